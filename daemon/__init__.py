@@ -1,0 +1,1 @@
+"""The daemon: server, store, dispatcher and job supervisor."""

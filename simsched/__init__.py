@@ -1,0 +1,59 @@
+"""Plan a batch of jobs around a machine's cores, memory bus and energy; simulate it; run it.
+
+`__all__` is the public API. Its names load on first use, so that importing the package costs nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from simsched.client.client import Client
+    from simsched.model import (
+        Host,
+        InputError,
+        Job,
+        Mode,
+        NoPlanError,
+        Piece,
+        Plan,
+        Power,
+        Scenario,
+        SimschedError,
+        Speeds,
+    )
+    from simsched.planning.planner import plan
+    from simsched.profiling.loading import load
+    from simsched.simulation.replay import simulate
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Client",
+    "Host",
+    "InputError",
+    "Job",
+    "Mode",
+    "NoPlanError",
+    "Piece",
+    "Plan",
+    "Power",
+    "Scenario",
+    "SimschedError",
+    "Speeds",
+    "load",
+    "plan",
+    "simulate",
+]
+
+_MODULES = {
+    "Client": "client.client",
+    "load": "profiling.loading",
+    "plan": "planning.planner",
+    "simulate": "simulation.replay",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'simsched' has no attribute {name!r}")
+    return getattr(import_module(f"simsched.{_MODULES.get(name, 'model')}"), name)

@@ -1,0 +1,111 @@
+"""The arguments and flags that several commands share, so that each means the same everywhere."""
+
+import json
+import math
+import sys
+from collections.abc import Callable
+from functools import cache
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from simsched.model import OBJECTIVES, Scenario
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+def together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def apply(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+class Seconds(click.ParamType):
+    """A duration above 0, as a number of seconds or with a unit."""
+
+    name = "seconds"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        try:
+            seconds = float(value)
+        except ValueError:
+            self.fail(f"{value!r} is not a duration", param, ctx)
+        if not 0 < seconds < math.inf:
+            self.fail(f"{value!r} must be above 0 and finite", param, ctx)
+        return seconds
+
+
+def _parameters(ctx: click.Context, param: click.Parameter, settings: tuple[str, ...]) -> dict[str, str]:
+    for setting in settings:
+        if "=" not in setting:
+            raise click.BadParameter(f"{setting!r} is not NAME=VALUE")
+    return dict(setting.split("=", 1) for setting in settings)
+
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON document and nothing else.")
+
+# They arrive as `format`, `cores` and `objective`: the keywords of `load`.
+scenario_options = together(
+    click.option("--format", metavar="NAME", help="The scenario's format, if it is not detected rightly."),
+    click.option("--cores", type=click.IntRange(min=1), metavar="N", help="Plan for this many cores."),
+    click.option("--objective", type=click.Choice(OBJECTIVES), metavar="NAME", help=f"{', '.join(OBJECTIVES)}."),
+)
+
+# They arrive as `time_limit`, `evaluations` and `seed`: keywords of `plan`.
+effort_options = together(
+    click.option("--time-limit", type=Seconds(), help="Time to plan for. By default it follows the batch's length."),
+    click.option(
+        "--evaluations",
+        type=click.IntRange(min=1),
+        metavar="N",
+        help="Stop after N candidates. Without --time-limit, a seed then always gives the same plan.",
+    ),
+    click.option("--seed", type=click.IntRange(0, 2**63 - 1), default=0, metavar="N", help="The search's seed."),
+)
+
+# The same, with `algorithm` and `parameters`.
+planning_options = together(
+    click.option("-a", "--algorithm", default="auto", metavar="NAME", help="auto (the default), list, greedy, ea, …"),
+    effort_options,
+    click.option(
+        "--set",
+        "parameters",
+        multiple=True,
+        callback=_parameters,
+        metavar="NAME=VALUE",
+        help="Set a parameter of the algorithm. May be repeated.",
+    ),
+)
+
+
+def load_scenario(source: str, options: dict[str, Any]) -> Scenario:
+    """Load the scenario, taking the values of `scenario_options` out of `options`."""
+    from simsched.profiling.loading import load
+
+    return load(source, **{key: options.pop(key) for key in ("format", "cores", "objective")})
+
+
+def print_json(document: object) -> None:
+    sys.stdout.write(json.dumps(document, allow_nan=False) + "\n")
+
+
+@cache
+def out() -> "Console":
+    """The console for results."""
+    from rich.console import Console
+
+    return Console(highlight=False, markup=False, emoji=False)
+
+
+@cache
+def err() -> "Console":
+    """The console for progress."""
+    from rich.console import Console
+
+    return Console(stderr=True, highlight=False, markup=False, emoji=False)

@@ -1,0 +1,1 @@
+"""The wire messages and the ZeroMQ client."""

@@ -1,0 +1,1 @@
+"""Topology, affinity, cpufreq and RAPL: the only code that reads /sys."""

@@ -1,0 +1,143 @@
+"""The machine: its cores, buses, speeds, power and memory."""
+
+import math
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from simsched.model.checks import check_choice, check_count, check_number
+from simsched.model.errors import FieldError
+
+BUS_CAPACITY = 100.0
+BUS_DEMANDS = ("proportional", "constant")
+MOST_CORES = 1 << 20
+HIGHEST_ALPHA = 10
+
+
+@dataclass(frozen=True)
+class Power:
+    """A busy core draws `core * speed ** alpha` watts, and the host draws `idle` watts throughout."""
+
+    alpha: float = 2.0
+    core: float = 1.0
+    idle: float = 0.0
+
+    def __post_init__(self) -> None:
+        for key in ("alpha", "core", "idle"):
+            check_number(key, getattr(self, key))
+        if not 1 < self.alpha <= HIGHEST_ALPHA:
+            raise FieldError(f"alpha must be above 1 and at most {HIGHEST_ALPHA}, not {self.alpha}", ("alpha",))
+
+
+@dataclass(frozen=True)
+class Speeds:
+    """The speeds a core can run at, relative to nominal. Build one with `of`, `between` or `any`."""
+
+    levels: tuple[float, ...] | None = (1.0,)  # ascending; None where every speed from min to max is allowed
+    min: float = 1.0
+    max: float = 1.0
+
+    @classmethod
+    def of(cls, levels: Sequence[float]) -> "Speeds":
+        if not levels:
+            raise FieldError("speeds must list at least one level", ("speeds",))
+        for level in levels:
+            check_number("speeds", level, positive=True)
+        ordered = tuple(sorted({float(level) for level in levels}))
+        return cls(ordered, ordered[0], ordered[-1])
+
+    @classmethod
+    def between(cls, low: float, high: float) -> "Speeds":
+        check_number("min", low, positive=True)
+        check_number("max", high, positive=True)
+        if low > high:
+            raise FieldError(f"the min speed {low} is above the max speed {high}", ("min",))
+        return cls.of([low]) if low == high else cls(None, float(low), float(high))
+
+    @classmethod
+    def any(cls) -> "Speeds":
+        return cls(None, 0.0, math.inf)
+
+    @property
+    def fixed(self) -> bool:
+        return self.min == self.max
+
+    @property
+    def unlimited(self) -> bool:
+        return self.max == math.inf
+
+    def at_most(self, speed: float) -> float:
+        """The fastest allowed speed that is not above this one, else the slowest."""
+        if self.levels is None:
+            return min(max(speed, self.min), self.max)
+        return self.levels[max(bisect_right(self.levels, speed * (1 + 1e-9)) - 1, 0)]
+
+    def at_least(self, speed: float) -> float:
+        """The slowest allowed speed that is not below this one, else the fastest."""
+        if self.levels is None:
+            return self.at_most(speed)
+        return self.levels[min(bisect_left(self.levels, speed * (1 - 1e-9)), len(self.levels) - 1)]
+
+    def nearest(self, speed: float) -> float:
+        below, above = self.at_most(speed), self.at_least(speed)
+        return below if speed - below <= above - speed else above
+
+
+@dataclass(frozen=True)
+class Host:
+    """A machine. `buses` is a count, which splits the cores evenly, or the cores of each bus."""
+
+    cores: int
+    buses: int | tuple[tuple[int, ...], ...] = 1
+    speeds: Speeds = field(default_factory=Speeds)
+    power: Power = field(default_factory=Power)
+    memory: float | None = None  # megabytes
+    bus_demand: str = "proportional"
+
+    def __post_init__(self) -> None:
+        check_count("cores", self.cores)
+        if self.cores > MOST_CORES:
+            raise FieldError(f"cores must be at most {MOST_CORES}, not {self.cores}", ("cores",))
+        if self.memory is not None:
+            check_number("memory", self.memory, positive=True)
+        check_choice("bus_demand", self.bus_demand, BUS_DEMANDS)
+        if isinstance(self.buses, tuple | list):
+            object.__setattr__(self, "buses", tuple(tuple(cores) for cores in self.buses))
+            self._check_bus_lists()
+        else:
+            check_count("buses", self.buses)
+            if self.buses > self.cores:
+                raise FieldError(f"{self.buses} buses are more than the host's {self.cores} cores", ("buses",))
+
+    def _check_bus_lists(self) -> None:
+        assert isinstance(self.buses, tuple)
+        seen: set[int] = set()
+        for bus, cores in enumerate(self.buses):
+            if not cores:
+                raise FieldError(f"bus {bus} has no cores", ("buses", bus))
+            for core in cores:
+                check_count("buses", core, least=0)
+                if core >= self.cores:
+                    raise FieldError(f"bus {bus} lists core {core}, past the last, {self.cores - 1}", ("buses", bus))
+                if core in seen:
+                    raise FieldError(f"core {core} is listed twice in buses", ("buses", bus))
+                seen.add(core)
+        if len(seen) < self.cores:
+            raise FieldError(f"core {min(set(range(self.cores)) - seen)} is on no bus", ("buses",))
+
+    @cached_property
+    def bus_of(self) -> tuple[int, ...]:
+        """The bus of each core."""
+        if not isinstance(self.buses, tuple):
+            return tuple(core * self.buses // self.cores for core in range(self.cores))
+        bus_of = {core: bus for bus, cores in enumerate(self.buses) for core in cores}
+        return tuple(bus_of[core] for core in range(self.cores))
+
+    @cached_property
+    def bus_cores(self) -> tuple[tuple[int, ...], ...]:
+        """The cores of each bus, ascending."""
+        groups: list[list[int]] = [[] for _ in range(max(self.bus_of) + 1)]
+        for core, bus in enumerate(self.bus_of):
+            groups[bus].append(core)
+        return tuple(map(tuple, groups))

@@ -1,0 +1,166 @@
+"""A job, and the shapes in which it can run."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from simsched.model.checks import check_choice, check_count, check_number
+from simsched.model.errors import FieldError
+
+KERNELS = ("copy", "asum", "axpy", "qr")
+
+
+class Shape(NamedTuple):
+    """One way to run a job. Every kind of job reduces to a choice among shapes."""
+
+    time: float  # seconds for the whole job, at speed 1 with all the bus it asks for
+    width: int
+    demand: float  # percent of one bus at speed 1, over all its cores
+    pin: tuple[int, ...] | None = None
+    mode: int | None = None
+
+
+def _check_placement(owner: "Job | Mode", job: str | None) -> None:
+    if owner.cores is not None:
+        check_count("cores", owner.cores, job=job)
+    if owner.pin is None:
+        return
+    for core in owner.pin:
+        check_count("pin", core, least=0, job=job)
+    if not owner.pin or len(set(owner.pin)) < len(owner.pin):
+        raise FieldError(f"pin must list distinct cores, not {list(owner.pin)}", ("pin",), job)
+    if owner.cores not in (None, len(owner.pin)):
+        raise FieldError(f"cores is {owner.cores}, but pin lists {len(owner.pin)}", ("cores",), job)
+    object.__setattr__(owner, "pin", tuple(sorted(owner.pin)))
+
+
+@dataclass(frozen=True, slots=True)
+class Mode:
+    """One alternative of a multimode job. What it leaves out comes from the job."""
+
+    time: float | None = None
+    cores: int | None = None
+    pin: tuple[int, ...] | None = None
+    bus: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.time is not None:
+            check_number("time", self.time, positive=True)
+        if self.bus is not None:
+            check_number("bus", self.bus)
+        _check_placement(self, None)
+
+
+@dataclass(frozen=True, slots=True)
+class Job:
+    """One job, with the keys of the scenario format. Times are in seconds, memory in megabytes."""
+
+    id: str
+    time: float | None = None  # None only where every mode has its own
+    bus: float = 0.0
+    cores: int | None = None
+    max_cores: int | None = None
+    malleable: bool = False
+    pin: tuple[int, ...] | None = None
+    modes: tuple[Mode, ...] = ()
+    memory: float = 0.0
+    release: float = 0.0
+    due: float | None = None
+    weight: float = 1.0
+    after: tuple[str, ...] = ()
+    family: str | None = None
+    run: str | tuple[str, ...] | None = None
+    kernel: str | None = None
+    size: int | None = None
+    repeat: int = 1
+    timeout: float | None = None
+    retries: int = 0
+    env: Mapping[str, str] | None = None
+    cwd: str | None = None
+    guessed: bool = False  # nothing is known of its time, and `time` is a stand-in
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.id, str) or not self.id:
+            raise FieldError(f"id must be text that is not empty, not {self.id!r}", ("id",))
+        if isinstance(self.after, str):
+            raise FieldError("after must be a list of ids", ("after",), self.id)
+        object.__setattr__(self, "after", tuple(dict.fromkeys(self.after)))
+        object.__setattr__(self, "modes", tuple(self.modes))
+        self._check_numbers()
+        self._check_kind()
+        self._check_command()
+
+    def _check_numbers(self) -> None:
+        for key in ("bus", "memory", "release", "weight"):
+            check_number(key, getattr(self, key), job=self.id)
+        for key, positive in (("time", True), ("timeout", True), ("due", False)):
+            if getattr(self, key) is not None:
+                check_number(key, getattr(self, key), positive=positive, job=self.id)
+        check_count("retries", self.retries, least=0, job=self.id)
+
+    def _check_kind(self) -> None:
+        _check_placement(self, self.id)
+        if self.max_cores is not None:
+            check_count("max_cores", self.max_cores, job=self.id)
+            for key in ("cores", "pin", "modes"):
+                if getattr(self, key):
+                    raise FieldError(f"give max_cores or {key}, not both", (key,), self.id)
+        elif self.malleable:
+            raise FieldError("malleable needs max_cores", ("malleable",), self.id)
+        if self.time is None and not self.modes:
+            raise FieldError("it has no time", (), self.id)
+        for index, mode in enumerate(self.modes):
+            if mode.time is None and self.time is None:
+                raise FieldError(f"mode {index} has no time", ("modes", index), self.id)
+            if self.pin and not mode.pin and mode.cores not in (None, len(self.pin)):
+                cause = f"mode {index} has {mode.cores} cores, but the job's pin lists {len(self.pin)}"
+                raise FieldError(cause, ("modes", index), self.id)
+
+    def _check_command(self) -> None:
+        if self.run is not None:
+            if not isinstance(self.run, str):
+                object.__setattr__(self, "run", tuple(self.run))
+            words = (self.run,) if isinstance(self.run, str) else self.run
+            if not all(isinstance(word, str) for word in words) or not words or not words[0].strip():
+                raise FieldError("run must be a shell line or a list of arguments, and not empty", ("run",), self.id)
+            if any("\0" in word for word in words):
+                raise FieldError("run holds a NUL character", ("run",), self.id)
+            if self.kernel is not None:
+                raise FieldError("give run or kernel, not both", ("kernel",), self.id)
+        if self.kernel is not None:
+            check_choice("kernel", self.kernel, KERNELS, job=self.id)
+            if self.size is None:
+                raise FieldError("a kernel job needs a size", ("kernel",), self.id)
+            check_count("size", self.size, job=self.id)
+            check_count("repeat", self.repeat, job=self.id)
+        elif self.size is not None or self.repeat != 1:
+            key = "repeat" if self.size is None else "size"
+            raise FieldError(f"{key} needs a kernel", (key,), self.id)
+        for name, value in (self.env or {}).items():
+            if not name or "=" in name or "\0" in name + value:
+                raise FieldError(f"env cannot hold the variable {name!r}", ("env", name), self.id)
+        if self.cwd is not None and "\0" in self.cwd:
+            raise FieldError("cwd holds a NUL character", ("cwd",), self.id)
+
+    @property
+    def setup_family(self) -> str:
+        return self.id if self.family is None else self.family
+
+    def shape(self, mode: int | None = None, width: int = 1) -> Shape:
+        """The job in this mode (by default the first) or, if it is moldable, at this width."""
+        if self.modes:
+            own = self.modes[mode or 0]
+            time, pin = own.time or self.time, own.pin or self.pin
+            assert time is not None
+            demand = self.bus if own.bus is None else own.bus
+            return Shape(time, len(pin) if pin else own.cores or self.cores or 1, demand, pin, mode or 0)
+        assert self.time is not None
+        if self.max_cores is not None:
+            return Shape(self.time / width, width, self.bus * width)
+        return Shape(self.time, len(self.pin) if self.pin else self.cores or 1, self.bus, self.pin)
+
+    def shapes(self, cores: int) -> list[Shape]:
+        """Every shape that it has on a host with so many cores: by mode, or by ascending width."""
+        if self.modes:
+            return [self.shape(mode) for mode in range(len(self.modes))]
+        return [self.shape(width=width) for width in range(1, min(self.max_cores or 1, cores) + 1)]

@@ -1,0 +1,50 @@
+"""A plan: what a planner predicts, the simulator replays and the dispatcher records."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+OPTIMALITY_TOLERANCE = 1e-6
+
+
+class Piece(NamedTuple):
+    """A job on fixed cores at one speed for an interval."""
+
+    job: str
+    start: float
+    end: float
+    cores: tuple[int, ...]
+    speed: float = 1.0
+    mode: int | None = None  # only for a multimode job
+    work: float | None = None  # the fraction of the job done; only for a cut job
+
+
+def meets_bound(value: float, bound: float, makespan: float) -> bool:
+    """Whether the bound proves this value optimal. Lateness can be near 0, so the makespan gives the scale too."""
+    return value - bound <= OPTIMALITY_TOLERANCE * max(abs(value), makespan)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Pieces in order of their starts, and their figures in seconds and joules."""
+
+    algorithm: str
+    objective: str
+    value: float
+    makespan: float
+    energy: float
+    pieces: tuple[Piece, ...]
+    lower_bound: float | None = None  # no valid plan for the scenario is below it
+    list_value: float | None = None  # what `list` reaches, where that keeps the limits
+    guarantee: str | None = None  # only where a theorem's assumptions hold
+    notes: tuple[str, ...] = ()  # what the user should know about this plan
+    evaluations: int = 0  # candidates that a search tried
+
+    @property
+    def gap(self) -> float | None:
+        if not self.lower_bound:
+            return None
+        return (self.value - self.lower_bound) / abs(self.lower_bound)
+
+    @property
+    def optimal(self) -> bool:
+        return self.lower_bound is not None and meets_bound(self.value, self.lower_bound, self.makespan)

@@ -1,0 +1,71 @@
+"""What a replay keeps of a plan: the order of its pieces, and what each must wait for."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from simsched.model.figures import work_done
+from simsched.model.physics import Demands, bus_demands, shape_of
+from simsched.model.plan import Piece
+from simsched.model.scenario import Scenario
+
+
+class Step(NamedTuple):
+    """A piece as a decision. Steps refer to each other by position."""
+
+    piece: Piece  # its `work` is set if the job is cut, and a job's works sum to 1
+    not_before: float  # the planned start, or the release if that is later
+    seconds: float  # at full pace
+    demands: Demands
+    waits: dict[int, float]  # earlier steps that must end first, and the setup that follows each
+    claims: float  # the memory that it takes at its start; steps claim in their order
+    frees: float  # the memory that it gives back at its end
+
+
+def steps(scenario: Scenario, pieces: Sequence[Piece]) -> list[Step]:
+    """The pieces in their planned order. Raises ValueError if that order puts a job before its predecessor."""
+    ordered = _with_work(scenario, sorted(pieces, key=lambda piece: (piece.start, piece.end)))
+    last = {piece.job: position for position, piece in enumerate(ordered)}
+    latest_of: dict[str, int] = {}
+    latest_on: dict[int, int] = {}
+    result = []
+    for position, piece in enumerate(ordered):
+        job, shape = scenario.job(piece.job), shape_of(scenario, piece)
+        begins = job.id not in latest_of
+        waits = {last[name]: 0.0 for name in job.after} if begins else {latest_of[job.id]: 0.0}
+        if waits and max(waits) > position:
+            raise ValueError(f"job {job.id!r} is planned before the end of {ordered[max(waits)].job!r}")
+        for core in piece.cores:
+            if (before := latest_on.get(core)) is not None:
+                setup = scenario.setup(core, scenario.job(ordered[before].job), job) if scenario.has_setups else 0.0
+                waits[before] = max(waits.get(before, 0.0), setup)
+            latest_on[core] = position
+        latest_of[job.id] = position
+        memory = 0.0 if scenario.host.memory is None else job.memory
+        result.append(
+            Step(
+                piece,
+                not_before=max(piece.start, job.release),
+                seconds=(piece.work or 1.0) * shape.time / piece.speed,
+                demands=bus_demands(scenario.host, shape, piece.cores, piece.speed),
+                waits=waits,
+                claims=memory if begins else 0.0,
+                frees=memory if position == last[job.id] else 0.0,
+            )
+        )
+    return result
+
+
+def _with_work(scenario: Scenario, pieces: list[Piece]) -> list[Piece]:
+    """Give each piece of a cut job its share of the work: the stated one, else what it does as planned."""
+    counts = Counter(piece.job for piece in pieces)
+    unstated = {piece.job for piece in pieces if counts[piece.job] > 1 and not piece.work}
+    done = work_done(scenario, pieces) if unstated else []
+    shares = [done[i] if piece.job in unstated else piece.work or 1.0 for i, piece in enumerate(pieces)]
+    totals = dict.fromkeys(counts, 0.0)
+    for piece, share in zip(pieces, shares, strict=True):
+        totals[piece.job] += share
+    works = [share / totals[p.job] if counts[p.job] > 1 else None for p, share in zip(pieces, shares, strict=True)]
+    return [
+        piece if piece.work == work else piece._replace(work=work) for piece, work in zip(pieces, works, strict=True)
+    ]

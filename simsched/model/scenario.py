@@ -1,0 +1,158 @@
+"""A batch of jobs on a host, with what to minimise and the limits to keep."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from simsched.model.checks import check_choice, check_number
+from simsched.model.errors import FieldError, suggestion
+from simsched.model.host import Host
+from simsched.model.job import Job
+
+OBJECTIVES = ("makespan", "total_completion", "max_lateness", "total_lateness", "total_tardiness", "energy")
+DUE_OBJECTIVES = ("max_lateness", "total_lateness", "total_tardiness")
+
+SetupTable = Mapping[str, Mapping[str, float]]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A checked problem. Code below the constructor refers to jobs by their index in `jobs`."""
+
+    host: Host
+    jobs: tuple[Job, ...]
+    objective: str = "makespan"
+    energy_budget: float | None = None
+    deadline: float | None = None
+    preemptive: bool = False
+    setups: SetupTable = field(default_factory=dict)
+    core_setups: Mapping[int, SetupTable] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "jobs", tuple(self.jobs))
+        if not self.jobs:
+            raise FieldError("the scenario has no jobs", ("jobs",))
+        check_choice("objective", self.objective, OBJECTIVES)
+        for key in ("energy_budget", "deadline"):
+            if getattr(self, key) is not None:
+                check_number(key, getattr(self, key), positive=True)
+        self._check_ids()
+        for position, job in enumerate(self.jobs):
+            self._check_fit(position, job)
+        self._check_cycles()
+        self._check_setups()
+        self._check_speeds_are_bounded()
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        """The position of each job, by id."""
+        return {job.id: position for position, job in enumerate(self.jobs)}
+
+    @cached_property
+    def predecessors(self) -> tuple[tuple[int, ...], ...]:
+        return tuple(tuple(self.index[name] for name in job.after) for job in self.jobs)
+
+    @cached_property
+    def successors(self) -> tuple[tuple[int, ...], ...]:
+        later: dict[int, list[int]] = {}
+        for job, earlier in enumerate(self.predecessors):
+            for before in earlier:
+                later.setdefault(before, []).append(job)
+        return tuple(tuple(later.get(job, ())) for job in range(len(self.jobs)))
+
+    @cached_property
+    def topological_order(self) -> tuple[int, ...]:
+        """The jobs, each after its predecessors."""
+        waiting = [len(earlier) for earlier in self.predecessors]
+        order = [job for job, count in enumerate(waiting) if not count]
+        for job in order:
+            for later in self.successors[job]:
+                waiting[later] -= 1
+                if not waiting[later]:
+                    order.append(later)
+        return tuple(order)
+
+    @cached_property
+    def has_setups(self) -> bool:
+        tables = (self.setups, *self.core_setups.values())
+        return any(seconds > 0 for table in tables for row in table.values() for seconds in row.values())
+
+    def job(self, name: str) -> Job:
+        return self.jobs[self.index[name]]
+
+    def may_cut(self, job: Job) -> bool:
+        return self.preemptive or job.malleable
+
+    def setup(self, core: int, before: Job | None, after: Job) -> float:
+        """Seconds that the core stays idle between these two jobs."""
+        if before is None or before.id == after.id:
+            return 0.0
+        row = self.core_setups.get(core, self.setups).get(before.setup_family)
+        return row.get(after.setup_family, 0.0) if row else 0.0
+
+    def _check_ids(self) -> None:
+        seen: set[str] = set()
+        for position, job in enumerate(self.jobs):
+            if job.id in seen:
+                raise FieldError("an earlier job has the same id", ("jobs", position, "id"), job.id)
+            seen.add(job.id)
+        for position, job in enumerate(self.jobs):
+            for name in job.after:
+                if name not in seen:
+                    cause = f"after names {name!r}, which is not a job{suggestion(str(name), seen)}"
+                    raise FieldError(cause, ("jobs", position, "after"), job.id)
+
+    def _check_fit(self, position: int, job: Job) -> None:
+        cores, memory = self.host.cores, self.host.memory
+        for mode, owner in ((None, job), *enumerate(job.modes)):
+            path: tuple[str | int, ...] = ("jobs", position) if mode is None else ("jobs", position, "modes", mode)
+            if owner.pin and owner.pin[-1] >= cores:
+                cause = f"it is pinned to core {owner.pin[-1]}, but the host's last core is {cores - 1}"
+                raise FieldError(cause, (*path, "pin"), job.id)
+            if owner.cores and owner.cores > cores:
+                raise FieldError(f"it needs {owner.cores} cores, but the host has {cores}", (*path, "cores"), job.id)
+        if memory is not None and job.memory > memory:
+            cause = f"it needs {job.memory:g} MB of memory, but the host has {memory:g}"
+            raise FieldError(cause, ("jobs", position, "memory"), job.id)
+
+    def _check_cycles(self) -> None:
+        if len(self.topological_order) == len(self.jobs):
+            return
+        stuck = set(range(len(self.jobs))) - set(self.topological_order)
+        # Every stuck job waits for a stuck job, so walking backwards must close a cycle.
+        job, trail = min(stuck), dict[int, int]()
+        while job not in trail:
+            trail[job] = len(trail)
+            job = next(before for before in self.predecessors[job] if before in stuck)
+        names = [self.jobs[member].id for member in [*trail][trail[job] :]]
+        shown = names if len(names) <= 8 else [*names[:7], "…"]
+        cause = f"the jobs wait for each other in a cycle: {' after '.join([*shown, names[0]])}"
+        raise FieldError(cause, ("jobs", job, "after"), names[0])
+
+    def _check_setups(self) -> None:
+        tables: list[tuple[tuple[str | int, ...], SetupTable]] = [(("setups",), self.setups)]
+        for core, table in self.core_setups.items():
+            if not isinstance(core, int) or not 0 <= core < self.host.cores:
+                cause = f"core_setups names core {core!r}, but the host has cores 0 to {self.host.cores - 1}"
+                raise FieldError(cause, ("core_setups", core))
+            tables.append((("core_setups", core), table))
+        for path, table in tables:
+            for source, row in table.items():
+                for target, seconds in row.items():
+                    try:
+                        check_number(f"the setup from {source!r} to {target!r}", seconds)
+                    except FieldError as error:
+                        raise FieldError(error.cause, (*path, source, target)) from None
+
+    def _check_speeds_are_bounded(self) -> None:
+        if not self.host.speeds.unlimited:
+            return
+        if self.host.power.core == 0:
+            cause = "power.core above 0, or speed would cost nothing"
+        elif self.objective != "energy" and self.energy_budget is None:
+            cause = "an energy_budget, or faster would always be better"
+        elif self.objective == "energy" and self.deadline is None and self.host.power.idle == 0:
+            cause = "a deadline or idle power, or slower would always be better"
+        else:
+            return
+        raise FieldError(f"speeds: any needs {cause}", ("host", "speeds"))

@@ -1,0 +1,121 @@
+"""The rules that a plan must obey. Each function yields the broken ones as sentences."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+from simsched.model.figures import Figures, figures, job_ends, paced_seconds, work_done
+from simsched.model.plan import Piece
+from simsched.model.scenario import Scenario
+
+TOLERANCE = 2e-7  # relative to the makespan for times, and to the limit for limits
+WORK_TOLERANCE = 2e-6
+
+
+class Verdict(NamedTuple):
+    faults: list[str]  # broken rules, the limits aside
+    breaches: list[str]  # exceeded limits
+    figures: Figures | None  # None where the pieces cannot run at all
+
+    @property
+    def valid(self) -> bool:
+        return not self.faults and not self.breaches
+
+
+def judge(scenario: Scenario, pieces: Sequence[Piece]) -> Verdict:
+    """Check the pieces against every rule, and compute their figures."""
+    faults = list(decision_faults(scenario, pieces))
+    if faults:
+        return Verdict(faults, [], None)
+    seconds = paced_seconds(scenario, pieces)
+    found = figures(scenario, pieces, seconds)
+    faults = [*order_faults(scenario, pieces), *_work_faults(scenario, pieces, seconds)]
+    return Verdict(faults, list(limit_breaches(scenario, found.makespan, found.energy)), found)
+
+
+def limit_breaches(scenario: Scenario, makespan: float, energy: float) -> Iterator[str]:
+    if scenario.energy_budget is not None and energy > scenario.energy_budget * (1 + TOLERANCE):
+        yield f"its energy, {energy:.6g} J, is over the budget of {scenario.energy_budget:.6g} J"
+    if scenario.deadline is not None and makespan > scenario.deadline * (1 + TOLERANCE):
+        yield f"its makespan, {makespan:.6g} s, is past the deadline of {scenario.deadline:.6g} s"
+
+
+def decision_faults(scenario: Scenario, pieces: Sequence[Piece]) -> Iterator[str]:
+    """What makes the pieces unfit for this scenario whatever the jobs' times: a replay needs these rules alone."""
+    first: dict[str, Piece] = {}
+    for piece in pieces:
+        if piece.job not in scenario.index:
+            yield f"job {piece.job!r} is not in the scenario"
+            continue
+        job = scenario.job(piece.job)
+        for cause in _piece_faults(scenario, piece):
+            yield f"job {job.id!r} {cause}"
+        if job.id not in first:
+            first[job.id] = piece
+        elif not scenario.may_cut(job):
+            yield f"job {job.id!r} is cut, but is not malleable and the scenario is not preemptive"
+        elif piece.mode != first[job.id].mode:
+            yield f"job {job.id!r} changes its mode"
+        elif len(piece.cores) != len(first[job.id].cores) and not job.malleable:
+            yield f"job {job.id!r} changes its number of cores"
+    yield from (f"job {job.id!r} never runs" for job in scenario.jobs if job.id not in first)
+
+
+def _piece_faults(scenario: Scenario, piece: Piece) -> Iterator[str]:
+    host, job, cores = scenario.host, scenario.job(piece.job), piece.cores
+    if not 0 <= piece.start < piece.end < math.inf:
+        yield f"runs from {piece.start} to {piece.end}"
+    if not 0 < piece.speed < math.inf or not math.isclose(piece.speed, host.speeds.nearest(piece.speed), rel_tol=5e-7):
+        yield f"runs at speed {piece.speed}, which the host does not have"
+    if not cores or len(set(cores)) < len(cores) or min(cores) < 0 or max(cores) >= host.cores:
+        yield f"runs on {list(cores)}, which are not distinct cores of the host"
+    elif piece.mode not in (range(len(job.modes)) if job.modes else (None,)):
+        yield f"has no mode {piece.mode}"
+    else:
+        shape = job.shape(piece.mode, min(len(cores), job.max_cores or 1))
+        if len(cores) != shape.width or (shape.pin and set(cores) != set(shape.pin)):
+            yield f"may not run on cores {list(cores)}"
+
+
+def order_faults(scenario: Scenario, pieces: Sequence[Piece]) -> Iterator[str]:
+    """Releases, precedence, one piece at a time for each job and core, setups and memory."""
+    ends = job_ends(pieces)
+    slack = TOLERANCE * max(ends.values())
+    of_job: dict[str, list[Piece]] = defaultdict(list)
+    last_on: dict[int, Piece] = {}
+    for piece in sorted(pieces, key=lambda piece: (piece.start, piece.end)):
+        of_job[piece.job].append(piece)
+        for core in piece.cores:
+            if before := last_on.get(core):
+                free = before.end
+                if scenario.has_setups:
+                    free += scenario.setup(core, scenario.job(before.job), scenario.job(piece.job))
+                if piece.start < free - slack:
+                    yield f"job {piece.job!r} starts on core {core} before {before.job!r} and any setup are over"
+            last_on[core] = piece
+    for name, own in of_job.items():
+        job = scenario.job(name)
+        if any(later.start < earlier.end - slack for earlier, later in pairwise(own)):
+            yield f"job {name!r} overlaps itself"
+        if own[0].start < job.release - slack:
+            yield f"job {name!r} starts before its release"
+        yield from (f"job {name!r} starts before {a!r} ends" for a in job.after if own[0].start < ends[a] - slack)
+    if scenario.host.memory is not None:
+        changes = [(own[0].start, scenario.job(name).memory) for name, own in of_job.items()]
+        changes += [(end - slack, -scenario.job(name).memory) for name, end in ends.items()]
+        peak = max(accumulate(size for _, size in sorted(changes)))
+        if peak > scenario.host.memory * (1 + TOLERANCE):
+            yield f"the jobs hold {peak:g} MB at once, and the host has {scenario.host.memory:g}"
+
+
+def _work_faults(scenario: Scenario, pieces: Sequence[Piece], seconds: Sequence[float]) -> Iterator[str]:
+    done: dict[str, float] = defaultdict(float)
+    blur: dict[str, float] = defaultdict(float)  # a short job late in a long plan has few digits for its length
+    for piece, work in zip(pieces, work_done(scenario, pieces, seconds), strict=True):
+        done[piece.job] += work
+        blur[piece.job] += 2e-13 * piece.end / (piece.end - piece.start) * work
+    for name, work in done.items():
+        if abs(work - 1) > WORK_TOLERANCE + blur[name]:
+            yield f"the pieces of job {name!r} do {work:.7f} of its work"

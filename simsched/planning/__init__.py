@@ -1,0 +1,1 @@
+"""Scenario to plan: the planner table and its algorithms."""

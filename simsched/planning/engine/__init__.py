@@ -1,0 +1,1 @@
+"""The physics, compiled: turns a candidate's decisions into times."""

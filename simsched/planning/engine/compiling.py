@@ -1,0 +1,103 @@
+"""Compiling with numba, and keeping the result.
+
+Numba's own cache notices a change only in a function's own file, and prefers the install folder. Here the cache is
+the user's, in a folder named after all the compiled sources that the function can call.
+"""
+
+import getpass
+import hashlib
+import inspect
+import logging
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import platformdirs
+
+from simsched.planning import clock
+
+with clock.starting_up():
+    import numba
+    from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Everything but the assumption that infinities and NaNs do not occur: infinity stands for "no limit" throughout.
+_FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+
+
+def compiled(function: Function) -> Function:
+    """Compile a function on its first call. It releases the GIL, and may call its own folder's and the engine's."""
+    return _compile(function)
+
+
+def hot(function: Function) -> Function:
+    """The same, for the hot path: without reference counting, so that code which allocates does not compile."""
+    return _compile(function, _nrt=False, fastmath=_FAST_MATH)
+
+
+def inlined(function: Function) -> Function:
+    """A part of a hot function, compiled into its caller."""
+    return cast(Function, numba.njit(_nrt=False, forceinline=True, error_model="numpy", fastmath=_FAST_MATH)(function))
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    folder = _cache_folder(Path(inspect.getfile(function)).parent)
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+    try:
+        return cast(Function, numba.njit(cache=bool(folder), nogil=True, error_model="numpy", **options)(function))
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+@cache
+def _cache_folder(package: Path) -> Path | None:
+    sources = [path.read_bytes() for path in sorted({*package.glob("*.py"), *Path(__file__).parent.glob("*.py")})]
+    digest = hashlib.sha256(b"".join(text for text in sources if b"engine.compiling" in text or b"numba" in text))
+    root = _cache_root()
+    return root and root / f"{package.name}-{digest.hexdigest()[:16]}"
+
+
+@cache
+def _cache_root() -> Path | None:
+    """The first folder that is this user's own and writable. Cached code is run, so no one else's will do."""
+    for find in (
+        lambda: Path(os.environ["NUMBA_CACHE_DIR"]) / "simsched",
+        lambda: platformdirs.user_cache_path("simsched"),
+        lambda: Path(tempfile.gettempdir()) / f"simsched-cache-{getpass.getuser()}",
+    ):
+        try:
+            folder = find()
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if os.access(folder, os.W_OK) and (not hasattr(os, "getuid") or folder.lstat().st_uid == os.getuid()):
+                return folder
+        except (KeyError, OSError):
+            continue
+    return None
+
+
+class _StopTheClock(event.Listener):
+    def on_start(self, _: object) -> None:
+        clock.pause()
+
+    def on_end(self, _: object) -> None:
+        clock.resume()
+
+
+class _Announce(event.Listener):
+    said = False
+
+    def on_start(self, compiling: Any) -> None:
+        if not self.said and compiling.data["dispatcher"].py_func.__module__.startswith("simsched."):
+            self.said = True
+            logging.getLogger("simsched").info("compiling the planning engine; this takes up to a minute, once")
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+event.register("numba:compiler_lock", _StopTheClock())
+event.register("numba:compile", _Announce())

@@ -1,0 +1,1 @@
+"""Kernels, measuring, fitting and the profile file."""
