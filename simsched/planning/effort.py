@@ -36,6 +36,8 @@ class Effort:
     parameters: Mapping[str, object] = field(default_factory=dict)  # the algorithm's own; text from the command line
     report: Callable[[Status], None] = lambda status: None
     interrupted: threading.Event = field(default_factory=threading.Event)  # return the best so far, now
+    baseline: Sequence[Piece] = ()  # what `list` makes of the scenario, if that is known already
+    lower_bound: float = -math.inf  # proven already, so a search may stop there
 
     @classmethod
     def within(cls, seconds: float) -> "Effort":

@@ -4,9 +4,10 @@ import math
 from collections import deque
 from collections.abc import Callable, Sequence
 from heapq import heappop, heappush
+from typing import NamedTuple
 
 from simsched.model import Piece, Scenario
-from simsched.model.figures import work_done
+from simsched.model.figures import job_ends, objective_value, work_done
 from simsched.model.physics import dynamic_energy, shape_of
 from simsched.model.progress import Progress
 from simsched.model.replay import steps
@@ -64,11 +65,22 @@ def end_after(start: float, end: float) -> float:
     return end if end > start else math.nextafter(start, math.inf)
 
 
-def energy_of(scenario: Scenario, pieces: Sequence[Piece]) -> float:
-    """The energy of complete pieces that state their work, without integrating the bus."""
-    host = scenario.host
+class Standing(NamedTuple):
+    """How good timed pieces are. The smaller of two standings is the better."""
+
+    excess: float
+    value: float
+    energy: float
+    makespan: float
+
+
+def standing(scenario: Scenario, pieces: Sequence[Piece]) -> Standing:
+    """The figures of valid pieces that state their work where they are cut. It need not integrate the bus."""
+    host, ends = scenario.host, job_ends(pieces)
+    makespan = max(ends.values())
     dynamic = sum((p.work or 1.0) * dynamic_energy(host, shape_of(scenario, p), p.speed) for p in pieces)
-    return dynamic + host.power.idle * max(piece.end for piece in pieces)
+    energy = dynamic + host.power.idle * makespan
+    return Standing(excess(scenario, makespan, energy), objective_value(scenario, ends, energy), energy, makespan)
 
 
 def excess(scenario: Scenario, makespan: float, energy: float) -> float:
@@ -83,7 +95,8 @@ def within_limits(scenario: Scenario, build: Callable[[float], list[Piece]]) -> 
 
     def attempt(scale: float) -> tuple[float, list[Piece]]:
         pieces = build(scale)
-        return excess(scenario, max(piece.end for piece in pieces), energy_of(scenario, pieces)), pieces
+        limited = scenario.deadline or scenario.energy_budget
+        return standing(scenario, pieces).excess if limited else 0.0, pieces
 
     least, best = attempt(1.0)
     if not least or scenario.host.speeds.fixed:

@@ -20,6 +20,7 @@ class Planner:
     refuses: frozenset[Feature] = frozenset()
     condition: Callable[[Scenario], str | None] = lambda scenario: None  # names anything else that it cannot handle
     searches: bool = False  # it uses the time or the evaluations that it is given
+    default_seconds: float | None = None  # with no limit given; by default it follows the batch's length
     takes_parameters: bool = False
     seeds_auto: bool = False  # `auto` runs it where it fits, and so is never worse
 
