@@ -1,0 +1,41 @@
+"""What a reader asks of its caller, for the things that a file may leave out."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple, Protocol
+
+from simsched.model import Host, Job
+
+
+class Estimate(NamedTuple):
+    """A job's `time` and `bus`, in the sense of those keys. None where nothing is known."""
+
+    time: float | None = None
+    bus: float | None = None
+
+
+class Machine(Protocol):
+    def host(self, name: str | None, relative_to: Path) -> Host:
+        """The host of the profile with this name or path, or this machine's. It is asked before any estimate."""
+
+    def estimate(self, job: Job) -> Estimate:
+        """What is known of a job with a command or kernel. If it states no time, it is `guessed`."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the caller adds to a file. Without a machine, the file must be complete."""
+
+    machine: Machine | None = None
+    cores: int | None = None
+    objective: str | None = None
+
+
+def resized(host: Host, cores: int | None) -> Host:
+    """The host with this many cores: its first ones, or more that are spread evenly over its buses."""
+    if cores is None or cores == host.cores:
+        return host
+    if isinstance(host.buses, int) or cores > host.cores:
+        return replace(host, cores=cores, buses=min(len(host.bus_cores), cores))
+    kept = (tuple(core for core in bus if core < cores) for bus in host.buses)
+    return replace(host, cores=cores, buses=tuple(bus for bus in kept if bus))

@@ -1,0 +1,75 @@
+"""A file or standard input, unpacked and decoded."""
+
+import gzip
+import io
+import re
+import sys
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+from simsched.formats import limits
+from simsched.formats.encoding import decode
+from simsched.model import InputError
+
+_LINE = re.compile(r"[^\n]+")
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str  # for messages
+    text: str  # every line ends in \n alone
+    folder: Path = Path()  # where the paths in it start from
+
+    @property
+    def suffix(self) -> str:
+        return Path(self.name.lower().removesuffix(".gz")).suffix
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """The lines that are not blank, with their numbers, without a second copy of the text."""
+        number, end = 1, 0
+        for match in _LINE.finditer(self.text):
+            number, end = number + match.start() - end, match.end()
+            if not match[0].isspace():
+                yield number, match[0]
+
+    def error(self, line: int | None, cause: object) -> InputError:
+        return InputError(f"{self.name}{f':{line}' if line else ''}: {cause}")
+
+
+def open_source(path: str | Path, encoding: str | None = None) -> Source:
+    """Read a file, or standard input for `-`."""
+    name = "standard input" if path == "-" else str(path)
+    try:
+        if path == "-":
+            data = _read(sys.stdin.buffer, name)
+        else:
+            with Path(path).open("rb") as file:
+                _check_size(Path(path).stat().st_size, name)
+                data = _read(file, name)
+        if data.startswith(b"\x1f\x8b"):
+            data = _read(gzip.open(io.BytesIO(data)), name)  # type: ignore[arg-type]  # noqa: SIM115
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{name}: the gzip data is damaged or cut short ({error})") from None
+    except OSError as error:
+        raise InputError(f"{name}: {error.strerror}") from None
+    text = decode(data, name, encoding)
+    del data
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return Source(name, text, Path() if path == "-" else Path(path).parent)
+
+
+def _read(file: IO[bytes], name: str) -> bytes:
+    data = io.BytesIO()
+    while chunk := file.read(1 << 20):
+        data.write(chunk)
+        _check_size(data.tell(), name)
+    return data.getvalue()
+
+
+def _check_size(size: int, name: str) -> None:
+    if size > limits.MOST_BYTES:
+        raise InputError(f"{name}: it holds more than {limits.MOST_BYTES >> 20} MB, which is the limit")
