@@ -1,0 +1,1 @@
+"""Algorithms with a proven guarantee, and the constructive heuristics beside them."""

@@ -1,0 +1,92 @@
+"""From an algorithm's blind pieces to a draft: fitted to the whole physics, with its guarantee or why it has none."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from simsched.model import Piece, Scenario
+from simsched.model.figures import job_ends, objective_value
+from simsched.model.physics import dynamic_energy, shape_of
+from simsched.model.plan import meets_bound
+from simsched.planning.approximation.workload import Workload
+from simsched.planning.effort import Draft
+from simsched.planning.retiming import energy_of, excess, fit
+
+
+class Promise(NamedTuple):
+    """A theorem's claim: the value is at most `ratio` × the lower bound + `seconds`."""
+
+    ratio: float
+    seconds: float = 0.0
+
+    def __str__(self) -> str:
+        if self == (1, 0):
+            return "optimal"
+        extra = f" + {self.seconds:.7g} s" if self.seconds else ""
+        return f"at most {math.ceil(self.ratio * 1000 - 1e-9) / 1000:.10g} × optimal{extra}"
+
+
+EXACT = Promise(1)
+
+
+def finish(
+    scenario: Scenario, workload: Workload, pieces: Sequence[Piece], bound: float, promise: Promise | str | None
+) -> Draft:
+    """`bound` is proven for the workload. Text in place of a promise says why the theorem does not apply."""
+    obstacles = _obstacles(scenario, workload, pieces)
+    if obstacles or _excess(scenario, pieces):
+        obstacles = obstacles or ["the deadline or the idle power"]
+        pieces = _fitted(scenario, workload, pieces)
+        blind = f"the algorithm is blind to {' and '.join(obstacles)}, so its plan was fitted and retimed"
+        if promise is None:
+            return Draft(pieces, bound, notes=(blind,))
+        promise = blind
+    if isinstance(promise, Promise):
+        ends = job_ends(pieces)
+        value, ceiling = objective_value(scenario, ends, 0.0), promise.ratio * bound + promise.seconds
+        if meets_bound(value, ceiling, max(ends.values())):
+            return Draft(pieces, bound, str(promise))
+        promise = "the solver stopped short of the optimum; a longer time limit may restore it"
+    return Draft(pieces, bound, notes=(f"the guarantee does not apply: {promise}",) if promise else ())
+
+
+def _obstacles(scenario: Scenario, workload: Workload, pieces: Sequence[Piece]) -> list[str]:
+    host = scenario.host
+    missing = any(abs(host.speeds.nearest(speed) / speed - 1) > 1e-9 for speed in {piece.speed for piece in pieces})
+    found = {
+        "bus demands": any(job.bus for job in scenario.jobs),
+        "the host's limited speeds": missing,
+        "idle power": workload.scalable and host.power.idle > 0,
+    }
+    return [name for name, present in found.items() if present]
+
+
+def _excess(scenario: Scenario, pieces: Sequence[Piece]) -> float:
+    energy = 0.0 if scenario.energy_budget is None else energy_of(scenario, pieces)
+    return excess(scenario, max(piece.end for piece in pieces), energy)
+
+
+def _fitted(scenario: Scenario, workload: Workload, pieces: Sequence[Piece]) -> list[Piece]:
+    # `fit` reads a piece's work from its length and speed unless it is stated.
+    stated = [piece._replace(work=piece.work or 1.0) for piece in pieces]
+    fitted = fit(scenario, _on_levels(scenario, stated))
+    if not _excess(scenario, fitted) or not workload.scalable:
+        return fitted
+    # A job that dawdles towards a far due date can cost more idle energy than any common factor on the speeds saves.
+    even = fit(scenario, [piece._replace(speed=workload.speed) for piece in stated])
+    return min(fitted, even, key=lambda candidate: _excess(scenario, candidate))
+
+
+def _on_levels(scenario: Scenario, pieces: list[Piece]) -> list[Piece]:
+    """Round the speeds down to the host's levels, then those nearest to the next level up, while the budget lasts."""
+    host = scenario.host
+    if host.speeds.levels is None or host.speeds.fixed or scenario.energy_budget is None:
+        return pieces
+    rounded = [piece._replace(speed=host.speeds.at_most(piece.speed)) for piece in pieces]
+    spare = scenario.energy_budget - energy_of(scenario, rounded)
+    for at in sorted(range(len(pieces)), key=lambda at: host.speeds.at_least(pieces[at].speed) / pieces[at].speed):
+        piece, shape, faster = rounded[at], shape_of(scenario, rounded[at]), host.speeds.at_least(pieces[at].speed)
+        cost = (piece.work or 1.0) * (dynamic_energy(host, shape, faster) - dynamic_energy(host, shape, piece.speed))
+        if cost <= spare:
+            rounded[at], spare = piece._replace(speed=faster), spare - cost
+    return rounded

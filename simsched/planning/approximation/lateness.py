@@ -1,0 +1,44 @@
+"""Maximum lateness of rigid jobs, by way of one core that is as fast as all of them together.
+
+This is A-m-1-m of Zakharova, Gorodetsky and Zakharov. On two cores it is A2-1-2 and A2-1-2E of Zakharova and Evtina,
+and on one core their A1E.
+"""
+
+import numpy as np
+
+from simsched.model import Scenario
+from simsched.planning import clock
+from simsched.planning.approximation.finishing import EXACT, Promise, finish
+from simsched.planning.approximation.placing import in_order
+from simsched.planning.approximation.workload import Workload
+from simsched.planning.effort import Draft, Effort
+
+
+def plan(scenario: Scenario, effort: Effort) -> Draft:
+    workload = Workload.of(scenario)
+    durations, bound = one_core_relaxation(workload)
+    pieces = in_order(scenario, workload.by_due.tolist(), workload.widths, durations, workload.speeds(durations))
+    # No job ends later than the sum of the durations up to it, which is `cores` times its end on the one core.
+    cores, latest = workload.cores, max(job.due or 0.0 for job in scenario.jobs)
+    promise = EXACT if workload.widths.min() == cores else Promise(cores, (cores - 1) * latest)
+    return finish(scenario, workload, pieces, bound, promise)
+
+
+def one_core_relaxation(workload: Workload) -> tuple[np.ndarray, float]:
+    """The jobs' durations, and a lower bound: the optimum if every job could spread over all the cores."""
+    spread, order = workload.work / workload.cores, workload.by_due
+    if not workload.scalable:
+        return workload.times, float((spread[order].cumsum() - workload.dues[order]).max())
+    speeds, bound = best_speeds(workload, spread, np.zeros(len(spread), np.int64))
+    return workload.spending_all(workload.times / speeds), bound
+
+
+def best_speeds(workload: Workload, times: np.ndarray, core_of: np.ndarray) -> tuple[np.ndarray, float]:
+    """M_π: the relative speeds that make the maximum lateness least on these cores, and that lateness."""
+    with clock.starting_up():
+        from simsched.planning.approximation.fixed_cores import least_lateness
+    order, ordered, speeds = workload.by_due, np.empty(len(times)), np.empty(len(times))
+    cores = int(core_of.max()) + 1
+    value = least_lateness(times[order], workload.dues[order], core_of[order], cores, float(workload.alpha), ordered)
+    speeds[order] = ordered
+    return speeds, value
