@@ -1,0 +1,99 @@
+"""Plans and outcomes in the terminal. Users' text goes out as `Text`, which has no markup."""
+
+from collections.abc import Iterator
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from simsched.model import Plan, Scenario
+from simsched.report import wording
+from simsched.report.outcome import compare_jobs
+from simsched.report.text_gantt import text_gantt
+
+MOST_JOB_ROWS = 12
+
+
+def show_plan(scenario: Scenario, plan: Plan, console: Console) -> None:
+    """The Gantt chart, the figures, the bound, the gain over `list`, and what else the plan has to say."""
+    size = f"{wording.counted(len(scenario.jobs), 'job')} on {wording.counted(scenario.host.cores, 'core')}"
+    console.print(Text(f"{size}, planned by {wording.plain(plan.algorithm)}", "bold"))
+    _show_gantt(scenario, plan, console, plan.makespan)
+    console.print()
+    table = Table.grid(padding=(0, 2))
+    table.add_column(style="dim", no_wrap=True)
+    for label, headline, detail in _figures(scenario, plan):
+        words = Text.assemble((headline, "bold"), "  " * bool(headline and detail), wording.plain(detail))
+        table.add_row(label, _encodable(words, console))
+    console.print(table)
+
+
+def show_outcome(scenario: Scenario, plan: Plan, run: Plan, console: Console) -> None:
+    """What was predicted beside what happened."""
+    if not run.pieces:
+        console.print("No job ran.")
+        return
+    for title, own in (("Predicted", plan), ("Actual", run)):
+        console.print(Text(title, "bold"))
+        _show_gantt(scenario, own, console, max(plan.makespan, run.makespan), observed=own is run)
+    console.print()
+    jobs = compare_jobs(plan, run)
+    whole = len(jobs) == len(scenario.jobs)
+    table = Table(box=None, pad_edge=False)
+    table.add_column(max_width=40, no_wrap=True)
+    for heading in ("predicted", "actual", "difference"):
+        table.add_column(heading, justify="right")
+    worst = {job.job for job in sorted(jobs, key=lambda job: -job.miss)[:MOST_JOB_ROWS]}
+    for job in jobs:
+        if job.job in worst:
+            before, after = job.predicted.seconds, job.actual.seconds
+            name, guessed = _encodable(Text(wording.plain(job.job)), console), scenario.job(job.job).guessed
+            predicted, change = (
+                ("unknown", "") if guessed else (wording.duration(before), wording.change(before, after))
+            )
+            table.add_row(name, predicted, wording.duration(after), change)
+    totals = {"makespan": (plan.makespan, run.makespan), "energy": (plan.energy, run.energy)}
+    for objective, (before, after) in (totals | {plan.objective: (plan.value, run.value)}).items():
+        values = [wording.objective_value(objective, value) for value in (before, after)]
+        change = wording.change(before, after) if whole else ""
+        table.add_row(wording.OBJECTIVE_NAMES[objective], *values, change, style="bold")
+    console.print(table)
+    if len(jobs) > len(worst):
+        console.print(Text(f"These are the {len(worst)} of {len(jobs):,} jobs furthest from their predictions.", "dim"))
+    if not whole:
+        console.print(Text(f"Only {len(jobs):,} of {len(scenario.jobs):,} jobs ran.", "dim"))
+    for note in run.notes:
+        console.print(_encodable(Text(wording.plain(note), "dim"), console))
+
+
+def _figures(scenario: Scenario, plan: Plan) -> Iterator[tuple[str, str, str]]:
+    details = {
+        "makespan": f"deadline {wording.duration(scenario.deadline)}" if scenario.deadline else "",
+        "energy": f"budget {wording.energy(scenario.energy_budget)}" if scenario.energy_budget else "",
+    }
+    values = {plan.objective: plan.value} | {"makespan": plan.makespan, "energy": plan.energy}
+    for name, value in values.items():
+        yield wording.OBJECTIVE_NAMES.get(name, name), wording.objective_value(name, value), details.get(name, "")
+    speeds = {piece.speed for piece in plan.pieces}
+    if speeds and not scenario.host.speeds.fixed:
+        yield "speeds", " to ".join(dict.fromkeys(map(wording.number, (min(speeds), max(speeds))))), ""
+    if bound := wording.against_bound(plan):
+        yield "lower bound", *bound
+    if plan.algorithm != "list" and (gain := wording.against_list(plan)):
+        yield "against list", *gain
+    if plan.guarantee:
+        yield "guarantee", "", plan.guarantee
+    if guessed := sum(job.guessed for job in scenario.jobs):
+        yield "note", "", f"These figures rest on a guessed time for {wording.counted(guessed, 'job')}."
+    for note in plan.notes:
+        yield "note", "", note
+
+
+def _show_gantt(scenario: Scenario, plan: Plan, console: Console, span: float, *, observed: bool = False) -> None:
+    for row in text_gantt(scenario, plan, console.width, span, observed=observed):
+        console.print(_encodable(row, console), no_wrap=True, overflow="crop")
+
+
+def _encodable(text: Text, console: Console) -> Text:
+    text.plain = text.plain.encode(console.encoding, "replace").decode(console.encoding)
+    return text

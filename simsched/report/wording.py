@@ -1,0 +1,87 @@
+"""Figures and users' text as people read them, for the terminal and the page alike."""
+
+import math
+
+from simsched.model import Plan
+
+OBJECTIVE_NAMES = {
+    "makespan": "makespan",
+    "total_completion": "total completion time",
+    "max_lateness": "maximum lateness",
+    "total_lateness": "total lateness",
+    "total_tardiness": "total tardiness",
+    "energy": "energy",
+}
+
+
+def plain(text: str) -> str:
+    """Text with its control characters spelt out, so that it cannot steer a terminal."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def number(value: float) -> str:
+    """Four significant digits, and an exponent only for extremes."""
+    if 1000 <= abs(value) < 1e12:
+        return f"{value:,.0f}"
+    return f"{value + 0.0:.4g}"
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def duration(seconds: float) -> str:
+    if abs(seconds) < 600:
+        return f"{number(seconds)} s"
+    sign, whole = "-" * (seconds < 0), round(abs(seconds))
+    if whole < 3600:
+        return f"{sign}{whole // 60} min {whole % 60} s"
+    if (minutes := round(whole / 60)) < 48 * 60:
+        return f"{sign}{minutes // 60} h {minutes % 60} min"
+    days, hours = divmod(round(whole / 3600), 24)
+    return f"{sign}{days:,} d {hours} h"
+
+
+def energy(joules: float) -> str:
+    for size, unit in ((1e9, "GJ"), (1e6, "MJ"), (1e3, "kJ")):
+        if abs(joules) >= 10 * size:
+            return f"{number(joules / size)} {unit}"
+    return f"{number(joules)} J"
+
+
+def objective_value(objective: str, value: float) -> str:
+    if objective.startswith("total_"):
+        return f"{number(value)} s"
+    return energy(value) if objective == "energy" else duration(value)
+
+
+def percent(share: float) -> str:
+    size = abs(share) * 100
+    return f"{share:.{0 if size >= 99.95 or not size else 1 if size >= 1 else 2}%}"
+
+
+def change(before: float, after: float) -> str:
+    return f"{after / before - 1:+.1%}" if before > 0 and after >= 0 else ""
+
+
+def against_bound(plan: Plan) -> tuple[str, str] | None:
+    """How far the plan is from its bound: a headline, and the detail."""
+    if plan.lower_bound is None:
+        return None
+    if plan.optimal:
+        return "optimal", "no plan can do better"
+    excess = objective_value(plan.objective, plan.value - plan.lower_bound) if plan.gap is None else percent(plan.gap)
+    return f"{excess} gap", f"no plan is below {objective_value(plan.objective, plan.lower_bound)}"
+
+
+def against_list(plan: Plan) -> tuple[str, str] | None:
+    """What the plan gains over running the jobs in file order: a headline, and the detail."""
+    if plan.list_value is None:
+        return None
+    detail = f"file order, as xargs -P runs it, gives {objective_value(plan.objective, plan.list_value)}"
+    if math.isclose(plan.value, plan.list_value, rel_tol=5e-5, abs_tol=1e-9):
+        return "no gain", detail
+    gain = plan.list_value - plan.value
+    signed = plan.value < 0 or plan.list_value <= 0  # a share of a lateness that changes sign means nothing
+    size = objective_value(plan.objective, abs(gain)) if signed else percent(abs(gain) / plan.list_value)
+    return f"{size} {'better' if gain > 0 else 'worse'}", detail
