@@ -1,0 +1,1 @@
+"""The evolutionary algorithms, and the convex model that gives them and `greedy` their speeds."""
