@@ -6,7 +6,7 @@ Its bound is always derived from feasible prices of the dual, so a solver's tole
 
 import numpy as np
 
-from simsched.model import Scenario, Shape
+from simsched.model import Scenario
 from simsched.planning.approximation.solving import affordable, cvxpy, solve
 from simsched.planning.approximation.workload import Workload
 from simsched.planning.effort import Effort
@@ -25,9 +25,9 @@ def least_makespan(scenario: Scenario, workload: Workload, effort: Effort) -> tu
     if not workload.scalable or span(workload.times) == workload.load(workload.times):
         return workload.times, span(workload.times)
 
-    shapes = zip(workload.times.tolist(), workload.widths.tolist(), strict=True)
-    model = ConvexModel(scenario, [Shape(time, width, 0.0) for time, width in shapes])
-    prices = model.prices()  # in closed form for independent jobs, and by dual ascent otherwise
+    model = ConvexModel(scenario)
+    model.times, model.widths = workload.times, workload.widths.astype(float)  # at full width
+    prices = model.prices  # in closed form for independent jobs, and by dual ascent otherwise
     durations = workload.spending_all(workload.times / model.relative_speeds(prices))
     bound = _priced(workload, prices)
     arcs = [(before, job) for job, earlier in enumerate(scenario.predecessors) for before in earlier]

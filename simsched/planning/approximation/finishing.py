@@ -5,12 +5,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from simsched.model import Piece, Scenario
-from simsched.model.figures import job_ends, objective_value
 from simsched.model.physics import dynamic_energy, shape_of
 from simsched.model.plan import meets_bound
 from simsched.planning.approximation.workload import Workload
 from simsched.planning.effort import Draft
-from simsched.planning.retiming import energy_of, excess, fit
+from simsched.planning.retiming import fit, standing
 
 
 class Promise(NamedTuple):
@@ -33,18 +32,18 @@ def finish(
     scenario: Scenario, workload: Workload, pieces: Sequence[Piece], bound: float, promise: Promise | str | None
 ) -> Draft:
     """`bound` is proven for the workload. Text in place of a promise says why the theorem does not apply."""
-    obstacles = _obstacles(scenario, workload, pieces)
-    if obstacles or _excess(scenario, pieces):
+    obstacles, figures = _obstacles(scenario, workload, pieces), standing(scenario, pieces)
+    if obstacles or figures.excess:
         obstacles = obstacles or ["the deadline or the idle power"]
         pieces = _fitted(scenario, workload, pieces)
         blind = f"the algorithm is blind to {' and '.join(obstacles)}, so its plan was fitted and retimed"
         if promise is None:
             return Draft(pieces, bound, notes=(blind,))
         promise = blind
+    elif workload.scalable and scenario.host.speeds.levels:
+        pieces = [piece._replace(speed=scenario.host.speeds.nearest(piece.speed)) for piece in pieces]
     if isinstance(promise, Promise):
-        ends = job_ends(pieces)
-        value, ceiling = objective_value(scenario, ends, 0.0), promise.ratio * bound + promise.seconds
-        if meets_bound(value, ceiling, max(ends.values())):
+        if meets_bound(figures.value, promise.ratio * bound + promise.seconds, figures.makespan):
             return Draft(pieces, bound, str(promise))
         promise = "the solver stopped short of the optimum; a longer time limit may restore it"
     return Draft(pieces, bound, notes=(f"the guarantee does not apply: {promise}",) if promise else ())
@@ -61,20 +60,15 @@ def _obstacles(scenario: Scenario, workload: Workload, pieces: Sequence[Piece]) 
     return [name for name, present in found.items() if present]
 
 
-def _excess(scenario: Scenario, pieces: Sequence[Piece]) -> float:
-    energy = 0.0 if scenario.energy_budget is None else energy_of(scenario, pieces)
-    return excess(scenario, max(piece.end for piece in pieces), energy)
-
-
 def _fitted(scenario: Scenario, workload: Workload, pieces: Sequence[Piece]) -> list[Piece]:
     # `fit` reads a piece's work from its length and speed unless it is stated.
     stated = [piece._replace(work=piece.work or 1.0) for piece in pieces]
     fitted = fit(scenario, _on_levels(scenario, stated))
-    if not _excess(scenario, fitted) or not workload.scalable:
+    if not standing(scenario, fitted).excess or not workload.scalable:
         return fitted
     # A job that dawdles towards a far due date can cost more idle energy than any common factor on the speeds saves.
     even = fit(scenario, [piece._replace(speed=workload.speed) for piece in stated])
-    return min(fitted, even, key=lambda candidate: _excess(scenario, candidate))
+    return min(fitted, even, key=lambda candidate: standing(scenario, candidate).excess)
 
 
 def _on_levels(scenario: Scenario, pieces: list[Piece]) -> list[Piece]:
@@ -83,7 +77,7 @@ def _on_levels(scenario: Scenario, pieces: list[Piece]) -> list[Piece]:
     if host.speeds.levels is None or host.speeds.fixed or scenario.energy_budget is None:
         return pieces
     rounded = [piece._replace(speed=host.speeds.at_most(piece.speed)) for piece in pieces]
-    spare = scenario.energy_budget - energy_of(scenario, rounded)
+    spare = scenario.energy_budget - standing(scenario, rounded).energy
     for at in sorted(range(len(pieces)), key=lambda at: host.speeds.at_least(pieces[at].speed) / pieces[at].speed):
         piece, shape, faster = rounded[at], shape_of(scenario, rounded[at]), host.speeds.at_least(pieces[at].speed)
         cost = (piece.work or 1.0) * (dynamic_energy(host, shape, faster) - dynamic_energy(host, shape, piece.speed))

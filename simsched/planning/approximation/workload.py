@@ -9,6 +9,7 @@ import numpy as np
 from simsched.model import InputError, Scenario
 
 _LARGEST_LOG_SPEED = 60
+_MARGIN = 1e-11  # of the budget stays unspent, so that rounding cannot take a plan over it
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +56,7 @@ class Workload:
 
     def spending_all(self, durations: np.ndarray) -> np.ndarray:
         """The durations in the same proportions, with the whole budget spent and no more."""
-        return durations * (self.spent(durations) * (1 + 1e-13)) ** (1 / (self.alpha - 1))
+        return durations * self.spent(durations) ** (1 / (self.alpha - 1))
 
     def speeds(self, durations: np.ndarray) -> np.ndarray:
         """The host speeds that give these durations."""
@@ -73,7 +74,10 @@ def _even_speed(scenario: Scenario, work: float) -> float:
             f"with alpha {power.alpha:g}, the energy_budget asks for a speed near 1e{logarithm / math.log(10):.0f}; "
             "give the host's speeds a min and a max"
         )
-    return min(max(math.exp(min(logarithm, _LARGEST_LOG_SPEED)), speeds.min), speeds.max)
+    speed = math.exp(min(logarithm, _LARGEST_LOG_SPEED))
+    if speed >= speeds.max * (1 - 1e-14):
+        return speeds.max
+    return max(speed if speeds.levels else speed * math.exp(-_MARGIN / (power.alpha - 1)), speeds.min)
 
 
 def _dues(scenario: Scenario, times: np.ndarray) -> np.ndarray:

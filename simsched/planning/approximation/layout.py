@@ -1,0 +1,83 @@
+"""Preemptive plans while they are being compared: who runs when and where, with the speeds still to be filled in."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from simsched.model import Piece, Scenario
+from simsched.planning.approximation.prices import SpeedChoice
+from simsched.planning.approximation.workload import Workload
+from simsched.planning.retiming import end_after, retime
+
+_SLIVER = 1e-10  # a share of a job's work that is only rounding
+
+
+class Slice(NamedTuple):
+    job: int
+    start: float
+    end: float
+    cores: tuple[int, ...]
+
+
+class Layout(NamedTuple):
+    value: float
+    slices: Sequence[Slice]
+    durations: np.ndarray
+
+    @classmethod
+    def of(cls, workload: Workload, slices: Sequence[Slice], durations: np.ndarray) -> "Layout":
+        dues = workload.dues.tolist()
+        return cls(max(own.end - dues[own.job] for own in slices), slices, durations)
+
+    def configurations(self) -> Iterator[frozenset[int]]:
+        """The sets of jobs that run together."""
+        changes = sorted((time, begins, s.job) for s in self.slices for time, begins in ((s.start, 1), (s.end, 0)))
+        running: set[int] = set()
+        for _, moment in groupby(changes, key=lambda change: change[0]):
+            for _, begins, job in moment:
+                (running.add if begins else running.discard)(job)
+            if running:
+                yield frozenset(running)
+
+
+def in_sequence(workload: Workload, spells: Iterable[tuple[Sequence[int], float]], durations: np.ndarray) -> Layout:
+    """Run these configurations for these times, one after another. A job that goes on keeps its cores."""
+    left, widths = durations.tolist(), workload.widths.tolist()
+    free = list(range(workload.cores))[::-1]
+    running: dict[int, tuple[float, tuple[int, ...]]] = {}
+    slices, now = [], 0.0
+    for jobs, seconds in (*spells, ((), 0.0)):
+        for job in sorted(running.keys() - set(jobs)):
+            start, cores = running.pop(job)
+            slices.append(Slice(job, start, end_after(start, min(now, start + left[job])), cores))
+            left[job] -= now - start
+            free += cores[::-1]
+        for job in jobs:
+            if job not in running and left[job] > _SLIVER * durations[job]:
+                running[job] = now, tuple(sorted(free.pop() for _ in range(widths[job])))
+        now += seconds
+    # A job that is shorter than the solver's tolerance may have been given no time at all.
+    missed = sorted(set(range(len(left))) - {own.job for own in slices})
+    slices += [Slice(job, -left[job], 0.0, tuple(range(widths[job]))) for job in missed]
+    return Layout.of(workload, slices, durations)
+
+
+def to_pieces(scenario: Scenario, workload: Workload, choice: SpeedChoice, layout: Layout) -> list[Piece]:
+    """A job between two levels runs first at the faster. Retiming then makes good whatever rounding has left."""
+    below, above, shares = (values.tolist() for values in choice.blend(layout.durations))
+    times, nearest, pieces = workload.times.tolist(), scenario.host.speeds.nearest, []
+    for job, group in groupby(sorted(layout.slices), key=lambda own: own.job):
+        parts, fast_left = [], shares[job] * times[job] / above[job]
+        for _, start, end, cores in group:
+            switch = end if shares[job] > 1 - _SLIVER else min(start + fast_left, end)
+            fast_left -= switch - start
+            parts += [(start, switch, cores, above[job]), (switch, end, cores, below[job])]
+        whole = sum((end - start) * speed for start, end, _, speed in parts)
+        for start, end, cores, speed in parts:
+            if (work := (end - start) * speed / whole) > _SLIVER:
+                pieces.append(
+                    Piece(scenario.jobs[job].id, start, end, cores, nearest(speed * workload.speed), work=work)
+                )
+    return retime(scenario, pieces)

@@ -1,0 +1,87 @@
+"""The dual of the preemptive model. Any prices on the jobs' time and on energy give a lower bound.
+
+A configuration is a set of jobs that fit the cores together. No second of a plan is worth more than the dearest
+configuration of the jobs that are not yet overdue, which is a knapsack. And the jobs need time of a certain worth,
+or else energy. The lateness must leave room for that.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simsched.model import Speeds
+from simsched.planning.approximation.knapsack import best_worths
+from simsched.planning.approximation.workload import Workload
+
+
+class Prices(NamedTuple):
+    time: np.ndarray  # of one second of each job
+    energy: float  # of one unit of the workload's budget
+
+
+class SpeedChoice:
+    """The relative speeds that the host has. Unlike the other models, the preemptive one keeps to them exactly."""
+
+    def __init__(self, workload: Workload, speeds: Speeds) -> None:
+        self._workload = workload
+        speeds = speeds if workload.scalable else Speeds.of([workload.speed])
+        self.low, self.high = max(speeds.min / workload.speed, 1e-200), speeds.max / workload.speed
+        self.levels = None if speeds.levels is None else np.array(speeds.levels) / workload.speed
+
+    def around(self, speeds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The host's nearest speeds below and above these."""
+        speeds = np.clip(speeds, self.low, self.high)
+        if self.levels is None:
+            return speeds, speeds
+        above = np.minimum(np.searchsorted(self.levels, speeds), len(self.levels) - 1)
+        return self.levels[np.maximum(above - 1, 0)], self.levels[above]
+
+    def costs(self, prices: Prices, speeds: np.ndarray) -> np.ndarray:
+        own = self._workload
+        return prices.time * own.times / speeds + prices.energy * own.work * speeds ** (own.alpha - 1)
+
+    def cheapest(self, prices: Prices) -> np.ndarray:
+        """The cost is convex in the logarithm of the speed, so the best level is next to where its slope is 0."""
+        own = self._workload
+        ideal = (prices.time / (max(prices.energy, 1e-100) * own.widths * (own.alpha - 1))) ** (1 / own.alpha)
+        below, above = self.around(ideal)
+        return np.where(self.costs(prices, below) <= self.costs(prices, above), below, above)
+
+    def blend(self, durations: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The two speeds that give each duration most cheaply, and the share of the work done at the faster."""
+        times = self._workload.times
+        below, above = self.around(times / durations)
+        saved = times / below - times / above
+        share = np.divide(times / below - durations, saved, out=np.ones(len(times)), where=saved > 0)
+        return below, above, np.clip(share, 0, 1)
+
+    def affordable(self, durations: np.ndarray) -> np.ndarray:
+        """These durations within the host's speeds, and stretched as little as the budget needs."""
+        own, exponent = self._workload, self._workload.alpha - 1
+
+        def stretched(factor: float) -> np.ndarray:
+            return own.times / np.clip(own.times / (durations * factor), self.low, self.high)
+
+        def fits(factor: float) -> bool:
+            below, above, share = self.blend(stretched(factor))
+            return bool(own.work @ (share * above**exponent + (1 - share) * below**exponent) <= own.work.sum())
+
+        if not own.scalable or fits(1.0):
+            return stretched(1.0)
+        fails, holds = 0.0, 64.0  # logarithms
+        for _ in range(48):
+            middle = (fails + holds) / 2
+            fails, holds = (fails, middle) if fits(np.exp(middle)) else (middle, holds)
+        return stretched(np.exp(holds))
+
+
+def bound_at(workload: Workload, choice: SpeedChoice, prices: Prices, worths: np.ndarray | None = None) -> float:
+    """`worths` is the knapsack's table for these prices, if it is known."""
+    order = workload.by_due
+    if worths is None:
+        worths = best_worths(prices.time[order], workload.widths[order], workload.cores)
+    dearest, dues = worths[:-1, -1], workload.dues[order]
+    if not dearest[0] > 0:
+        return -np.inf
+    needed = choice.costs(prices, choice.cheapest(prices)).sum() - prices.energy * workload.work.sum()
+    return float((needed - dearest[1:] @ np.diff(dues)) / dearest[0] - dues[0])
