@@ -1,0 +1,64 @@
+"""Between the engine's candidates and the model's pieces."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from simsched.model import Piece, Scenario
+from simsched.planning.engine.candidate import Candidate, new_candidate
+from simsched.planning.engine.decoder import decode
+from simsched.planning.engine.problem import Problem
+from simsched.planning.engine.state import new_state
+from simsched.planning.retiming import end_after
+
+
+def to_pieces(scenario: Scenario, problem: Problem, candidate: Candidate) -> list[Piece]:
+    """The candidate's pieces, in the order of their starts. Parts that run on without a change become one piece."""
+    widths = candidate.genes["width"][candidate.order]
+    state = new_state(problem)._replace(placement=np.zeros(int(widths.sum()), dtype=np.uint32))
+    state.run["recording"] = True
+    if decode(problem, state, candidate, 0, math.inf, 0, False) == math.inf:
+        raise ValueError("the candidate's order cannot be run")
+    placement, genes, pieces, latest = state.placement.tolist(), candidate.genes[candidate.order], [], {}
+    columns = (problem.tasks["job"][candidate.order], state.times[candidate.order], np.cumsum(widths), widths)
+    for index, (start, end), placed, width, shape, speed, work in zip(
+        *(column.tolist() for column in (*columns, genes["shape"], genes["speed"], genes["work"])), strict=True
+    ):
+        job, cores = scenario.jobs[index], tuple(sorted(placement[placed - width : placed]))
+        piece = Piece(job.id, start, end_after(start, end), cores, speed, shape if job.modes else None, work)
+        if index in latest and (before := pieces[latest[index]])[2:5] == (start, cores, speed):
+            pieces[latest[index]] = before._replace(end=piece.end, work=before.work + work)
+        else:
+            latest[index] = len(pieces)
+            pieces.append(piece)
+    return pieces
+
+
+def parts_of(scenario: Scenario, pieces: Sequence[Piece]) -> list[int]:
+    """How many pieces each job has."""
+    parts = [0] * len(scenario.jobs)
+    for piece in pieces:
+        parts[scenario.index[piece.job]] += 1
+    return parts
+
+
+def from_pieces(scenario: Scenario, problem: Problem, pieces: Sequence[Piece]) -> Candidate:
+    """The candidate with these pieces' order, shapes, speeds and work. Their cores and their waiting are not kept.
+
+    Where a job has more parts in the problem than pieces here, its last piece is split evenly.
+    """
+    count = len(problem.tasks)
+    order, shapes, speeds, works = list[int](), [0] * count, [1.0] * count, [1.0] * count
+    next_part = np.unique(problem.tasks["first_part"]).tolist()
+    last_part, left = np.unique(problem.tasks["last_part"]).tolist(), parts_of(scenario, pieces)
+    for piece in sorted(pieces, key=lambda piece: (piece.start, piece.end)):
+        index = scenario.index[piece.job]
+        left[index] -= 1
+        tasks = range(next_part[index], (next_part[index] if left[index] else last_part[index]) + 1)
+        next_part[index] += 1
+        for task in tasks:
+            order.append(task)
+            shapes[task] = len(piece.cores) - 1 if scenario.jobs[index].max_cores else piece.mode or 0
+            speeds[task], works[task] = piece.speed, (piece.work or 1.0) / len(tasks)
+    return new_candidate(problem, order, speeds, shapes, works)
