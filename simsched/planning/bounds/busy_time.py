@@ -1,0 +1,119 @@
+"""Mean-busy-time bounds on a weighted sum of ends (Eastman, Even and Isaacs; Goemans).
+
+A job ends at least half its duration after the mean time of its work. Any mix of the resources is one machine on
+which jobs may be cut, and there the weighted sum of those means is least in the order of load over weight.
+"""
+
+import math
+from collections.abc import Iterator
+from heapq import heappop, heappush
+
+import numpy as np
+
+from simsched.planning.bounds.pricing import Priced, best_speeds, bracket, slowness_of
+from simsched.planning.bounds.relaxation import BUS, CORES, LEEWAY, Relaxation, Vector
+
+
+def mixes(loads: Vector, steps: int) -> Iterator[Vector]:
+    """Weights on the resources: each alone, and blends of the cores with the bus."""
+    alone = np.eye(len(loads))
+    yield from alone[loads.any(axis=1)]
+    for step in range(1, steps) if loads[BUS].any() else ():
+        yield alone[CORES] + (alone[BUS] - alone[CORES]) * step / steps
+
+
+def at_full_speed(relaxation: Relaxation, weights: Vector, starts: Vector, steps: int) -> float:
+    """The bound that ignores energy. No job starts before `starts`."""
+    jobs = np.flatnonzero(weights)
+    loads, own = relaxation.lightest[:, jobs], weights[jobs]
+    if not loads.any():
+        return float(weights @ starts)
+    means, best = max(((_in_ratio_order(mix @ loads, own), mix) for mix in mixes(loads, steps)), key=lambda f: f[0])
+    means += own.sum() * starts[jobs].min()
+    if np.ptp(starts[jobs]):
+        means = max(means, _with_starts(best @ loads, own, starts[jobs]))
+    return float(means + weights @ relaxation.shortest / 2)
+
+
+def _in_ratio_order(loads: Vector, weights: Vector) -> float:
+    order = np.argsort(loads / weights)
+    return float(weights[order] @ (np.cumsum(loads[order]) - loads[order] / 2))
+
+
+def _with_starts(loads: Vector, weights: Vector, starts: Vector) -> float:
+    """Always run the available job with the least load over weight."""
+    total = float(weights[loads == 0] @ starts[loads == 0])
+    order = np.flatnonzero(loads)[np.argsort(starts[loads > 0])]
+    begins, now = starts[order].tolist(), 0.0
+    ready: list[tuple[float, float]] = []
+    arrivals = zip((loads / weights)[order].tolist(), loads[order].tolist(), strict=True)
+    for arrival, begin, until in zip(arrivals, begins, [*begins[1:], math.inf], strict=False):
+        heappush(ready, arrival)
+        now = begin
+        while ready and now < until:
+            ratio, left = heappop(ready)
+            done = min(left, until - now)
+            total += done / ratio * (now + done / 2)
+            now += done
+            if done < left:
+                heappush(ready, (ratio, left - done))
+                break
+    return total
+
+
+def with_energy(relaxation: Relaxation, weights: Vector, budget: float, steps: int) -> Priced:
+    """The bound that keeps the budget, for jobs that all may start at 0."""
+    budget *= LEEWAY
+    found = [
+        _any_speed(relaxation, mix @ relaxation.scaled, weights, budget) for mix in mixes(relaxation.scaled, steps)
+    ]
+    if not relaxation.speeds.unlimited and relaxation.plain.all():
+        found.append(_host_speeds(relaxation, weights, budget))
+    return max(found, key=lambda priced: priced.bound)
+
+
+def _delayed(sizes: Vector, weights: Vector, spare: Vector) -> tuple[Vector, Vector]:
+    """The range of weight that waits for each job, in the best order for costs `size * concave(weight waiting)`.
+
+    The true cost is taken at the middle of the range. With equal weights the middles are the same in every order.
+    Otherwise the order is best for the mean cost over the range, which is no less than the mean at its two ends.
+    """
+    order = np.argsort(-np.divide(sizes, weights, out=np.full(len(sizes), np.inf), where=weights > 0))
+    upper = np.empty(len(sizes))
+    upper[order] = np.cumsum(weights[order])
+    counted = weights > 0
+    middle = (upper - weights / 2 + (weights * spare)[counted].min()) * counted
+    reach = weights / 2 if np.ptp(weights[counted]) else 0.0
+    return np.maximum(middle - reach, 0.0), middle + reach
+
+
+def _any_speed(relaxation: Relaxation, loads: Vector, weights: Vector, budget: float) -> Priced:
+    """Hölder's inequality gives the best speeds in closed form, once their limits are dropped."""
+    alpha, energy = relaxation.scenario.host.power.alpha, relaxation.energy
+    power = (alpha - 1) / alpha
+    sizes, used = loads**power * energy ** (1 - power), loads > 0
+    if not (weights * used).any():
+        return Priced(0.0, np.ones(len(loads)))
+    spare = np.divide(relaxation.length, 2 * loads, out=np.zeros(len(loads)), where=used)
+    low, high = _delayed(sizes, weights * used, spare)
+    shares = sizes * (low**power + high**power) / 2
+    total = float(shares.sum())
+    with np.errstate(over="ignore"):
+        bound = total * np.float64(total / budget) ** (1 / (alpha - 1))
+        speeds = (shares / total * budget / energy) ** (1 / (alpha - 1))
+    return Priced(float(bound) if np.isfinite(bound) else 0.0, slowness_of(np.minimum(speeds, 1e100)))
+
+
+def _host_speeds(relaxation: Relaxation, weights: Vector, budget: float) -> Priced:
+    """On the cores a job's load goes with its energy, so one order is best whatever speeds the host has."""
+    energy, exponent = relaxation.energy, relaxation.scenario.host.power.alpha - 1
+    rate = float((relaxation.scaled[CORES] / energy).min())
+    waiting = np.array(_delayed(energy, weights, relaxation.length / (2 * rate * energy))) * rate
+
+    def joules(speeds: Vector) -> float:
+        return float((speeds**exponent @ energy).mean())
+
+    price = bracket(lambda price: joules(best_speeds(relaxation, waiting * price)) > budget, 32)[0]
+    speeds = best_speeds(relaxation, waiting * price)
+    bound = (waiting / speeds @ energy).mean() - max(budget - joules(speeds), 0.0) / price
+    return Priced(float(bound), 1 / speeds.mean(axis=0))

@@ -1,0 +1,43 @@
+"""Longest paths through the precedence graph."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simsched.planning.bounds.relaxation import Relaxation, Vector
+
+
+def heads(relaxation: Relaxation, durations: Vector) -> tuple[Vector, NDArray[np.int64]]:
+    """Each job's earliest start, and the predecessor that sets it (-1 where its release does)."""
+    if not relaxation.ordered:
+        return relaxation.release, np.full(len(durations), -1)
+    scenario = relaxation.scenario
+    starts, seconds, causes = relaxation.release.tolist(), durations.tolist(), [-1] * len(durations)
+    predecessors = scenario.predecessors
+    for job in scenario.topological_order:
+        for before in predecessors[job]:
+            if starts[before] + seconds[before] >= starts[job]:
+                starts[job], causes[job] = starts[before] + seconds[before], before
+    return np.array(starts), np.array(causes)
+
+
+def tails(relaxation: Relaxation, durations: Vector, due: Vector) -> Vector:
+    """The least by which the greatest lateness exceeds each job's end. With dues of 0, lateness is the makespan."""
+    if not relaxation.ordered:
+        return -due
+    scenario = relaxation.scenario
+    after, seconds, predecessors = (-due).tolist(), durations.tolist(), scenario.predecessors
+    for job in reversed(scenario.topological_order):
+        for before in predecessors[job]:
+            after[before] = max(after[before], after[job] + seconds[job])
+    return np.array(after)
+
+
+def carried(relaxation: Relaxation, causes: NDArray[np.int64], weights: Vector) -> Vector:
+    """Each job's weight plus that of all the jobs below it, in the forest where `causes` are the parents."""
+    if not relaxation.ordered:
+        return weights
+    total, parents = weights.tolist(), causes.tolist()
+    for job in reversed(relaxation.scenario.topological_order):
+        if parents[job] >= 0:
+            total[parents[job]] += total[job]
+    return np.array(total)

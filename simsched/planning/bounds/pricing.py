@@ -1,0 +1,102 @@
+"""Trading time against energy. At a given price of time each job picks its own speed, and any price gives a bound."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from simsched.planning.bounds.relaxation import LEEWAY, Relaxation, Vector
+
+_PRICE_RANGE = 150.0  # of the price's logarithm, either way
+
+
+class Row(NamedTuple):
+    """In every plan, the measure at hand is at least `constant + seconds @ slowness`."""
+
+    constant: float
+    seconds: Vector
+
+    def at(self, slowness: Vector) -> float:
+        return self.constant + float(self.seconds @ slowness)
+
+
+class Priced(NamedTuple):
+    bound: float
+    slowness: Vector
+
+
+def best_speeds(relaxation: Relaxation, worth: Vector) -> Vector:
+    """The speeds that minimise `worth / speed + speed ** (alpha - 1)`. No mix of speeds does better."""
+    speeds, alpha = relaxation.speeds, relaxation.scenario.host.power.alpha
+    if speeds.levels is None:
+        return np.clip((worth / (alpha - 1)) ** (1 / alpha), max(speeds.min, 0.0), speeds.max)
+    levels = np.array(speeds.levels)
+    return levels[np.searchsorted(np.diff(levels ** (alpha - 1)) / -np.diff(1 / levels), worth)]
+
+
+def slowness_of(speeds: Vector) -> Vector:
+    return 1 / np.maximum(speeds, 1e-100)
+
+
+def bracket(too_high: Callable[[float], bool], steps: int, least: float = 0.0) -> tuple[float, float]:
+    """Two close prices above `least`, either side of where the test turns true."""
+    low, high = (math.log(least) - 20 if least else -_PRICE_RANGE), _PRICE_RANGE
+    for _ in range(steps):
+        middle = (low + high) / 2
+        low, high = (low, middle) if too_high(least + math.exp(middle)) else (middle, high)
+    return least + math.exp(low), least + math.exp(high)
+
+
+class _Response:
+    """How the jobs answer a price, in joules for each unit of a row."""
+
+    def __init__(self, relaxation: Relaxation, row: Row) -> None:
+        self.relaxation, self.row, self.worth = relaxation, row, row.seconds / relaxation.energy
+        self.steps = 44 if len(self.worth) < 2000 else 26
+
+    def __call__(self, price: float) -> tuple[float, float, Vector]:
+        """The row's value, the dynamic energy and the slowness."""
+        speeds = best_speeds(self.relaxation, self.worth * price)
+        joules = self.relaxation.energy @ speeds ** (self.relaxation.scenario.host.power.alpha - 1)
+        slowness = slowness_of(speeds)
+        return self.row.at(slowness), float(joules), slowness
+
+    def crossing(self, excess: Callable[[float, float], float], least: float) -> tuple[float, float, float, Vector]:
+        """The price at which the excess reaches 0, with its answer; the slowness is blended where levels jump."""
+        low, high = bracket(lambda price: excess(*self(price)[:2]) > 0, self.steps, least)
+        (value, joules, slower), (*other, faster) = self(low), self(high)
+        under, over = excess(value, joules), excess(*other)
+        blend = under / (under - over) if under < 0 < over else 0.0
+        return low, value, joules, slower + blend * (faster - slower)
+
+
+def within_budget(relaxation: Relaxation, row: Row, budget: float, idle: float = 0.0) -> Priced:
+    """The least value of the row, where dynamic energy plus `idle` times that value keeps the budget."""
+    fastest = np.full(len(row.seconds), 1 / relaxation.speeds.max)
+    if relaxation.speeds.fixed or budget == math.inf:
+        return Priced(row.at(fastest), fastest)
+    budget *= LEEWAY
+    crossing = _Response(relaxation, row).crossing(lambda value, joules: joules + idle * value - budget, idle)
+    price, value, joules, slowness = crossing
+    # Where even the cheapest speeds break the budget there is no plan, and any finite number will do.
+    unspent = max(budget - joules - idle * value, 0.0)
+    return Priced(max(value - unspent / (price - idle), row.at(fastest)), slowness)
+
+
+def least_energy(relaxation: Relaxation, row: Row, deadline: float) -> Priced:
+    """The least energy, idle power included, where the row is below the makespan and that keeps the deadline."""
+    power, speeds = relaxation.scenario.host.power, relaxation.speeds
+    if speeds.fixed:
+        slowness = np.full(len(row.seconds), 1 / speeds.max)
+        return Priced(
+            relaxation.energy.sum() * speeds.max ** (power.alpha - 1) + power.idle * row.at(slowness), slowness
+        )
+    response, deadline = _Response(relaxation, row), deadline * LEEWAY
+    value, joules, slowness = response(power.idle)
+    if value <= deadline:
+        return Priced(joules + power.idle * value, slowness)
+    price, value, joules, slowness = response.crossing(lambda value, _: deadline - value, power.idle)
+    if row.at(np.full(len(slowness), 1 / speeds.max)) > deadline:  # there is no plan
+        return Priced(joules + power.idle * value, slowness)
+    return Priced(joules + price * (value - deadline) + power.idle * deadline, slowness)

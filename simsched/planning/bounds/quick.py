@@ -1,0 +1,112 @@
+"""The bound that every plan gets, the proof that there is no plan, and speeds to start a search from."""
+
+import math
+
+import numpy as np
+
+from simsched.model import Scenario
+from simsched.planning.bounds import busy_time
+from simsched.planning.bounds.convex import Convex
+from simsched.planning.bounds.paths import carried, heads
+from simsched.planning.bounds.pricing import Row, within_budget
+from simsched.planning.bounds.relaxation import Relaxation, Vector, relax
+from simsched.planning.bounds.steps import rounded_up, step_size
+
+_PROOF_MARGIN = 1 + 2e-6  # past every tolerance with which a plan may keep a limit
+
+
+def quick_bound(scenario: Scenario) -> float:
+    """A value that no valid plan is below, in near-linear time."""
+    return rounded_up(convex_bound(_brief(relax(scenario))), step_size(scenario))
+
+
+def convex_bound(convex: Convex) -> float:
+    relaxation = convex.relaxation
+    objective = relaxation.scenario.objective
+    if objective == "makespan":
+        return float(convex.makespan().bound)
+    if objective == "energy":
+        return float(convex.energy().bound)
+    if objective == "max_lateness":
+        return float(convex.max_lateness(convex.dynamic_budget()).bound) if np.isfinite(relaxation.due).any() else 0.0
+    if not relaxation.weight.any():
+        return 0.0
+    budget, starts = convex.dynamic_budget(), heads(relaxation, relaxation.shortest)[0]
+    bounds, choices = [convex.total(budget).bound], [relaxation.weight]
+    if objective == "total_tardiness":  # it is at least the lateness of any subset, such as the jobs due first
+        dues = np.quantile(relaxation.due[relaxation.weight > 0], np.linspace(0, 1, 9 if len(starts) < 2000 else 3)[1:])
+        choices = [relaxation.weight * (relaxation.due <= due) for due in np.unique(dues)]
+        bounds.append(0.0)
+    for weights in choices:
+        bounds.append(_least_ends(relaxation, weights, starts, budget) - weighted_dues(relaxation, weights))
+    return float(max(bounds))
+
+
+def weighted_dues(relaxation: Relaxation, weights: Vector) -> float:
+    return float(weights[weights > 0] @ relaxation.due[weights > 0])
+
+
+def _least_ends(relaxation: Relaxation, weights: Vector, starts: Vector, budget: float) -> float:
+    steps = 16 if len(weights) < 2000 else 4
+    bound = busy_time.at_full_speed(relaxation, weights, starts, steps)
+    if relaxation.speeds.fixed:
+        return bound
+    waited = weights.sum() * starts[weights > 0].min()
+    return float(max(bound, waited + busy_time.with_energy(relaxation, weights, budget, steps).bound))
+
+
+def infeasibility(scenario: Scenario) -> str | None:
+    """Why no plan can keep the deadline or the energy budget, if that is proven."""
+    deadline, budget = scenario.deadline, scenario.energy_budget
+    if deadline is None and budget is None:
+        return None
+    convex = _brief(relax(scenario))
+    if deadline is not None:
+        unlimited = _brief(convex.relaxation)
+        unlimited.budget = math.inf
+        if (least := unlimited.makespan().bound) > deadline * _PROOF_MARGIN:
+            return f"every plan takes at least {least:.6g} s, and the deadline is {deadline:.6g} s"
+    if budget is not None and (least := convex.energy().bound) > budget * _PROOF_MARGIN:
+        plans = "every plan" if deadline is None else f"every plan that keeps the deadline of {deadline:.6g} s"
+        return f"{plans} takes at least {least:.6g} J, and the energy budget is {budget:.6g} J"
+    return None
+
+
+def suggested_speeds(scenario: Scenario) -> list[float]:
+    """A speed of the host for each job, from the convex relaxation. Their energy is near the budget, on either side."""
+    relaxation = relax(scenario)
+    if relaxation.speeds.fixed:
+        return [relaxation.speeds.max] * len(scenario.jobs)
+    convex = _brief(relaxation)
+    if scenario.objective == "energy":
+        slowness = convex.energy().slowness
+    else:
+        slowness = convex.makespan().slowness
+        if scenario.objective != "makespan" and np.isfinite(relaxation.due).any():
+            slowness = _for_dues(convex, slowness)
+    # A job that no row weighs would stand still.
+    typical = np.median(slowness[slowness < 1e50]) if (slowness < 1e50).any() else 1.0
+    return [scenario.host.speeds.nearest(1 / own) for own in np.minimum(slowness, 50 * typical).tolist()]
+
+
+def _for_dues(convex: Convex, for_makespan: Vector) -> Vector:
+    """Slowness for the objectives that weigh each job's end, blended with a little of that for the makespan."""
+    relaxation, budget = convex.relaxation, convex.dynamic_budget()
+    alpha = relaxation.scenario.host.power.alpha
+    parts = [(0.5 if relaxation.scenario.deadline else 0.02, for_makespan)]
+    if relaxation.scenario.objective == "max_lateness":
+        parts.append((1.0, convex.max_lateness(budget).slowness))
+    elif relaxation.weight.any():
+        queued = busy_time.with_energy(relaxation, relaxation.weight, budget, 4)
+        causes = heads(relaxation, relaxation.durations(for_makespan))[1]
+        through = carried(relaxation, causes, relaxation.weight)
+        chained = within_budget(relaxation, Row(0.0, through * relaxation.length), budget)
+        share = chained.bound / (chained.bound + queued.bound + 1e-300) if relaxation.ordered else 0.0
+        parts += [(1 - share, queued.slowness), (share, chained.slowness)]
+    # At its best speed, a job's time is worth its energy times speed ** alpha. Worths add; speeds do not.
+    worth = sum(share * np.maximum(slowness, 1e-20) ** -alpha for share, slowness in parts) * relaxation.energy
+    return within_budget(relaxation, Row(0.0, worth), budget).slowness
+
+
+def _brief(relaxation: Relaxation) -> Convex:
+    return Convex(relaxation, rounds=min(30, 20_000 // len(relaxation.length)))

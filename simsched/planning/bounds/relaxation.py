@@ -1,0 +1,124 @@
+"""What every plan must spend on each job, whatever its mode, width, cores and cuts.
+
+A job's *slowness* is 1 / speed, averaged over its work if it is cut. At slowness x it runs for at least
+`max(length * x, floor)` seconds, puts at least `max(scaled * x, fixed)` seconds of load on each resource, and takes at
+least `energy * x ** (1 - alpha)` joules. A resource carries one second of load each second.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simsched.model import BUS_CAPACITY, Scenario, Speeds
+from simsched.model.scenario import DUE_OBJECTIVES
+from simsched.planning.bounds.shapes import Shapes, shape_table
+
+Vector = NDArray[np.float64]
+
+CORES, BUS = 0, 1  # the first two resources; the others are memory, pinned cores and sets that exclude each other
+LEEWAY = 1 + 1e-8  # on limits, so that rounding in a plan that just keeps one never makes a bound false
+_MOST_PINNED_CORES = 8
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """Vectors are by job, and matrices by resource and job."""
+
+    scenario: Scenario
+    speeds: Speeds  # those worth considering: only the fastest where energy does not matter
+    length: Vector
+    floor: Vector  # what the bus needs for the job alone, at any speed
+    energy: Vector
+    scaled: Vector
+    fixed: Vector
+    held: Vector  # the share that the job holds whenever it runs, also while it waits for the bus
+    bus_rate: Vector  # the most that it can take of all buses together, as a share
+    plain: NDArray[np.bool_]  # it has one shape
+    cut: NDArray[np.bool_]
+    release: Vector
+    due: Vector  # infinite where the objective does not count the job; 0 where it has no use for due dates
+    weight: Vector
+
+    def durations(self, slowness: Vector | float) -> Vector:
+        return np.maximum(self.length * slowness, self.floor)
+
+    def loads(self, slowness: Vector | float) -> Vector:
+        return np.maximum(self.scaled * slowness, self.fixed)
+
+    @cached_property
+    def shortest(self) -> Vector:
+        return self.durations(1 / self.speeds.max)
+
+    @cached_property
+    def lightest(self) -> Vector:
+        return self.loads(1 / self.speeds.max)
+
+    @cached_property
+    def ordered(self) -> bool:
+        return any(self.scenario.predecessors)
+
+
+def relax(scenario: Scenario) -> Relaxation:
+    host, jobs, shapes = scenario.host, scenario.jobs, shape_table(scenario)
+    trades = host.power.core > 0 and (scenario.energy_budget is not None or scenario.objective == "energy")
+    speeds = host.speeds if trades else Speeds.of([host.speeds.max])
+    capacity = BUS_CAPACITY * len(host.bus_cores)
+    traffic = shapes.time * shapes.demand
+    alone, nothing = traffic / shapes.reach, np.zeros(len(traffic))
+    # A job with constant demand moves less traffic when it is faster, so its traffic scales like its time.
+    constant = host.bus_demand == "constant"
+    length, floor = (np.maximum(shapes.time, alone), nothing) if constant else (shapes.time, alone)
+    shares = np.array([shapes.width / host.cores, nothing, *_exclusions(scenario, shapes)])
+    scaled, fixed = shares * length, shares * floor
+    (scaled if constant else fixed)[BUS] = traffic / capacity
+    asked = shapes.demand * (1.0 if constant else min(speeds.max, 1e100))
+    due = np.zeros(len(jobs))
+    if scenario.objective in DUE_OBJECTIVES:
+        due = np.array([np.inf if job.due is None else job.due for job in jobs], float)
+    return Relaxation(
+        scenario,
+        speeds,
+        length=shapes.least(length),
+        floor=shapes.least(floor),
+        energy=shapes.least(shapes.time * shapes.width) * host.power.core,
+        scaled=shapes.least(scaled),
+        fixed=shapes.least(fixed),
+        held=shapes.least(shares),
+        bus_rate=-shapes.least(-np.minimum(asked, shapes.reach)) / capacity,
+        plain=np.bincount(shapes.job) == 1,
+        cut=np.array([scenario.preemptive or job.malleable for job in jobs]),
+        release=np.array([job.release for job in jobs], float),
+        due=due,
+        weight=np.array([job.weight for job in jobs], float) * np.isfinite(due),
+    )
+
+
+def _exclusions(scenario: Scenario, shapes: Shapes) -> Iterator[Vector]:
+    """Further shares, by shape, that sum to at most 1 over any jobs that run together."""
+    host, rigid = scenario.host, ~shapes.moldable
+    yield from _rounded_shares(shapes.width * rigid, host.cores)
+    if host.memory is not None:
+        memory = np.array([job.memory for job in scenario.jobs], float)[shapes.job]
+        if memory.sum() > host.memory:
+            yield memory / (host.memory * (1 + 1e-6))
+            yield from _rounded_shares(memory, host.memory * (1 + 1e-6))
+    users: dict[int, list[int]] = {}
+    for position, pin in shapes.pins.items():
+        for core in pin:
+            users.setdefault(core, []).append(position)
+    for own in sorted(users.values(), key=lambda own: -shapes.time[own].sum())[:_MOST_PINNED_CORES]:
+        share = (shapes.width == host.cores) * rigid * 1.0
+        share[own] = 1.0
+        yield share
+
+
+def _rounded_shares(sizes: Vector, capacity: float) -> Iterator[Vector]:
+    """Fekete and Schepers: of the jobs above 1 / (k + 1) of a capacity, at most k fit. Only where that adds to it."""
+    for most in (1, 2, 3):
+        parts = sizes * (most + 1) / capacity
+        share = np.where(parts == np.floor(parts), sizes / capacity, np.floor(parts) / most)
+        if np.count_nonzero(share) > 1 and (share > sizes / capacity).any():
+            yield share

@@ -1,0 +1,75 @@
+"""The grid on which the optimal value lies.
+
+Where no job is cut or slowed, and all durations, releases and setups are multiples of one step, moving every start
+down to a multiple keeps a plan valid and makes it no worse.
+"""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from simsched.model import BUS_CAPACITY, Scenario
+from simsched.model.scenario import DUE_OBJECTIVES
+
+_FINEST = 1e-7  # of the largest value: a finer step proves nothing
+_MOST_WIDTHS = 16
+
+
+def step_size(scenario: Scenario) -> float | None:
+    """A number of which the optimal value is a whole multiple, if one is known."""
+    host, jobs = scenario.host, scenario.jobs
+    levels = host.speeds.levels if scenario.energy_budget is not None else (host.speeds.max,)
+    if scenario.objective == "energy" or levels is None or scenario.preemptive:
+        return None
+    if any(job.malleable or min(job.max_cores or 1, host.cores) > _MOST_WIDTHS for job in jobs):
+        return None
+    if bus_can_fill(scenario):
+        return None
+    times = {job.time for job in jobs if not job.modes}
+    times.update(shape.time for job in jobs if job.modes or job.max_cores for shape in job.shapes(host.cores))
+    values = [*np.divide.outer(np.array(list(times), float), levels).ravel(), *{job.release for job in jobs}]
+    for table in (scenario.setups, *scenario.core_setups.values()):
+        values += {seconds for row in table.values() for seconds in row.values()}
+    if scenario.objective in DUE_OBJECTIVES:
+        values += {job.due or 0.0 for job in jobs}
+    step = common_step(np.array(values))
+    if step and scenario.objective.startswith("total"):
+        weight = common_step(np.array([job.weight for job in jobs], float))
+        return weight and step * weight
+    return step
+
+
+def bus_can_fill(scenario: Scenario) -> bool:
+    """False only if no job can ever be slowed."""
+    host = scenario.host
+    shapes = (
+        shape for job in scenario.jobs if job.bus or job.modes for shape in job.shapes(host.cores if job.modes else 1)
+    )
+    speed = host.speeds.max if host.bus_demand == "proportional" else 1.0
+    most = BUS_CAPACITY / speed / max(map(len, host.bus_cores))
+    return any(shape.demand / shape.width > most for shape in shapes)
+
+
+def common_step(values: np.ndarray) -> float | None:
+    """The greatest number of which all values are whole multiples, but for rounding."""
+    values, step = values[values > 0], Fraction(0)
+    apart = values
+    while len(apart):
+        near = Fraction(float(apart[0])).limit_denominator(10**6)
+        finer = Fraction(
+            math.gcd(step.numerator * near.denominator, near.numerator * step.denominator),
+            step.denominator * near.denominator,
+        )
+        if finer == step or finer < _FINEST * values.max():
+            return None
+        step = finer
+        counts = values / float(step)
+        apart = values[np.abs(counts - np.rint(counts)) > 1e-14 * counts]
+    return float(step) or None
+
+
+def rounded_up(bound: float, step: float | None) -> float:
+    if step is None:
+        return bound
+    return max(bound, math.ceil(bound / step - 1e-6 - 1e-9 * abs(bound / step)) * step)
