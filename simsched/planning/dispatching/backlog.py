@@ -4,7 +4,6 @@ import math
 from bisect import bisect_left, insort
 from collections.abc import Iterable
 from heapq import heappop, heappush
-from itertools import count
 from operator import attrgetter
 
 from simsched.model import Scenario
@@ -25,7 +24,6 @@ class Backlog:
         self._queued: set[int] = set()
         self._unreleased: list[tuple[float, int]] = []
         self._released_until = 0.0
-        self._front = count(1)
 
     @property
     def next_release(self) -> float:
@@ -37,9 +35,12 @@ class Backlog:
         for step in sorted(steps, key=urgency):
             self.put(step)
 
-    def put(self, step: Step, first: bool = False) -> None:
-        if first:
-            step.urgency = next(self._front)
+    def promote(self, step: Step, urgency: float) -> None:
+        if self.waiting.get(step.job) is step:
+            self.take(step.job).urgency = urgency
+            self.put(step)
+
+    def put(self, step: Step) -> None:
         self.waiting[step.job] = step
         self._offer(step.job)
 
@@ -48,7 +49,7 @@ class Backlog:
         if job in self._queued:
             self._queued.remove(job)
             queue = self.ready[_need(step)]
-            del queue[-1 if queue[-1] is step else bisect_left(queue, step.urgency, key=urgency)]
+            del queue[-1 if queue[-1] is step else queue.index(step, bisect_left(queue, step.urgency, key=urgency))]
             if not queue:
                 del self.ready[_need(step)]
         return step
@@ -70,11 +71,10 @@ class Backlog:
             later.blockers -= 1
             self._offer(later.job)
 
-    def drop_from(self, step: Step | None) -> None:
+    def drop_from(self, step: Step) -> None:
         """This step and the later ones of its job are not needed any more."""
-        while step:
-            self.step_over(step)
-            step = step.next
+        for own in step.onwards():
+            self.step_over(own)
 
     def drop_dependents(self, job: int) -> list[int]:
         dropped = [job]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from simsched.model import Job, Piece, Scenario
 from simsched.model.physics import Demands, bus_demands, watts
@@ -22,7 +22,7 @@ class Running:
 
     @property
     def planned_end(self) -> float:
-        return self.since + self.step.piece.end - self.step.piece.start
+        return self.since + self.step.seconds
 
 
 class Batch:
@@ -43,7 +43,7 @@ class Batch:
         self.energy_spent = 0.0  # dynamic, at full pace: never too little
         self.paused_at: float | None = None
         self.plan_zero = began  # when the plan's clock read 0
-        self.drift = Drift(())
+        self.drift = Drift(scenario, {})
         self.guessed = any(job.guessed for job in scenario.jobs)
         self.last_on: dict[int, tuple[Job, float]] = {}  # with setups: each core's last job, and when it is set up
         self._own_core = {core: own for own, core in enumerate(cores)}
@@ -57,11 +57,11 @@ class Batch:
         steps = read_intent(self.scenario, pieces, self.machine.host, self.cores)
         suspended = [step for job, step in self.backlog.waiting.items() if job in self.begun]
         self.backlog.refill(steps.values())
-        self.plan_zero, self.drift = zero, Drift(steps.values())
+        self.plan_zero, self.drift = zero, Drift(self.scenario, steps)
         for run in self.running.values():
-            run.step = unplanned(run.step)
+            run.step = run.step.unplanned()
         for step in suspended:
-            self.backlog.put(unplanned(step), first=True)
+            self.backlog.put(step.unplanned())
 
     def due(self, step: Step) -> float:
         """When the plan's clock reaches the step."""
@@ -82,6 +82,8 @@ class Batch:
         self.running[step.job] = run = Running(step, cores, demands, now)
         self.machine.occupy(cores, demands)
         self.busy += len(cores)
+        if step.planned:
+            self.drift.started(step)
         for bus, demand in demands:
             self.load[bus] += demand
         return run
@@ -107,7 +109,7 @@ class Batch:
         return run
 
     def reach_end_of(self, step: Step, now: float) -> None:
-        if step.urgency <= 0:
+        if step.planned:
             self.plan_zero = min(self.plan_zero, now - step.piece.end)
 
     def end(self, job: int, now: float, ok: bool) -> Step | None:
@@ -117,11 +119,15 @@ class Batch:
             run = self.halt(job, now)
             step = run.step
             self.reach_end_of(step, now)
-            if ok and step.urgency <= 0:
-                self.drift.observe(step, now - run.since)
+            if ok and step.planned and not self.guessed:
+                self.drift.ended(step, now - run.since)
+                if self.scenario.objective == "makespan" and not self.scenario.has_setups:
+                    for critical, tail in self.drift.newly_critical():
+                        self.backlog.promote(critical, tail)
         elif job in self.backlog.waiting:
             step = self.backlog.take(job)
-        self.backlog.drop_from(step)
+        if step:
+            self.backlog.drop_from(step)
         if job in self.begun:
             self.begun.remove(job)
             self.cancelled.discard(job)
@@ -134,8 +140,3 @@ class Batch:
 
     def _setup(self, core: int, before: Job, after: Job) -> float:
         return self.scenario.setup(self._own_core.get(core, -1), before, after)
-
-
-def unplanned(step: Step) -> Step:
-    """A copy that the plan has no say over: it waits for no other step, and runs until its job ends."""
-    return replace(step, urgency=1, next=None, blockers=0, followers=())

@@ -8,7 +8,7 @@ from itertools import count
 
 from simsched.model import Host, Plan, Scenario
 from simsched.planning.dispatching.actions import Action, Adopted, BatchKey, Resume, Start, Suspend
-from simsched.planning.dispatching.batch import Batch, Running, unplanned
+from simsched.planning.dispatching.batch import Batch, Running
 from simsched.planning.dispatching.intent import Step
 from simsched.planning.dispatching.machine import Machine
 from simsched.planning.dispatching.turn import Turn
@@ -80,7 +80,7 @@ class Dispatcher:
         if (step := batch.end(index, now, ok and not retry)) is None and not cancelled:
             return []
         if step and retry and not cancelled:
-            batch.backlog.put(unplanned(step), first=True)
+            batch.backlog.put(step.unplanned())
         elif ok and not retry:
             batch.backlog.job_done(index)
         else:
@@ -116,7 +116,9 @@ class Dispatcher:
             return
         batch.paused_at = now
         for job in [job for job in batch.running if job not in batch.cancelled]:
-            batch.backlog.put(self._suspend(batch, job, now), first=True)
+            step = self._suspend(batch, job, now)
+            batch.backlog.drop_from(step)
+            batch.backlog.put(step.unplanned())
 
     def resume(self, key: BatchKey, now: float) -> None:
         if (batch := self._batches.get(key)) is not None and batch.paused_at is not None:
@@ -148,7 +150,7 @@ class Dispatcher:
             if batch.paused_at is None:
                 self._serve(batch, turn, now)
         if turn.short_of_memory and len(self._machine.free) == self._machine.host.cores:
-            self._break_deadlock(now)
+            self._break_deadlock(turn, now)
         self.wake_at = min(turn.wake_at, self._cuts[0][0]) if self._cuts else turn.wake_at
         actions, self._actions = self._actions, []
         return actions
@@ -211,22 +213,23 @@ class Dispatcher:
                 self._starts_at_exception = self._starts
         yield from (batch for batch in self._ranked if batch is not starving)
 
-    def _break_deadlock(self, now: float) -> None:
+    def _break_deadlock(self, turn: Turn, now: float) -> None:
         """Nothing runs, and suspended jobs hold the memory that the next ones need: let one of them finish."""
         for batch in self._ranked:
             for job in sorted(batch.begun - batch.cancelled) if batch.paused_at is None else ():
-                step = batch.backlog.take(job)
-                batch.backlog.drop_from(step)
-                return self._start(batch, unplanned(step), step.cores, now)
+                step = batch.backlog.waiting[job]
+                if not turn.waits_until(batch.set_up_at(step)):
+                    batch.backlog.drop_from(batch.backlog.take(job))
+                    return self._start(batch, step.unplanned(), step.cores, now)
 
     def _adopt(self, batch: Batch, job: int, found: Adopted) -> None:
         planned = batch.backlog.take(job)
         batch.backlog.drop_from(planned)
         batch.begin(job)
         if found.suspended:
-            batch.backlog.put(unplanned(planned), first=True)
+            batch.backlog.put(planned.unplanned())
         else:
-            batch.run(unplanned(planned), tuple(c for c in found.cores if c in self._machine.free), found.since)
+            batch.run(planned.unplanned(), tuple(c for c in found.cores if c in self._machine.free), found.since)
             self._idle_since.pop(batch, None)
 
     def _review(self, batch: Batch, now: float) -> None:

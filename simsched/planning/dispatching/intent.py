@@ -1,7 +1,8 @@
 """What dispatch keeps of a plan: the order of its pieces, their places, and how much company each was given."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from heapq import heappop, heappush
 from itertools import groupby
 
@@ -21,12 +22,28 @@ class Step:
     cores: tuple[int, ...]
     demands: Demands
     fixed: bool  # it runs on its planned cores or not at all
-    urgency: int  # unique in its batch; the highest goes first
+    urgency: float  # the highest goes first; above 0, it does not wait for its planned start
+    planned: bool = True  # its times are those of the plan that its batch follows
     bus_allowance: float = BUS_CAPACITY  # what the plan asks of its bus when it starts, if that is over the capacity
     company: int = 0  # the cores that the plan has busy when it starts, its own included
     next: "Step | None" = None  # the job's next piece
     blockers: int = 0  # with setups, each core keeps its order: the steps before it that are not over
     followers: tuple["Step", ...] = ()
+
+    @property
+    def seconds(self) -> float:
+        return self.piece.end - self.piece.start
+
+    def onwards(self) -> Iterator["Step"]:
+        """This step and the later ones of its job."""
+        step: Step | None = self
+        while step:
+            yield step
+            step = step.next
+
+    def unplanned(self) -> "Step":
+        """A copy that the plan has no say over: it goes before all others, and runs until its job ends."""
+        return replace(self, urgency=math.inf, planned=False, next=None, blockers=0, followers=())
 
 
 def read_intent(scenario: Scenario, pieces: Iterable[Piece], machine: Host, cores: Sequence[int]) -> dict[int, Step]:
@@ -65,7 +82,7 @@ def _note_company(steps: Sequence[Step], buses: int) -> None:
                 load[bus] -= demand
         together = list(group)
         for step in together:
-            heappush(running, (step.piece.end, -step.urgency))
+            heappush(running, (step.piece.end, int(-step.urgency)))
             busy += len(step.cores)
             for bus, demand in step.demands:
                 load[bus] += demand

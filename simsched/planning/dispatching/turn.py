@@ -30,9 +30,9 @@ class Turn:
         queues = [reversed(queue) for need, queue in batch.backlog.ready.items() if self._has(need, room)]
         crowding: Choice | None = None
         for step in islice(queues[0] if len(queues) == 1 else merge(*queues, key=urgency, reverse=True), LOOKAHEAD):
-            if not crowding and self._waits_until(batch.due(step)):
+            if not crowding and self.waits_until(batch.due(step)):
                 break
-            if batch.last_on and self._waits_until(batch.set_up_at(step)):
+            if batch.last_on and self.waits_until(batch.set_up_at(step)):
                 continue
             if not self._has_memory(batch, step):
                 continue
@@ -55,7 +55,7 @@ class Turn:
         if batch.paused_at is not None:
             return
         if batch.backlog.waiting:
-            self.free -= {core for core, (_, set_up) in batch.last_on.items() if self._waits_until(set_up)}
+            self.free -= {core for core, (_, set_up) in batch.last_on.items() if self.waits_until(set_up)}
         step = max((queue[-1] for queue in batch.backlog.ready.values()), key=urgency, default=None)
         if step is None or batch.due(step) > self.horizon:
             return
@@ -70,7 +70,7 @@ class Turn:
     def _has(self, need: Need, room: int) -> bool:
         return need <= room if isinstance(need, int) else len(need) <= room and self.free.issuperset(need)
 
-    def _waits_until(self, moment: float) -> bool:
+    def waits_until(self, moment: float) -> bool:
         if moment <= self.horizon:
             return False
         self.wake_at = min(self.wake_at, moment)

@@ -1,0 +1,99 @@
+"""Many runs of one plan through the dispatch policy, each with other job times."""
+
+import math
+import random
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from statistics import fmean, quantiles
+
+from simsched.model import InputError, NoPlanError, Plan, Scenario
+from simsched.model.checks import check_count, check_number
+from simsched.model.figures import job_ends
+from simsched.model.validation import TOLERANCE
+from simsched.simulation.dispatched import dispatch
+from simsched.simulation.replay import checked_steps
+
+PERCENTILES = (5, 25, 50, 75, 90, 95, 99)
+MOST_NOISE = 10.0
+REPLAN_EVALUATIONS = 500
+
+Spread = Mapping[str, float]  # min, p5 … p99, max and mean
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """How the runs came out. A chance is the share of the runs, and None where there is nothing to miss."""
+
+    noise: float
+    runs: int
+    seed: int
+    value: Spread
+    makespan: Spread
+    energy: Spread
+    deadline_missed: float | None
+    budget_missed: float | None
+    any_due_missed: float | None
+    due_missed: Mapping[str, float]  # for each job that has a due date
+
+
+def forecast(
+    scenario: Scenario,
+    plan: Plan,
+    noise: float = 0.2,
+    runs: int = 200,
+    *,
+    seed: int = 0,
+    progress: Callable[[], None] = lambda: None,
+) -> Forecast:
+    """Each job's time is multiplied by its own log-normal factor, with mean 1 and standard deviation `noise`."""
+    check_number("noise", noise)
+    check_count("runs", runs)
+    if noise > MOST_NOISE:
+        raise InputError(f"noise is a fraction, 0.2 for 20%, and at most {MOST_NOISE:g}; not {noise:g}")
+    checked_steps(scenario, plan)
+    rng, sigma = random.Random(seed), math.sqrt(math.log1p(noise**2))
+    dues = {job.id: job.due for job in scenario.jobs if job.due is not None}
+    figures, late, runs_late = [], Counter[str](), 0
+    for _ in range(runs):
+        factors = [rng.lognormvariate(-(sigma**2) / 2, sigma) for _ in scenario.jobs]
+        run = dispatch(scenario, plan, factors, replan)
+        figures.append((run.value, run.makespan, run.energy))
+        ends = job_ends(run.pieces) if dues else {}
+        missed = [job for job, due in dues.items() if ends[job] > due * (1 + TOLERANCE)]
+        late.update(missed)
+        runs_late += bool(missed)
+        progress()
+    values, makespans, energies = zip(*figures, strict=True)
+    return Forecast(
+        noise,
+        runs,
+        seed,
+        value=_spread(values),
+        makespan=_spread(makespans),
+        energy=_spread(energies),
+        deadline_missed=_chance_above(makespans, scenario.deadline),
+        budget_missed=_chance_above(energies, scenario.energy_budget),
+        any_due_missed=runs_late / runs if dues else None,
+        due_missed={job: late[job] / runs for job in dues},
+    )
+
+
+def replan(rest: Scenario) -> Plan | None:
+    """A short search that is counted in candidates, so that a seed always gives the same forecast."""
+    from simsched.planning.planner import plan
+
+    try:
+        return plan(rest, evaluations=REPLAN_EVALUATIONS, workers=1)
+    except NoPlanError:
+        return None
+
+
+def _spread(samples: Sequence[float]) -> Spread:
+    cuts = quantiles(samples, n=100, method="inclusive") if len(samples) > 1 else [samples[0]] * 99
+    inner = {f"p{percent}": cuts[percent - 1] for percent in PERCENTILES}
+    return {"min": min(samples), **inner, "max": max(samples), "mean": fmean(samples)}
+
+
+def _chance_above(samples: Sequence[float], limit: float | None) -> float | None:
+    return None if limit is None else fmean(sample > limit * (1 + TOLERANCE) for sample in samples)
