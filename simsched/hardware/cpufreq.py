@@ -1,0 +1,213 @@
+"""Setting CPU frequencies, and putting the settings back even after a crash.
+
+Frequencies are in kHz. Speed 1 is the highest that a policy allowed before it was touched, because that is about
+where jobs run, and are measured, under the usual governors.
+"""
+
+import contextlib
+import json
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Self
+
+from simsched.hardware.sysfs import CPUS, ROOT, cpu_list, read_cpus, read_number, read_text
+from simsched.model import SimschedError, Speeds
+
+JOURNAL_VERSION = 1
+GOVERNOR, SETSPEED, MIN, MAX = "scaling_governor", "scaling_setspeed", "scaling_min_freq", "scaling_max_freq"
+
+
+@dataclass(frozen=True)
+class Policy:
+    """CPUs that share one frequency."""
+
+    folder: Path
+    cpus: tuple[int, ...]
+    driver: str
+    lowest: int
+    nominal: int
+    steps: tuple[int, ...]  # ascending; empty where the driver takes any frequency
+    userspace: bool  # it offers the governor that `scaling_setspeed` needs; the active pstate drivers do not
+
+    def frequency(self, speed: float) -> int:
+        """The lowest frequency that gives at least this speed, so that no job takes longer than planned."""
+        wanted = min(max(round(speed * self.nominal), self.lowest), self.nominal)
+        return next((step for step in self.steps if step >= wanted * (1 - 1e-4)), wanted)
+
+
+def read_policies(root: Path = ROOT) -> list[Policy]:
+    policies = []
+    for folder in sorted((root / CPUS / "cpufreq").glob("policy[0-9]*")):
+        cpus, lowest, nominal = (
+            read_cpus(folder / "affected_cpus"),
+            read_number(folder / MIN),
+            read_number(folder / MAX),
+        )
+        if cpus and lowest and nominal:  # a policy whose CPUs are all offline cannot be read
+            listed = (read_text(folder / "scaling_available_frequencies") or "").split()
+            steps = tuple(sorted(int(step) for step in listed if step.isdigit() and lowest <= int(step) <= nominal))
+            userspace = "userspace" in (read_text(folder / "scaling_available_governors") or "").split()
+            driver = read_text(folder / "scaling_driver") or "unknown"
+            policies.append(Policy(folder, cpus, driver, lowest, nominal, steps, userspace))
+    return policies
+
+
+class Frequencies:
+    """Sets speeds inside a `with` block. Entering it first undoes what a process that crashed left behind.
+
+    A policy's settings go into `journal` before it is touched. A lock beside that file keeps two processes apart.
+    """
+
+    def __init__(self, journal: Path, root: Path = ROOT) -> None:
+        self._journal, self._root = journal, root
+        self._lock: IO[str] | None = None
+        self._saved: dict[str, dict[str, str]] = {}  # by policy
+        self._wanted: dict[int, float] = {}  # by CPU
+        self._set: dict[str, int] = {}  # by policy, while it differs from what was saved
+        self.policies = read_policies(root)
+
+    def obstacle(self, cpus: Iterable[int]) -> str | None:
+        """Why these CPUs' frequencies cannot be set, or None if they can."""
+        cpus = set(cpus)
+        if not self.policies:
+            return "the kernel offers no cpufreq policy, as is usual in a virtual machine"
+        if missing := cpus - {cpu for policy in self.policies for cpu in policy.cpus}:
+            return f"no cpufreq policy covers CPU {cpu_list(missing)}"
+        for policy in self._covering(cpus):
+            for name in (GOVERNOR, SETSPEED) if policy.userspace else (MIN, MAX):
+                if not os.access(policy.folder / name, os.W_OK):
+                    return f"this user may not write {policy.folder / name}"
+        return None
+
+    def speeds(self, cpus: Iterable[int]) -> Speeds:
+        """The speeds that all these CPUs can take. A policy that lacks one of the levels rounds it up."""
+        policies = self._covering(cpus)
+        floor = max((policy.lowest / policy.nominal for policy in policies), default=1.0)
+        stepped = min((policy for policy in policies if policy.steps), key=lambda own: len(own.steps), default=None)
+        if stepped is None:
+            return Speeds.between(round(floor, 6), 1.0)
+        levels = [step / stepped.nominal for step in stepped.steps]
+        return Speeds.of([1.0, *(round(level, 6) for level in levels if level >= floor)])
+
+    def set(self, cpus: Iterable[int], speed: float) -> float:
+        """Ask for a speed, and return the one in force: CPUs that share a policy all run at the fastest one asked."""
+        assert self._lock is not None, "set speeds inside a with block"
+        cpus = tuple(cpus)
+        self._wanted.update(dict.fromkeys(cpus, speed))
+        return min([self._apply(policy) for policy in self._covering(cpus)], default=1.0)
+
+    def release(self, cpus: Iterable[int]) -> None:
+        """These CPUs' job has ended. A policy that no job asks anything of gets its own settings back."""
+        for policy in self._covering([cpu for cpu in cpus if self._wanted.pop(cpu, None) is not None]):
+            self._apply(policy)
+
+    def restore(self) -> None:
+        """Put back every setting. The journal stays if one fails, so that a later process tries again."""
+        failures = []
+        for name, settings in self._saved.items():
+            try:
+                _put_back(self._root / CPUS / "cpufreq" / name, settings)
+            except SimschedError as error:
+                failures.append(error)
+        if failures:
+            raise SimschedError(f"{failures[0]}; the settings to restore are kept in {self._journal}")
+        self._journal.unlink(missing_ok=True)
+        self._saved, self._wanted, self._set = {}, {}, {}
+
+    def __enter__(self) -> Self:
+        import fcntl
+
+        with contextlib.ExitStack() as undo:
+            lock = undo.enter_context(self._journal.with_suffix(".lock").open("a"))
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise SimschedError("another simsched process is setting the CPU frequencies") from None
+            self._saved = self._left_behind()
+            self.restore()
+            undo.pop_all()
+        self._lock, self.policies = lock, read_policies(self._root)
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        assert self._lock is not None
+        with self._lock:
+            self._lock = None
+            self.restore()
+
+    def _covering(self, cpus: Iterable[int]) -> list[Policy]:
+        wanted = frozenset(cpus)
+        return [policy for policy in self.policies if not wanted.isdisjoint(policy.cpus)]
+
+    def _apply(self, policy: Policy) -> float:
+        name = policy.folder.name
+        frequency = policy.frequency(max((self._wanted[cpu] for cpu in policy.cpus if cpu in self._wanted), default=1))
+        if frequency == policy.nominal:
+            if self._set.pop(name, None):
+                _put_back(policy.folder, self._saved[name])
+        elif self._set.get(name) != frequency:
+            self._save(policy)
+            if policy.userspace:
+                _write(policy.folder / GOVERNOR, "userspace")
+                _write(policy.folder / SETSPEED, frequency)
+            else:
+                _write_limits(policy.folder, frequency, frequency)
+            self._set[name] = frequency
+        return frequency / policy.nominal
+
+    def _save(self, policy: Policy) -> None:
+        if policy.folder.name in self._saved:
+            return
+        settings = {MIN: str(policy.lowest), MAX: str(policy.nominal)}
+        if policy.userspace:
+            settings = {GOVERNOR: read_text(policy.folder / GOVERNOR) or ""}
+            if settings[GOVERNOR] == "userspace":
+                settings[SETSPEED] = read_text(policy.folder / SETSPEED) or ""
+        saved = self._saved | {policy.folder.name: settings}
+        # No sync is needed: the settings do not outlive the kernel either.
+        draft = self._journal.with_suffix(".new")
+        draft.write_text(json.dumps({"version": JOURNAL_VERSION, "boot": self._boot(), "policies": saved}))
+        draft.replace(self._journal)
+        self._saved = saved
+
+    def _left_behind(self) -> dict[str, dict[str, str]]:
+        try:
+            journal = json.loads(self._journal.read_text())
+            if journal["version"] != JOURNAL_VERSION:
+                raise ValueError(f"it has version {journal['version']}")
+            policies = journal["policies"] if journal["boot"] == self._boot() else {}
+            return {name: dict(settings) for name, settings in policies.items()}
+        except FileNotFoundError:
+            return {}
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            raise SimschedError(
+                f"{self._journal}: cannot read the saved frequency settings ({error});"
+                " check them with `cpupower frequency-info`, then delete the file"
+            ) from None
+
+    def _boot(self) -> str | None:
+        return read_text(self._root / "proc/sys/kernel/random/boot_id")
+
+
+def _put_back(folder: Path, settings: dict[str, str]) -> None:
+    if MIN in settings:
+        _write_limits(folder, int(settings[MIN]), int(settings[MAX]))
+    for name in (GOVERNOR, SETSPEED):
+        if name in settings:
+            _write(folder / name, settings[name])
+
+
+def _write_limits(folder: Path, lowest: int, highest: int) -> None:
+    """Older kernels refuse a minimum above the maximum, even between two writes."""
+    writes = [(MIN, lowest), (MAX, highest)]
+    for name, value in reversed(writes) if lowest > (read_number(folder / MAX) or 0) else writes:
+        _write(folder / name, value)
+
+
+def _write(path: Path, value: object) -> None:
+    try:
+        path.write_text(f"{value}\n")
+    except OSError as error:
+        raise SimschedError(f"cannot write {value} to {path}: {error.strerror}") from None

@@ -1,0 +1,37 @@
+"""What tells one kind of machine from another, and how much memory this one has."""
+
+import os
+import platform
+from pathlib import Path
+
+from simsched.hardware.cgroups import memory_limit
+from simsched.hardware.sysfs import ROOT
+
+MEGABYTE = 1 << 20
+
+
+def processor(root: Path = ROOT) -> str:
+    """The processor's name. Virtual machines give vague ones, so its family and model numbers follow."""
+    fields: dict[str, str] = {}
+    try:
+        with (root / "proc/cpuinfo").open(errors="replace") as lines:
+            for line in lines:
+                if not line.strip():
+                    break
+                key, _, value = line.partition(":")
+                fields[key.strip()] = " ".join(value.split())
+    except OSError:
+        pass
+    name = fields.get("model name") or fields.get("cpu") or platform.machine() or "unknown"
+    keys = ("cpu family", "model", "CPU implementer", "CPU part")
+    numbers = ", ".join(f"{key.split()[-1]} {fields[key]}" for key in keys if key in fields)
+    return f"{name} ({numbers})" if numbers else name
+
+
+def memory_megabytes(root: Path = ROOT) -> int | None:
+    """The memory installed, or the cgroup's limit if that is less."""
+    try:
+        installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, ValueError, OSError):
+        return None
+    return min(installed, memory_limit(root) or installed) // MEGABYTE

@@ -1,0 +1,70 @@
+"""Fitting the bus rule to measured rates and slowdowns."""
+
+import math
+import statistics
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from simsched.hardware.topology import Groups
+from simsched.model import BUS_CAPACITY
+from simsched.model.physics import water_level
+from simsched.profiling.noise import Slowdown
+from simsched.profiling.profile import Sample
+
+DEMANDS = [step / 4 for step in range(4 * int(BUS_CAPACITY) + 1)]
+# Measurement overrules the topology only where it cuts the fit's error by this part, and by this many points.
+CLEARLY_BETTER, LEAST_GAIN = 0.3, 0.02
+
+
+class ScalingFit(NamedTuple):
+    rate: float  # of one thread with all the bus it asks for
+    demand: float
+    error: float  # the mean, relative to the measured rates
+    rates: tuple[float, ...]  # what it predicts for each sample
+
+
+def fit_scaling(samples: Sequence[Sample], buses: Groups) -> ScalingFit:
+    """The rate and demand that best give each sample's slowest thread, which is one on its fullest bus."""
+    crowds = [max(len(set(bus).intersection(sample.cpus)) for bus in buses) for sample in samples]
+    measured = [sample.gigabytes_per_second for sample in samples]
+
+    def fit(demand: float) -> ScalingFit:
+        paces = [_pace(demand, [demand] * (crowd - 1)) for crowd in crowds]
+        rate = statistics.geometric_mean(own / pace for own, pace in zip(measured, paces, strict=True))
+        rates = tuple(rate * pace for pace in paces)
+        error = statistics.fmean(abs(fitted / own - 1) for fitted, own in zip(rates, measured, strict=True))
+        return ScalingFit(rate, demand, error, rates)
+
+    return min(map(fit, DEMANDS), key=lambda own: round(own.error, 9))
+
+
+def best_buses(samples: Sequence[Sample], candidates: Sequence[Groups]) -> Groups:
+    """The first candidate, unless another explains the samples clearly better."""
+    errors = [fit_scaling(samples, buses).error for buses in candidates]
+    gain = errors[0] - min(errors)
+    return candidates[errors.index(min(errors)) if gain > max(CLEARLY_BETTER * errors[0], LEAST_GAIN) else 0]
+
+
+def demand_of_copies(slowdown: Slowdown, copies: int) -> float:
+    """Copies that slow each other each get an equal share, and their pace is that share over their demand."""
+    return min(BUS_CAPACITY / copies * slowdown.factor, BUS_CAPACITY) if slowdown.real else 0.0
+
+
+def demand_beside_streams(own: Slowdown, theirs: Slowdown, streams: int, stream_demand: float) -> float:
+    """The least demand that best explains how a job and so many streaming kernels slowed each other.
+
+    A slowdown within the noise counts as none, so the answer is 0 unless one of the two is real.
+    """
+    others = [stream_demand] * (streams - 1)
+    before = _pace(stream_demand, others)
+
+    def misfit(demand: float) -> float:
+        own_pace = _pace(demand, [*others, stream_demand])
+        their_pace = _pace(stream_demand, [*others, demand]) / before
+        return round(math.log(own_pace / own.pace) ** 2 + math.log(their_pace / theirs.pace) ** 2, 12)
+
+    return min(DEMANDS, key=misfit)
+
+
+def _pace(demand: float, others: Sequence[float]) -> float:
+    return min(water_level(sorted([demand, *others])) / demand, 1.0) if demand else 1.0

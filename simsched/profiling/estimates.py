@@ -1,0 +1,103 @@
+"""What this machine adds to a scenario: its host, and the times and demands that the jobs leave out."""
+
+import logging
+from functools import cached_property
+from pathlib import Path
+
+from simsched.formats.machine import Estimate
+from simsched.hardware.affinity import usable_topology
+from simsched.hardware.identity import processor
+from simsched.model import FieldError, Host, InputError, Job
+from simsched.profiling.command_key import command_key
+from simsched.profiling.history import History, Record
+from simsched.profiling.layout import Layout
+from simsched.profiling.profile import Profile
+from simsched.profiling.profile_file import FALLBACK, find_profile, is_of_this_machine, own_path, stored_profile
+
+HYBRID = "this machine has cores of more than one kind, and predictions take them all as equal"
+
+log = logging.getLogger("simsched")
+
+
+class ThisMachine:
+    """Serves the reading of one scenario. It opens the profile and the history only if the scenario needs them."""
+
+    def __init__(self, cores: int | None = None) -> None:
+        self._cores = cores
+        self._named: Profile | None = None
+
+    def host(self, name: str | None, relative_to: Path) -> Host:
+        if name is None:
+            layout = Layout(usable_topology(), self._own)
+            if layout.topology.hybrid:
+                log.warning("%s; `taskset` can keep simsched to one kind", HYBRID)
+            return layout.host(self._cores)
+        try:
+            self._named = find_profile(name, relative_to)
+        except InputError as error:
+            raise FieldError(str(error)) from None
+        if not is_of_this_machine(self._named):
+            log.warning("the profile %s is of %s, and this machine has %s", name, self._named.processor, processor())
+        return self._named.host()
+
+    def estimate(self, job: Job) -> Estimate:
+        if job.kernel is None:
+            seen = self._seen(job)
+            return _from_record(job, *seen, seen[1].bus) if seen else Estimate()
+        if self._named:
+            return _from_profile(job, self._named)
+        seen = self._seen(job)
+        if seen and seen[1].profiled:
+            return _from_record(job, *seen, seen[1].bus)
+        predicted = _from_profile(job, self._own or self._fallback)
+        if seen and not self._own:  # its runs here say more than another machine's profile
+            return _from_record(job, *seen, (predicted.bus or 0) * (seen[0] if job.max_cores else 1))
+        return predicted
+
+    def close(self) -> None:
+        if "_history" in vars(self):
+            self._history.close()
+
+    def _seen(self, job: Job) -> tuple[int, Record] | None:
+        """The record of this command at the width nearest to the job's, with that width."""
+        records = {} if self._history.empty else self._history.look_up(command_key(job, self._directory))
+        return min(records.items(), key=lambda own: (abs(own[0] - job.shape().width), own[0]), default=None)
+
+    @cached_property
+    def _history(self) -> History:
+        return History()
+
+    @cached_property
+    def _directory(self) -> str:
+        return str(Path.cwd())
+
+    @cached_property
+    def _own(self) -> Profile | None:
+        profile = stored_profile()
+        if profile is None or is_of_this_machine(profile):
+            return profile
+        log.warning(
+            "%s is of %s, and this machine has %s, so it is not used; `simsched profile` measures this one",
+            *(own_path(), profile.processor, processor()),
+        )
+        return None
+
+    @cached_property
+    def _fallback(self) -> Profile:
+        log.warning(
+            "this machine has no profile, so kernel jobs are predicted from the shipped profile %s;"
+            " `simsched profile` measures it in about a minute",
+            FALLBACK,
+        )
+        return find_profile(FALLBACK, Path(__file__).parent)
+
+
+def _from_profile(job: Job, profile: Profile) -> Estimate:
+    assert job.kernel is not None and job.size is not None
+    return Estimate(*profile.estimate(job.kernel, job.size, job.repeat, job.shape().width))
+
+
+def _from_record(job: Job, width: int, record: Record, demand: float | None) -> Estimate:
+    cores = width if job.max_cores else 1  # a moldable job's time is on one core, and its demand is per core
+    time = record.time(job.bus * cores or demand or 0) * cores
+    return Estimate(max(time, 1e-6), demand and demand / cores, record.memory or None)

@@ -1,0 +1,131 @@
+"""Each kernel's time by size, its process's fixed costs and its bus demand, on the CPUs of one bus."""
+
+import math
+import statistics
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from msgspec.structs import replace
+
+from simsched.hardware.topology import Topology
+from simsched.model.job import KERNELS
+from simsched.profiling.bus_fit import demand_of_copies
+from simsched.profiling.crew import Crew
+from simsched.profiling.kernels import runner_command, size_filling, working_bytes
+from simsched.profiling.noise import Slowdown, spread
+from simsched.profiling.processes import Launch, foreign_load, time_process
+from simsched.profiling.profile import Curve, Point
+from simsched.profiling.streams import USUAL_CACHE, Streams, Thoroughness
+
+SWEEPS = 3  # over all kernels, so that a passing disturbance reaches only some of each one's rounds
+SMALLEST_SET = 16 << 10
+USUAL_OWN_CACHE = 512 << 10
+
+
+@dataclass
+class _Times:
+    """One kernel at one size."""
+
+    passes: int = 0
+    alone: list[float] = field(default_factory=list)
+    together: list[float] = field(default_factory=list)
+    wide: list[float] = field(default_factory=list)
+
+
+class KernelMeasurement:
+    def __init__(
+        self, crew: Crew, cpus: Sequence[int], topology: Topology, working_set: int, thoroughness: Thoroughness
+    ) -> None:
+        self._crew, self._cpus, self._working_set, self._thoroughness = crew, cpus, working_set, thoroughness
+        self._own_cache = topology.cpus[0].own_cache_bytes or USUAL_OWN_CACHE
+        cache = topology.cache_bytes or USUAL_CACHE
+        # The time for each element steps up at each cache's edge, so the sizes bracket those.
+        sets = {SMALLEST_SET, self._own_cache // 2, 2 * self._own_cache, cache // 4, cache // 2, cache, 2 * cache}
+        self._sets = sorted({min(own, working_set) for own in (*sets, working_set)})
+        self._times: dict[str, dict[int, _Times]] = {}
+        self._startups: dict[str, list[float]] = {kernel: [] for kernel in KERNELS}
+        self._allocations: dict[str, list[float]] = {kernel: [] for kernel in KERNELS}
+        self.loads: list[float] = []  # of other work, now and then
+
+    def curves(self, report: Callable[[str, float], None]) -> dict[str, Curve]:
+        """Measure. `report` hears what comes next, and what part of the whole is done."""
+        sweeps = min(SWEEPS, self._thoroughness.rounds)
+        steps = [kernel for _ in range(sweeps) for kernel in KERNELS]
+        with Crew(self._cpus, wide=True) as wide:
+            for step, kernel in enumerate(steps):
+                report(f"{kernel}, sweep {step // len(KERNELS) + 1} of {sweeps}", step / (len(steps) + 2))
+                self.loads.append(foreign_load(self._cpus, self._thoroughness.seconds))
+                if kernel not in self._times:
+                    self._times[kernel] = {size: _Times() for size in self._sizes(kernel)}
+                self._time_processes(kernel)
+                for size, times in self._times[kernel].items():
+                    self._time_passes(kernel, size, times, math.ceil(self._thoroughness.rounds / sweeps), wide)
+        report("beside the streaming kernel", len(steps) / (len(steps) + 2))
+        return {kernel: self._curve(kernel) for kernel in KERNELS}
+
+    def _sizes(self, kernel: str) -> list[int]:
+        sizes = sorted({size_filling(kernel, own) for own in self._sets})
+        if kernel != "qr":
+            return sizes
+        probe = min(sizes[-1], 600)
+        self._crew.load(self._cpus[:1], kernel, probe)
+        seconds = min(self._crew.time(self._cpus[:1], 1) for _ in range(3))
+        largest = min(int(probe * (self._thoroughness.longest_pass / seconds) ** (1 / 3)), sizes[-1])
+        # Its time grows smoothly, and its passes are long: sizes a factor of two or more apart are enough.
+        kept = [max(largest, 1)]
+        for size in reversed(sizes):
+            if 2 * size <= kept[0]:
+                kept.insert(0, size)
+        return kept
+
+    def _time_processes(self, kernel: str) -> None:
+        """Whole processes, exactly as a job's is started: one with next to no work, and one that only allocates."""
+        smallest, largest = min(self._times[kernel]), max(self._times[kernel])
+        for size, repeat, times in (smallest, 1, self._startups), (largest, 0, self._allocations):
+            times[kernel].append(time_process(Launch(runner_command(kernel, size, repeat)), self._cpus[:1]).seconds)
+
+    def _time_passes(self, kernel: str, size: int, times: _Times, rounds: int, wide: Crew) -> None:
+        crew, first, seconds = self._crew, self._cpus[:1], self._thoroughness.seconds
+        shared = len(self._cpus) > 1 and working_bytes(kernel, size) > self._own_cache
+        crew.load(self._cpus if shared else first, kernel, size)
+        if not times.passes:
+            times.passes = crew.passes_in(seconds, first[0])[0]
+        for _ in range(rounds):
+            times.alone.append(crew.time(first, times.passes))
+            if shared:
+                times.together.append(crew.time(self._cpus, times.passes))
+            if times.alone[-1] > 8 * seconds and kernel == "qr":
+                break
+        if kernel == "qr" and shared:
+            wide.load(wide.cpus, kernel, size)
+            times.wide.append(wide.time(wide.cpus, times.passes))
+
+    def _curve(self, kernel: str) -> Curve:
+        points = [self._point(kernel, size, times) for size, times in self._times[kernel].items()]
+        if not points[-1].bus and len(self._cpus) > 1:
+            points[-1] = replace(points[-1], bus=self._demand_beside_streams(kernel, points[-1]))
+        startup = statistics.median(self._startups[kernel])
+        allocating = max(statistics.median(self._allocations[kernel]) - startup, 0)
+        allocation = allocating / working_bytes(kernel, points[-1].size) * 1e9
+        return Curve(_rounded(startup), _rounded(allocation), tuple(points))
+
+    def _point(self, kernel: str, size: int, times: _Times) -> Point:
+        seconds, copies = statistics.median(times.alone), len(self._cpus)
+        slowdown = Slowdown.of(times.alone, times.together or times.alone)
+        parallel = 0.0 if kernel == "qr" else 1.0
+        if times.wide:  # Amdahl's law, solved for the part that runs in parallel
+            parallel = min(max((1 - min(times.wide) / min(times.alone)) / (1 - 1 / copies), 0), 1)
+        figures = seconds, spread(times.alone), slowdown.factor, demand_of_copies(slowdown, copies), parallel
+        return Point(size, *map(_rounded, figures))
+
+    def _demand_beside_streams(self, kernel: str, point: Point) -> float:
+        """Copies that do not slow each other show only an upper limit. Beside the streams, less demand shows."""
+        crew, first, thoroughness = self._crew, self._cpus[:1], self._thoroughness
+        streams = Streams(crew, self._cpus, self._working_set, thoroughness)
+        crew.load(first, kernel, point.size)
+        passes = math.ceil(2 * thoroughness.seconds / point.seconds)
+        return streams.contend(lambda: crew.time(first, passes), 1, min(thoroughness.rounds, 5)).demand
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.4g}")

@@ -1,0 +1,76 @@
+"""This machine as a host, and the CPU that stands for each core of a scenario."""
+
+import contextlib
+from dataclasses import dataclass
+
+from simsched.hardware.affinity import in_turns, usable_topology
+from simsched.hardware.identity import memory_megabytes
+from simsched.hardware.topology import Groups, Topology
+from simsched.model import Host, InputError
+from simsched.profiling.profile import Profile, host_of
+from simsched.profiling.profile_file import is_of_this_machine, stored_profile
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The usable CPUs by bus. `profile` is this machine's own, if it has one."""
+
+    topology: Topology
+    profile: Profile | None = None
+
+    @property
+    def buses(self) -> Groups:
+        """Every usable CPU, as the profile found them to contend, else by memory node. Second threads come last."""
+        groups = self.topology.nodes
+        if self.profile:
+            found = {cpu: bus for bus, cpus in enumerate(self.profile.buses) for cpu in cpus}
+            cores = [
+                (next((found[cpu] for cpu in threads if cpu in found), None), threads)
+                for threads in self.topology.cores
+            ]
+            if all(bus is not None for bus, _ in cores):
+                members = (
+                    tuple(cpu for own, threads in cores if own == bus for cpu in threads)
+                    for bus in range(len(self.profile.buses))
+                )
+                groups = tuple(filter(None, members))
+        first = set(self.topology.one_thread_per_core().ids)
+        return tuple(tuple(sorted(cpus, key=lambda cpu: cpu not in first)) for cpus in groups)
+
+    def chosen(self, cores: int | None = None) -> Groups:
+        """So many CPUs by bus, spread evenly. By default one thread of each core, or all if the profile says so."""
+        first, turns = set(self.topology.one_thread_per_core().ids), in_turns(self.buses)
+        if cores is None:
+            cores = len(turns) if self.profile and self.profile.smt else len(first)
+        wanted = set(sorted(turns, key=lambda cpu: cpu not in first)[:cores])
+        return tuple(filter(None, (tuple(cpu for cpu in cpus if cpu in wanted) for cpus in self.buses)))
+
+    def host(self, cores: int | None = None) -> Host:
+        """This machine, or so many of its cores. With more than it has, it is an imagined one, with no memory limit."""
+        if cores is not None and cores > len(self.topology.cpus):
+            like = host_of(self.buses, None, self.profile)
+            return Host(cores, len(like.bus_cores), like.speeds, like.power)
+        return host_of(self.chosen(cores), memory_megabytes(), self.profile)
+
+    def core_cpus(self, host: Host) -> tuple[int, ...]:
+        """The CPU id of each of the host's cores. Where its buses fit the machine's, each gets one of them."""
+        if host.cores > len(self.topology.cpus):
+            raise InputError(
+                f"the scenario's host has {host.cores} cores, but only {len(self.topology.cpus)} CPUs can be used here;"
+                " give --cores, or leave `host` out"
+            )
+        wanted = host.bus_cores
+        for real in (self.chosen(host.cores), self.chosen(), self.buses):
+            if len(real) == len(wanted) and all(len(own) <= len(cpus) for own, cpus in zip(wanted, real, strict=True)):
+                pairs = (pair for own, cpus in zip(wanted, real, strict=True) for pair in zip(own, cpus, strict=False))
+                return tuple(cpu for _, cpu in sorted(pairs))
+        in_order = (cpu for cpus in self.chosen(host.cores) for cpu in cpus)
+        return tuple(cpu for _, cpu in sorted(zip((core for own in wanted for core in own), in_order, strict=True)))
+
+
+def this_layout() -> Layout:
+    """The layout as it is now. A damaged or foreign profile is left aside here: loading a scenario reports it."""
+    profile = None
+    with contextlib.suppress(InputError):
+        profile = stored_profile()
+    return Layout(usable_topology(), profile if profile and is_of_this_machine(profile) else None)

@@ -1,0 +1,124 @@
+"""Measuring a machine into a profile: its buses, its kernels and its power."""
+
+import contextlib
+import datetime
+import statistics
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from simsched.hardware.affinity import usable_topology
+from simsched.hardware.cpufreq import Frequencies
+from simsched.hardware.identity import MEGABYTE, memory_megabytes, processor
+from simsched.hardware.rapl import EnergyMeter, energy_obstacle
+from simsched.hardware.sysfs import ROOT
+from simsched.hardware.topology import Groups, Topology
+from simsched.home import private_home
+from simsched.model import Power, SimschedError
+from simsched.profiling.blas import mkl_path
+from simsched.profiling.bus_finding import find_buses
+from simsched.profiling.crew import Crew
+from simsched.profiling.estimates import HYBRID
+from simsched.profiling.kernel_measuring import KernelMeasurement
+from simsched.profiling.kernels import size_filling
+from simsched.profiling.power_fit import fit_power
+from simsched.profiling.power_measuring import read_power
+from simsched.profiling.profile import VERSION, Profile, Sample
+from simsched.profiling.streams import STREAM, STREAM_BYTES, Thoroughness
+
+BUSY = 0.25  # CPUs' worth of other work
+
+Report = Callable[[str, float], None]  # hears what comes next, and what part of the whole is done
+
+
+def require_linux() -> None:
+    if sys.platform != "linux":
+        raise SimschedError("measuring needs Linux, to pin processes to CPUs")
+
+
+def busy_note(loads: Sequence[float]) -> str | None:
+    load = statistics.median(loads)
+    if load < BUSY:
+        return None
+    return f"other work kept {load:.1f} CPUs busy, which may hide or feign contention; measure again when it is quiet"
+
+
+def measure_machine(
+    thoroughness: Thoroughness,
+    report: Report,
+    *,
+    smt: bool = False,
+    dvfs: bool = False,
+    root: Path = ROOT,
+) -> Profile:
+    """With `smt` every thread of a core counts as a core. With `dvfs` the frequencies are changed meanwhile."""
+    require_linux()
+    topology = usable_topology(root) if smt else usable_topology(root).one_thread_per_core()
+    working_set = thoroughness.working_set(topology, len(topology.ids))
+    notes = [HYBRID] if topology.hybrid else []
+    with contextlib.ExitStack() as stack:
+        frequencies = stack.enter_context(_frequencies(topology, root)) if dvfs else None
+        speeds = frequencies.speeds(topology.ids) if frequencies else None
+        crew = stack.enter_context(Crew(topology.ids))
+        report("finding the buses", 0)
+        buses, scaling = _measure_buses(crew, topology, working_set, thoroughness)
+        cpus = max(buses, key=len)
+        measurement = KernelMeasurement(crew, cpus, topology, working_set, thoroughness)
+        curves = measurement.curves(lambda what, done: report(what, 0.03 + 0.94 * done))
+        power = None
+        if not energy_obstacle(root):
+            report("power", 0.97)
+            power = _measure_power(crew, EnergyMeter(root), frequencies, thoroughness, notes)
+    if not mkl_path():
+        notes.append("Intel MKL was not used; `simsched doctor` says how to get it")
+    if working_set < 3 * topology.cache_bytes:
+        notes.append(f"free memory allowed only {working_set // MEGABYTE} MB a core, which is not well past the cache")
+    if len(cpus) == 1:
+        notes.append("no two usable cores share a bus, so no bus demand was measured")
+    return Profile(
+        version=VERSION,
+        processor=processor(),
+        measured=datetime.date.today().isoformat(),
+        library=crew.library,
+        buses=buses,
+        copies=len(cpus),
+        kernels=curves,
+        memory=memory_megabytes(),
+        smt=smt,
+        speeds=speeds,
+        power=power,
+        scaling=scaling,
+        notes=tuple(filter(None, [*notes, busy_note(measurement.loads)])),
+    )
+
+
+def _frequencies(topology: Topology, root: Path) -> Frequencies:
+    frequencies = Frequencies(private_home() / "cpufreq.json", root)
+    if obstacle := frequencies.obstacle(topology.ids):
+        raise SimschedError(f"frequencies cannot be set: {obstacle}; `simsched doctor` says more")
+    return frequencies
+
+
+def _measure_buses(
+    crew: Crew, topology: Topology, working_set: int, thoroughness: Thoroughness
+) -> tuple[Groups, tuple[Sample, ...]]:
+    size = size_filling(STREAM, working_set)
+    crew.load(crew.cpus, STREAM, size)
+    passes = crew.passes_in(thoroughness.seconds, crew.cpus[0])[0]
+    gigabytes = size * STREAM_BYTES / 1e9
+    return find_buses(topology, lambda cpus: gigabytes / crew.time(cpus, passes), min(thoroughness.rounds, 5))
+
+
+def _measure_power(
+    crew: Crew, meter: EnergyMeter, frequencies: Frequencies | None, thoroughness: Thoroughness, notes: list[str]
+) -> Power | None:
+    try:
+        fit = fit_power(read_power(crew, meter, frequencies, thoroughness.power_seconds))
+    except SimschedError as error:
+        notes.append(f"power was not measured: {error}")
+        return None
+    if not fit.alpha_fitted:
+        notes.append("power was measured at one speed, so alpha is assumed; --dvfs measures it")
+    if fit.error > 0.1:
+        notes.append(f"the power rule fits the readings poorly: it is {fit.error:.0%} off on average")
+    return fit.power

@@ -1,0 +1,116 @@
+"""Timing a whole process on given CPUs."""
+
+import contextlib
+import os
+import resource
+import signal
+import subprocess
+import tempfile
+import threading
+import time
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import psutil
+
+from simsched.hardware.identity import MEGABYTE
+from simsched.model import SimschedError
+
+SAMPLE_SECONDS = 0.01
+
+
+class Launch(NamedTuple):
+    arguments: Sequence[str]
+    directory: str | None = None
+    environment: Mapping[str, str] | None = None
+    timeout: float | None = None
+
+
+class Timing(NamedTuple):
+    seconds: float
+    memory: float  # the peak in megabytes, if it was watched
+
+
+def time_process(launch: Launch, cpus: Sequence[int], *, watch_memory: bool = False) -> Timing:
+    """Run it with no input, and drop its output. Watching the memory disturbs the time a little."""
+    with tempfile.TemporaryFile() as errors:
+        began = time.perf_counter()
+        process = _start(launch, cpus, errors.fileno())
+        ended, peaks = threading.Event(), [0]
+        watcher = threading.Thread(target=_watch, args=(process.pid, launch.timeout, ended, watch_memory and peaks))
+        try:
+            watcher.start()
+            # Until the process is reaped, its id cannot pass to another process group.
+            os.waitid(os.P_PID, process.pid, os.WEXITED | os.WNOWAIT)
+            seconds = time.perf_counter() - began
+        finally:
+            ended.set()
+            watcher.join()
+            _end_group(process.pid)
+            _, status, usage = os.wait4(process.pid, 0)
+            process.returncode = os.waitstatus_to_exitcode(status)
+        if launch.timeout and seconds >= launch.timeout:
+            raise SimschedError(f"it ran past its timeout of {launch.timeout:g} s")
+        if code := process.returncode:
+            errors.seek(max(errors.seek(0, os.SEEK_END) - 400, 0))
+            said = errors.read().decode(errors="replace").strip().splitlines()
+            how = f"exited with status {code}" if code > 0 else f"was ended by signal {-code}"
+            raise SimschedError(f"it {how}: {said[-1]}" if said else f"it {how}")
+    # The kernel's own peak misses no spike, but a child starts with its parent's.
+    if usage.ru_maxrss > resource.getrusage(resource.RUSAGE_SELF).ru_maxrss:
+        peaks.append(usage.ru_maxrss * 1024)
+    return Timing(seconds, max(peaks) / MEGABYTE)
+
+
+def foreign_load(cpus: Sequence[int], seconds: float = 0.1) -> float:
+    """How many of these CPUs other work keeps busy, over a pause of ours."""
+    before = _busy_seconds(cpus)
+    time.sleep(seconds)
+    return (_busy_seconds(cpus) - before) / seconds
+
+
+def _busy_seconds(cpus: Sequence[int]) -> float:
+    names = {f"cpu{cpu}" for cpu in cpus}  # psutil numbers CPUs by position, which is wrong once one is offline
+    with open("/proc/stat") as lines:  # noqa: PTH123
+        rows = [words for words in map(str.split, lines) if words and words[0] in names]
+    return sum(int(ticks) for row in rows for ticks in (*row[1:4], *row[6:9])) / os.sysconf("SC_CLK_TCK")
+
+
+def _start(launch: Launch, cpus: Sequence[int], errors: int) -> "subprocess.Popen[bytes]":
+    """A child inherits the affinity of the thread that starts it, so it is pinned before it executes."""
+    own = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, cpus)
+    try:
+        return subprocess.Popen(
+            launch.arguments,
+            cwd=launch.directory,
+            env=launch.environment,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=errors,
+            start_new_session=True,
+        )
+    except OSError as error:
+        raise SimschedError(f"it cannot start: {error.filename}: {error.strerror}") from None
+    finally:
+        os.sched_setaffinity(0, own)
+
+
+def _watch(pid: int, timeout: float | None, ended: threading.Event, peaks: list[int] | bool) -> None:
+    """End the process at its timeout, and meanwhile sample what its whole tree holds, if there is a list for that."""
+    if not isinstance(peaks, list):
+        if not ended.wait(timeout and min(timeout, threading.TIMEOUT_MAX)):
+            _end_group(pid)
+        return
+    began = time.perf_counter()
+    while not ended.wait(max(SAMPLE_SECONDS, (elapsed := time.perf_counter() - began) / 200)):
+        with contextlib.suppress(psutil.Error):
+            top = psutil.Process(pid)
+            peaks.append(sum(member.memory_info().rss for member in (top, *top.children(recursive=True))))
+        if timeout and elapsed > timeout:
+            _end_group(pid)
+
+
+def _end_group(pid: int) -> None:
+    with contextlib.suppress(ProcessLookupError, PermissionError):
+        os.killpg(pid, signal.SIGKILL)

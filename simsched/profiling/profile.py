@@ -1,0 +1,126 @@
+"""What is measured of a machine, and what that predicts for a kernel job."""
+
+import math
+from bisect import bisect_left
+from itertools import pairwise
+from typing import Annotated, NamedTuple
+
+from msgspec import Meta, Struct
+
+from simsched.model import BUS_CAPACITY, Host, Power, Speeds
+from simsched.model.job import KERNELS
+from simsched.profiling.kernels import vector_threads, working_bytes
+
+VERSION = 1
+
+Count = Annotated[int, Meta(ge=1, le=10**15)]
+Positive = Annotated[float, Meta(ge=1e-12, le=1e15)]
+Amount = Annotated[float, Meta(ge=0, le=1e15)]
+
+
+class Estimate(NamedTuple):
+    """What is known of a job on a given number of cores."""
+
+    time: float
+    bus: float  # over all its cores
+    memory: float = 0.0
+
+
+class Point(Struct, frozen=True):
+    """One pass of a kernel at one size."""
+
+    size: Count
+    seconds: Positive  # alone, on one core
+    spread: Amount  # of `seconds` between rounds, relative to it
+    slowdown: Positive  # of the slowest copy, with `Profile.copies` side by side on one bus
+    bus: Amount  # 0 where no slowdown stood out from the noise
+    parallel: Annotated[float, Meta(ge=0, le=1)] = 1.0  # the part of the time that more threads divide
+
+
+class Curve(Struct, frozen=True):
+    """One kernel, over ascending sizes."""
+
+    startup: Amount  # seconds for its process to start, load the library and exit
+    allocation: Amount  # seconds per gigabyte, to allocate, fill and free its data
+    points: Annotated[tuple[Point, ...], Meta(min_length=1)]
+
+    def __post_init__(self) -> None:
+        if any(earlier.size >= later.size for earlier, later in pairwise(self.points)):
+            raise ValueError("the sizes must ascend")
+
+    def at(self, size: int, growth: int) -> Point:
+        """Interpolated on logarithmic scales. Past the largest size, the time grows as size to the power `growth`."""
+        position = bisect_left(self.points, size, key=lambda point: point.size)
+        low, high = self.points[max(position - 1, 0)], self.points[min(position, len(self.points) - 1)]
+        if low is high:
+            return Point(size, low.seconds * (size / low.size) ** growth, low.spread, 1, low.bus, low.parallel)
+        part = math.log(size / low.size) / math.log(high.size / low.size)
+        bus, parallel = low.bus + part * (high.bus - low.bus), low.parallel + part * (high.parallel - low.parallel)
+        return Point(size, low.seconds * (high.seconds / low.seconds) ** part, high.spread, 1, bus, parallel)
+
+
+class Sample(Struct, frozen=True):
+    """The slowest thread's rate, with the streaming kernel on each of these CPUs."""
+
+    cpus: tuple[int, ...]
+    gigabytes_per_second: Positive
+
+
+class Profile(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    version: int
+    processor: str
+    measured: str  # the day, as YYYY-MM-DD
+    library: str  # the BLAS and LAPACK that ran the kernels
+    buses: tuple[tuple[int, ...], ...]  # CPU ids; core 0 is the first of the first bus, and so on
+    copies: Count  # how many ran side by side to measure the demands
+    kernels: dict[str, Curve]
+    memory: Positive | None = None  # megabytes
+    smt: bool = False  # every thread of a core counts as a core
+    speeds: Speeds | None = None  # only where frequencies were set
+    power: Power | None = None  # only where energy was measured
+    scaling: tuple[Sample, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if missing := [kernel for kernel in KERNELS if kernel not in self.kernels]:
+            raise ValueError(f"the kernel {missing[0]} is missing")
+        cpus = [cpu for bus in self.buses for cpu in bus]
+        if not self.buses or not all(self.buses) or len(set(cpus)) < len(cpus):
+            raise ValueError("buses must be lists of distinct CPU ids")
+        if self.speeds and self.speeds != _checked(self.speeds):
+            raise ValueError("speeds must have ascending levels, from its min to its max")
+
+    def host(self) -> Host:
+        return host_of(self.buses, self.memory, self)
+
+    def estimate(self, kernel: str, size: int, repeat: int = 1, width: int = 1) -> Estimate:
+        """A kernel job's whole process on so many cores, with all the bus it asks for."""
+        curve = self.kernels[kernel]
+        point = curve.at(size, 3 if kernel == "qr" else 1)
+        threads = width if kernel == "qr" else vector_threads(size, width)
+        speedup = 1 / (1 - point.parallel + point.parallel / threads)
+        allocating = curve.allocation * working_bytes(kernel, size) / 1e9 / (1 if kernel == "qr" else threads)
+        passes = repeat * point.seconds / speedup
+        time = curve.startup + allocating + passes
+        demand = self._over_whole_job(point.bus, passes / time) * speedup
+        return Estimate(max(time, 1e-6), demand, working_bytes(kernel, size) / (1 << 20))
+
+    def _over_whole_job(self, demand: float, part: float) -> float:
+        """The steady demand that stands for this one over a part of the job, and none over the rest.
+
+        Where copies slow each other, it is the one that slows them as much in all. The mean would hide that.
+        """
+        equal_share = BUS_CAPACITY / self.copies
+        return part * demand + (1 - part) * equal_share if demand > equal_share and part > 0.5 else part * demand
+
+
+def host_of(buses: tuple[tuple[int, ...], ...], memory: float | None, profile: Profile | None) -> Host:
+    """The host whose cores are these CPUs, numbered bus by bus."""
+    numbers = iter(range(sum(map(len, buses))))
+    cores = tuple(tuple(next(numbers) for _ in bus) for bus in buses)
+    speeds, power = (profile and profile.speeds) or Speeds(), (profile and profile.power) or Power()
+    return Host(sum(map(len, buses)), cores if len(cores) > 1 else 1, speeds, power, memory)
+
+
+def _checked(speeds: Speeds) -> Speeds:
+    return Speeds.between(speeds.min, speeds.max) if speeds.levels is None else Speeds.of(speeds.levels)

@@ -1,0 +1,88 @@
+"""Profiles as files: this machine's in the home folder, the shipped ones by name, and any other by path."""
+
+import os
+from importlib import resources
+from pathlib import Path
+
+import msgspec
+
+from simsched.hardware.identity import processor
+from simsched.home import home
+from simsched.model import InputError
+from simsched.model.errors import suggestion
+from simsched.profiling.profile import VERSION, Profile
+
+FALLBACK = "epyc-zen4-2"  # stands in until this machine is measured
+LARGEST_FILE = 16 << 20
+
+
+def own_path() -> Path:
+    return home() / "profile.json"
+
+
+def stored_profile() -> Profile | None:
+    """What `simsched profile` last stored, perhaps on another machine that shares the folder."""
+    if not own_path().exists():
+        return None
+    try:
+        return read_profile(own_path())
+    except InputError as error:
+        raise InputError(f"{error}. `simsched profile` measures this machine again") from None
+
+
+def is_of_this_machine(profile: Profile) -> bool:
+    return profile.processor == processor()
+
+
+def shipped_profiles() -> dict[str, Path]:
+    files = resources.files("simsched_profiles").iterdir()
+    return {file.name.removesuffix(".json"): Path(str(file)) for file in files if file.name.endswith(".json")}
+
+
+def find_profile(name: str, relative_to: Path) -> Profile:
+    """The profile at this path or, failing that, the shipped one of this name."""
+    path, shipped = relative_to / os.path.expanduser(name), shipped_profiles()  # noqa: PTH111 (leaves unknown users be)
+    if os.path.isfile(path):  # noqa: PTH113 (false for a name that no path can have)
+        return read_profile(path)
+    if name in shipped:
+        return read_profile(shipped[name])
+    known = ", ".join(sorted(shipped))
+    raise InputError(f"host {name!r} is neither a file nor a shipped profile ({known}){suggestion(name, shipped)}")
+
+
+def read_profile(path: Path) -> Profile:
+    try:
+        with path.open("rb") as file:
+            content = file.read(LARGEST_FILE + 1)
+        if len(content) > LARGEST_FILE:
+            raise ValueError(f"it is larger than {LARGEST_FILE >> 20} MB")
+        document = msgspec.json.decode(_text(content))
+        version = document.get("version") if isinstance(document, dict) else None
+        if isinstance(version, int) and version > VERSION:
+            raise ValueError(f"it has version {version}, and this simsched reads up to {VERSION}")
+        return msgspec.convert(document, Profile)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the profile: {error.strerror}") from None
+    except (ValueError, RecursionError, msgspec.DecodeError) as error:
+        raise InputError(f"{path}: not a usable profile: {error}") from None
+
+
+def _text(content: bytes) -> str:
+    """An editor or a shell may have saved it with a byte-order mark."""
+    return content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+
+
+def write_profile(profile: Profile, path: Path) -> None:
+    """Replace the file at once, so that a reader or a full disk never leaves half a profile."""
+    content = msgspec.json.format(msgspec.json.encode(profile), indent=1) + b"\n"
+    if path.exists() and not path.is_file():
+        path.write_bytes(content)
+        return
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        draft.write_bytes(content)
+        draft.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,103 @@
+"""Each kernel's data, and one pass over it."""
+
+import contextlib
+import ctypes
+import math
+import mmap
+from ctypes import byref, c_double, c_int
+
+from simsched.profiling.blas import Library
+from simsched.profiling.kernels import DOUBLE
+
+LONGEST_CALL = 1 << 30  # elements, to stay within the libraries' 32-bit counts
+_ZERO, _ONE = byref(c_int(0)), byref(c_int(1))
+
+
+class Array:
+    """Doubles in fresh pages, which land on the memory node of the thread that first writes them."""
+
+    def __init__(self, library: Library, length: int, value: float) -> None:
+        self._pages = mmap.mmap(-1, length * DOUBLE, flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
+        with contextlib.suppress(AttributeError, OSError):  # as numpy does, where the system has huge pages
+            self._pages.madvise(mmap.MADV_HUGEPAGE)
+        self.address = ctypes.addressof(c_double.from_buffer(self._pages))
+        self.values = (c_double * length).from_address(self.address)
+        self.spans = [
+            (byref(c_int(min(LONGEST_CALL, length - start))), self.address + start * DOUBLE)
+            for start in range(0, length, LONGEST_CALL)
+        ]
+        for count, address in self.spans:
+            library.dcopy(count, byref(c_double(value)), _ZERO, address, _ONE)
+
+
+class Sum:
+    """asum: reads one vector."""
+
+    def __init__(self, library: Library, size: int) -> None:
+        self._library, self._source, self._total = library, Array(library, size, -1.0), 0.0
+
+    def step(self) -> None:
+        self._total = sum(self._library.dasum(count, address, _ONE) for count, address in self._source.spans)
+
+    def is_right(self, passes: int) -> bool:
+        return self._total == len(self._source.values)
+
+
+class Copy:
+    """copy: reads one vector and writes another."""
+
+    def __init__(self, library: Library, size: int) -> None:
+        self._library, self._source, self._target = library, Array(library, size, 1.0), Array(library, size, 0.0)
+        self._spans = [(*own, other[1]) for own, other in zip(self._source.spans, self._target.spans, strict=True)]
+
+    def step(self) -> None:
+        for count, source, target in self._spans:
+            self._library.dcopy(count, source, _ONE, target, _ONE)
+
+    def is_right(self, passes: int) -> bool:
+        return self._target.values[0] == self._target.values[-1] == 1
+
+
+class Axpy(Copy):
+    """axpy: reads two vectors and writes one of them."""
+
+    _FACTOR = byref(c_double(0.5))
+
+    def step(self) -> None:
+        for count, source, target in self._spans:
+            self._library.daxpy(count, self._FACTOR, source, _ONE, target, _ONE)
+
+    def is_right(self, passes: int) -> bool:
+        return self._target.values[0] == self._target.values[-1] == passes / 2
+
+
+class Qr:
+    """qr: factorises a random square matrix. That overwrites it, so each pass starts with a copy."""
+
+    def __init__(self, library: Library, size: int) -> None:
+        self._library, self._size, self._status = library, size, c_int(0)
+        self._matrix, self._factors = Array(library, size * size, 0.0), Array(library, size * size, 0.0)
+        seed = (c_int * 4)(1, 2, 3, 5)
+        for count, address in self._matrix.spans:
+            library.dlarnv(_ONE, seed, count, address)
+        self._scales, best_length = Array(library, size, 0.0), c_double()
+        self._factorise(ctypes.addressof(best_length), -1)
+        self._scratch = Array(library, max(int(best_length.value), size), 0.0)
+
+    def step(self) -> None:
+        for (count, source), (_, target) in zip(self._matrix.spans, self._factors.spans, strict=True):
+            self._library.dcopy(count, source, _ONE, target, _ONE)
+        self._factorise(self._scratch.address, len(self._scratch.values))
+
+    def is_right(self, passes: int) -> bool:
+        """R's first entry is as long as the matrix's first column."""
+        length = math.hypot(*self._matrix.values[: self._size])
+        return self._status.value == 0 and math.isclose(abs(self._factors.values[0]), length)
+
+    def _factorise(self, scratch: int, length: int) -> None:
+        order, factors, scales = byref(c_int(self._size)), self._factors.address, self._scales.address
+        self._library.dgeqrf(order, order, factors, order, scales, scratch, byref(c_int(length)), byref(self._status))
+
+
+Workload = Sum | Copy | Qr
+WORKLOADS: dict[str, type[Workload]] = {"copy": Copy, "asum": Sum, "axpy": Axpy, "qr": Qr}
