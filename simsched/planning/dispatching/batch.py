@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from simsched.model import Job, Piece, Scenario
-from simsched.model.physics import Demands, bus_demands, watts
+from simsched.model.physics import Demands, bus_demands
 from simsched.planning.dispatching.actions import BatchKey
 from simsched.planning.dispatching.backlog import Backlog
 from simsched.planning.dispatching.drift import Drift
@@ -40,7 +40,8 @@ class Batch:
         self.busy = 0
         self.load = [0.0] * len(machine.asked)
         self.memory_held = 0.0
-        self.energy_spent = 0.0  # dynamic, at full pace: never too little
+        self.energy_spent = 0.0
+        self.scale = self.asked_scale = 1.0  # on the scenario's times: in the plan followed, and in the one asked for
         self.paused_at: float | None = None
         self.plan_zero = began  # when the plan's clock read 0
         self.drift = Drift(scenario, {})
@@ -57,7 +58,8 @@ class Batch:
         steps = read_intent(self.scenario, pieces, self.machine.host, self.cores)
         suspended = [step for job, step in self.backlog.waiting.items() if job in self.begun]
         self.backlog.refill(steps.values())
-        self.plan_zero, self.drift = zero, Drift(self.scenario, steps)
+        self.plan_zero, self.drift = zero, Drift(self.scenario, steps, self.drift)
+        self.scale = self.asked_scale
         for run in self.running.values():
             run.step = run.step.unplanned()
         for step in suspended:
@@ -100,7 +102,7 @@ class Batch:
         self.busy -= len(run.cores)
         for bus, demand in run.demands:
             self.load[bus] -= demand
-        self.energy_spent += watts(self.scenario.host, len(run.cores), run.step.piece.speed) * (now - run.since)
+        self.energy_spent += run.step.energy * self.scale * (now - run.since) / run.step.seconds
         if self.scenario.has_setups:
             own = self.scenario.jobs[job]
             for core in run.cores:

@@ -11,6 +11,7 @@ from simsched.planning.dispatching.actions import Action, Adopted, BatchKey, Res
 from simsched.planning.dispatching.batch import Batch, Running
 from simsched.planning.dispatching.intent import Step
 from simsched.planning.dispatching.machine import Machine
+from simsched.planning.dispatching.rest import ask_for_plan
 from simsched.planning.dispatching.turn import Turn
 
 PATIENCE = 10.0  # seconds with nothing running, after which a batch may go before those that outrank it
@@ -83,6 +84,8 @@ class Dispatcher:
             batch.backlog.put(step.unplanned())
         elif ok and not retry:
             batch.backlog.job_done(index)
+            if request := ask_for_plan(batch, now):
+                self._actions.append(request)
         else:
             skipped = batch.backlog.drop_dependents(index)
         self._review(batch, now)
@@ -119,6 +122,7 @@ class Dispatcher:
             step = self._suspend(batch, job, now)
             batch.backlog.drop_from(step)
             batch.backlog.put(step.unplanned())
+        self._review(batch, now)
 
     def resume(self, key: BatchKey, now: float) -> None:
         if (batch := self._batches.get(key)) is not None and batch.paused_at is not None:
@@ -233,6 +237,10 @@ class Dispatcher:
             self._idle_since.pop(batch, None)
 
     def _review(self, batch: Batch, now: float) -> None:
+        if batch.paused_at is None or batch.over:
+            self._machine.memory_paused.pop(batch, None)
+        else:
+            self._machine.memory_paused[batch] = batch.memory_held
         if batch.over:
             self._ranked.remove(batch)
             self._idle_since.pop(batch, None)

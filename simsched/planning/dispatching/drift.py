@@ -1,4 +1,4 @@
-"""How far a batch has strayed from its plan, and which jobs that makes urgent."""
+"""How far a batch has strayed from its plan, and which jobs that makes critical."""
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
@@ -6,32 +6,54 @@ from functools import cached_property
 from simsched.model import Scenario
 from simsched.planning.dispatching.intent import Step
 
-TOLERATED_ERROR = 0.05
-CAUTION = 8.0
+TOLERATED_ERROR = 0.05  # up to this mean error, the plan's order stands
+CAUTION = 8.0  # the margin on a chain's length, per unit of mean error
+PRIOR_JOBS = 3  # the estimates are believed as much as so many observed jobs
 
 
 class Drift:
-    """Amounts are in core-seconds, and count from when the plan was taken up."""
+    """Amounts are in core-seconds."""
 
-    def __init__(self, scenario: Scenario, first_steps: Mapping[int, Step]) -> None:
+    def __init__(self, scenario: Scenario, first_steps: Mapping[int, Step], earlier: "Drift | None" = None) -> None:
         self._scenario, self._steps = scenario, first_steps
-        self.planned = self.actual = self.error = 0.0  # of the steps that have ended
         self.unstarted = sum(_area(step) for first in first_steps.values() for step in first.onwards())
+        self._prior = PRIOR_JOBS * self.unstarted / max(len(first_steps), 1)
+        self._planned = self._actual = 0.0  # of what has ended under this plan
+        self._acted_on = 0.0
+        self._error: float = earlier._error if earlier else 0.0  # under all plans, whichever way
+        self._observed: float = earlier._observed if earlier else 0.0
+
+    @property
+    def overrun(self) -> float:
+        """By how much the jobs took longer than planned, since `acknowledge`. Errors that cancel do not count."""
+        return self._actual - self._planned - self._acted_on
+
+    @property
+    def bias(self) -> float:
+        """The factor by which the plan's remaining times are likely to be off."""
+        return (self._actual + self._prior) / (self._planned + self._prior)
+
+    def acknowledge(self) -> None:
+        self._acted_on += self.overrun
 
     def started(self, step: Step) -> None:
         self.unstarted -= _area(step)
 
     def ended(self, step: Step, seconds: float) -> None:
         planned, actual = _area(step), seconds * len(step.cores)
-        self.planned += planned
-        self.actual += actual
-        self.error += abs(actual - planned)
+        self._planned += planned
+        self._actual += actual
+        self._observed += planned
+        self._error += abs(actual - planned)
 
     def newly_critical(self) -> Iterator[tuple[Step, float]]:
-        if self.error <= TOLERATED_ERROR * self.planned:
+        """The jobs whose chain might outlast all other work, given the errors so far, and each chain's length.
+
+        A plan may well put a long job last, where it fits exactly. With uncertain times it should go first.
+        """
+        if self._error <= TOLERATED_ERROR * self._observed:
             return
-        margin = 1 + CAUTION * min(self.error / self.planned, 0.5)
-        tails = self._tails
+        margin, tails = 1 + CAUTION * min(self._error / self._observed, 0.5), self._tails
         while tails and tails[-1][0] * margin * self._scenario.host.cores >= self.unstarted:
             tail, job = tails.pop()
             yield self._steps[job], tail

@@ -7,7 +7,7 @@ from heapq import heappop, heappush
 from itertools import groupby
 
 from simsched.model import BUS_CAPACITY, Host, Piece, Scenario, Shape
-from simsched.model.physics import Demands, bus_demands
+from simsched.model.physics import Demands, bus_demands, dynamic_energy
 
 ROUNDING = 1e-9  # relative: what arithmetic alone sets apart
 
@@ -21,6 +21,7 @@ class Step:
     shape: Shape
     cores: tuple[int, ...]
     demands: Demands
+    energy: float  # dynamic, as estimated; only where there is a budget to count it against
     fixed: bool  # it runs on its planned cores or not at all
     urgency: float  # the highest goes first; above 0, it does not wait for its planned start
     planned: bool = True  # its times are those of the plan that its batch follows
@@ -57,7 +58,11 @@ def read_intent(scenario: Scenario, pieces: Iterable[Piece], machine: Host, core
         shape = scenario.jobs[job].shape(piece.mode, len(piece.cores))
         placed = tuple(sorted([cores[core] for core in piece.cores]))
         demands = bus_demands(machine, shape, placed, piece.speed)
-        step = Step(job, piece, shape, placed, demands, scenario.has_setups or shape.pin is not None, -len(steps))
+        energy = (
+            (piece.work or 1.0) * dynamic_energy(scenario.host, shape, piece.speed) if scenario.energy_budget else 0.0
+        )
+        fixed = scenario.has_setups or shape.pin is not None
+        step = Step(job, piece, shape, placed, demands, energy, fixed, urgency=-len(steps))
         steps.append(step)
         if first.setdefault(job, step) is not step:
             latest_of[job].next = step

@@ -14,6 +14,7 @@ class Machine:
         self.free_since = [0.0] * host.cores
         self.asked: list[list[float]] = [[] for _ in host.bus_cores]  # the demands on each bus, ascending
         self.memory_held = 0.0
+        self.memory_paused: dict[object, float] = {}  # the part of it that each paused batch holds
 
     def occupy(self, cores: Sequence[int], demands: Demands) -> None:
         self.free.difference_update(cores)

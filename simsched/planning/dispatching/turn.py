@@ -1,6 +1,7 @@
 """One round of decisions: the batches, in their rank, each take what those before them leave."""
 
 import math
+from collections.abc import Iterator
 from heapq import merge
 from itertools import islice
 
@@ -36,15 +37,14 @@ class Turn:
                 continue
             if not self._has_memory(batch, step):
                 continue
-            planned = self.free.issuperset(step.cores)
-            cores = step.cores if planned else self.machine.quietest(self.free, len(step.cores))
-            demands = batch.demands_on(step, cores)
-            if self._slows_earlier_batch(demands):
-                continue
-            if all(batch.load[bus] + demand <= step.bus_allowance * (1 + 1e-6) for bus, demand in demands):
-                return step, cores
-            if not crowding and (batch.guessed or batch.busy + len(cores) <= step.company):
-                crowding = step, cores
+            for cores in self._places(step):
+                demands = batch.demands_on(step, cores)
+                if self._slows_earlier_batch(demands):
+                    continue
+                if all(batch.load[bus] + demand <= step.bus_allowance * (1 + 1e-6) for bus, demand in demands):
+                    return step, cores
+                if not crowding and (batch.guessed or batch.busy + len(cores) <= step.company):
+                    crowding = step, cores
         return crowding
 
     def close(self, batch: Batch) -> None:
@@ -59,13 +59,22 @@ class Turn:
         step = max((queue[-1] for queue in batch.backlog.ready.values()), key=urgency, default=None)
         if step is None or batch.due(step) > self.horizon:
             return
-        if step.fixed:
+        if not self._has_memory(batch, step):
+            # Waiting is no use while the memory is with the batch itself, or with paused ones.
+            stuck = batch.memory_held + sum(self.machine.memory_paused.values())
+            if stuck + (asked := batch.scenario.jobs[step.job].memory) <= (self.machine.host.memory or 0.0):
+                self._memory_withheld += asked
+        elif step.fixed:
             if not any(core in step.cores for run in batch.running.values() for core in run.cores):
                 self.free.difference_update(step.cores)
         elif len(self.free) < len(step.cores) <= batch.scenario.host.cores - batch.busy:
             self.free.clear()
-        if not self._has_memory(batch, step):
-            self._memory_withheld += batch.scenario.jobs[step.job].memory
+
+    def _places(self, step: Step) -> Iterator[tuple[int, ...]]:
+        if planned := self.free.issuperset(step.cores):
+            yield step.cores
+        if not step.fixed and (not planned or len(self.machine.asked) > 1):
+            yield self.machine.quietest(self.free, len(step.cores))
 
     def _has(self, need: Need, room: int) -> bool:
         return need <= room if isinstance(need, int) else len(need) <= room and self.free.issuperset(need)
