@@ -1,0 +1,1 @@
+"""`mip`: exact models, which prove small scenarios optimal."""

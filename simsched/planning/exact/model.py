@@ -1,0 +1,85 @@
+"""What the mixed integer models share: each job's start and end, precedence, the limits and the objective."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+
+from simsched.model import Piece
+from simsched.planning.effort import Effort
+from simsched.planning.exact.catalogue import Catalogue
+from simsched.planning.exact.program import Linear, Program, total
+from simsched.planning.exact.windows import windows
+
+
+class Model(ABC):
+    """A model with so many event points, of the plans worth at most `upper`. It counts `unit` seconds as 1."""
+
+    energy: Linear  # dynamic, in watts times the unit
+
+    def __init__(self, catalogue: Catalogue, points: int, upper: float, unit: float, effort: Effort) -> None:
+        self.catalogue, self.scenario, self.unit = catalogue, catalogue.scenario, unit
+        self.jobs, self.points, self.program = range(len(catalogue.variants)), range(points), Program(effort)
+        self.shortest, self.opens, self.closes = ([t / unit for t in own] for own in windows(catalogue, upper, points))
+        self.horizon = max(self.closes)
+        self.start = [self.moment(job, "start") for job in self.jobs]
+        self.end = [self.moment(job, "end") for job in self.jobs]
+        self.makespan = self.program.number("makespan", most=self.horizon)
+        self.add_variables()
+        for family in (*self.families(), self.precedence, self.twins_end_in_order, self.limits, self.objective):
+            self.program.family = family.__name__
+            family()
+
+    @abstractmethod
+    def add_variables(self) -> None: ...
+
+    @abstractmethod
+    def families(self) -> Sequence[Callable[[], None]]:
+        """The methods that each add one family of its own constraints."""
+
+    @abstractmethod
+    def pieces(self, values: Sequence[float]) -> list[Piece]:
+        """The decisions in a solution."""
+
+    def moment(self, job: int, name: str, *more: int) -> Linear:
+        """A time within the job's window."""
+        return self.program.number(name, job, *more, least=self.opens[job], most=self.closes[job])
+
+    def value_between(self, lower: float, upper: float) -> None:
+        self.program.least[0], self.program.most[0] = min(lower, upper) / self.unit, upper / self.unit
+
+    def precedence(self) -> None:
+        for job in self.jobs:
+            self.program.at_least(self.makespan, self.end[job])
+            for before in self.scenario.predecessors[job]:
+                self.program.at_least(self.start[job], self.end[before])
+
+    def twins_end_in_order(self) -> None:
+        for job in self.jobs:
+            if twins := self.catalogue.waits_for[job] & ~self.catalogue.ancestors[job]:
+                self.program.at_least(self.end[job], self.end[twins.bit_length() - 1])
+
+    def limits(self) -> None:
+        if self.scenario.deadline is not None:
+            self.program.at_most(self.makespan, self.scenario.deadline / self.unit)
+        if self.scenario.energy_budget is not None:
+            self.program.at_most(self._all_energy() * (self.unit / self.scenario.energy_budget), 1.0)
+
+    def objective(self) -> None:
+        program, objective, jobs = self.program, self.scenario.objective, self.scenario.jobs
+        late = {at: self.end[at] - job.due / self.unit for at, job in enumerate(jobs) if job.due is not None}
+        if objective in ("makespan", "energy"):
+            program.at_least(program.value, self.makespan if objective == "makespan" else self._all_energy())
+        elif objective == "total_completion":
+            program.at_least(program.value, total(job.weight * end for job, end in zip(jobs, self.end, strict=True)))
+        elif objective == "max_lateness":
+            for lateness in late.values() or [0.0]:
+                program.at_least(program.value, lateness)
+        else:
+            floor = 0.0 if objective == "total_tardiness" else -math.inf
+            counted = {job: program.number("lateness", job, least=floor) for job in late}
+            for job, lateness in late.items():
+                program.at_least(counted[job], lateness)
+            program.at_least(program.value, total(jobs[job].weight * own for job, own in counted.items()))
+
+    def _all_energy(self) -> Linear:
+        return self.energy + self.scenario.host.power.idle * self.makespan

@@ -1,0 +1,78 @@
+"""The other solvers that a user may name, through cvxpy."""
+
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import cvxpy
+import numpy as np
+from scipy.sparse import csr_array
+
+from simsched.model import InputError, SimschedError
+from simsched.planning.effort import Effort
+from simsched.planning.exact.program import Program
+from simsched.planning.exact.solvers import GAP, Answer
+
+
+class _Dialect(NamedTuple):
+    package: str
+    options: Callable[[float, int], dict[str, Any]]  # from the seconds and the nodes that it may take
+    bound: Callable[[Any], float]  # from its raw result, which cvxpy does not pass on after a time limit
+
+
+def _gurobi(seconds: float, nodes: int) -> dict[str, Any]:
+    return {"TimeLimit": seconds, "NodeLimit": nodes, "MIPGap": GAP, "IntFeasTol": 1e-8, "FeasibilityTol": 1e-8}
+
+
+def _cplex(seconds: float, nodes: int) -> dict[str, Any]:
+    tolerances = {
+        "mip.tolerances.mipgap": GAP,
+        "mip.tolerances.integrality": 1e-8,
+        "simplex.tolerances.feasibility": 1e-8,
+    }
+    return {"cplex_params": {"timelimit": seconds, "mip.limits.nodes": nodes, **tolerances}}
+
+
+def _scip(seconds: float, nodes: int) -> dict[str, Any]:
+    return {"scip_params": {"limits/time": seconds, "limits/nodes": nodes, "numerics/feastol": 1e-8}}
+
+
+def _scipy(seconds: float, nodes: int) -> dict[str, Any]:
+    return {"scipy_options": {"time_limit": seconds, "node_limit": nodes, "mip_rel_gap": GAP}}
+
+
+_DIALECTS = {
+    "GUROBI": _Dialect("gurobipy", _gurobi, lambda raw: raw["model"].ObjBound),
+    "CPLEX": _Dialect("cplex", _cplex, lambda raw: raw["model"].solution.MIP.get_best_objective()),
+    "SCIP": _Dialect("pyscipopt", _scip, lambda raw: raw["model"].getDualbound()),
+    "SCIPY": _Dialect("scipy", _scipy, lambda raw: raw.get("mip_dual_bound")),
+}
+
+
+def check_installed(name: str) -> None:
+    if name not in cvxpy.installed_solvers():
+        raise InputError(f"the solver {name} is not installed; its Python package is {_DIALECTS[name].package}")
+
+
+def solve_with(name: str, program: Program, effort: Effort) -> Answer:
+    shape, dialect = (len(program.lows), len(program.names)), _DIALECTS[name]
+    matrix = csr_array((program.weights, program.columns, program.starts), shape=shape)
+    lows, highs, least, most = map(np.array, (program.lows, program.highs, program.least, program.most))
+    unknown = cvxpy.Variable(shape[1], integer=[np.flatnonzero(program.integer)], bounds=[least, most])
+    equal = lows == highs
+    above, below = np.isfinite(lows) & ~equal, np.isfinite(highs) & ~equal
+    rows = [matrix[equal] @ unknown == lows[equal], matrix[above] @ unknown >= lows[above]]
+    problem = cvxpy.Problem(cvxpy.Minimize(unknown[0]), [*rows, matrix[below] @ unknown <= highs[below]])
+    data, chain, inverse = problem.get_problem_data(name)
+    options = dialect.options(min(max(effort.seconds_left, 0.01), 1e9), min(effort.evaluations or 2**31, 2**31 - 1))
+    try:
+        with warnings.catch_warnings(action="ignore"):  # cvxpy warns of every time limit
+            raw = chain.solve_via_data(problem, data, solver_opts=options)
+            solution = chain.invert(raw, inverse)
+    except Exception as error:  # each solver has exceptions of its own, for a missing licence for one
+        raise SimschedError(f"the solver {name} failed: {error}") from None
+    if solution.status in (cvxpy.INFEASIBLE, cvxpy.settings.INFEASIBLE_OR_UNBOUNDED):  # every time has its limits
+        return Answer(None, math.inf)
+    values, bound = (solution.primal_vars or {}).get(unknown.id), dialect.bound(raw)
+    return Answer(None if values is None else values.tolist(), -math.inf if bound is None else bound)

@@ -1,0 +1,85 @@
+"""Which formulation suits a scenario, and whether it is small enough. It imports no solver."""
+
+import math
+
+from simsched.model import Scenario
+from simsched.planning.exact.catalogue import Catalogue, OutOfScope
+from simsched.planning.exact.windows import time_unit
+
+SEARCHES = ("sequences", "stages")
+MODELS = ("event-points", "configurations")  # mixed integer programs, which any solver can take
+MOST_COEFFICIENTS = 1_000_000
+
+
+def refusal(scenario: Scenario) -> str | None:
+    """What `mip` cannot handle in this scenario."""
+    try:
+        fitting(scenario, SEARCHES + MODELS)
+    except OutOfScope as cause:
+        return str(cause)
+    return None
+
+
+def within_reach(scenario: Scenario, seconds: float) -> bool:
+    """Whether an exact search is likely to close the gap in this time."""
+    try:
+        name, catalogue = fitting(scenario, SEARCHES + MODELS)
+    except OutOfScope:
+        return False
+    jobs = len(catalogue.variants)
+    free = sum(jobs - 1 - own.bit_count() for own in catalogue.waits_for) - jobs * (jobs - 1) / 2  # unordered pairs
+    # Rough fits to the benchmark: the jobs that take one second, and the factor for each job more.
+    size = (jobs + (1 + math.sqrt(1 + 8 * free)) / 2) / 2 + math.log(len(catalogue.options) / jobs, 2)
+    in_a_second, growth = {"sequences": (9, 3), "stages": (6, 4)}.get(name, (3, 8))
+    if name == "stages" and scenario.objective in ("makespan", "energy", "max_lateness"):
+        in_a_second = 11
+    return float(growth ** (size - in_a_second)) <= seconds
+
+
+def fitting(scenario: Scenario, names: tuple[str, ...]) -> tuple[str, Catalogue]:
+    """The first of these formulations that takes the scenario. Raises OutOfScope with the most telling cause."""
+    catalogue = Catalogue(scenario)
+    causes = [_missing_feature(name, catalogue) for name in names]
+    for name in (name for name, cause in zip(names, causes, strict=True) if cause is None):
+        own = Catalogue(scenario, single_cores=True) if name == "configurations" and scenario.has_setups else catalogue
+        _check_size(name, own)
+        return name, own
+    if len(names) == 1:
+        raise OutOfScope(causes[0])
+    raise OutOfScope(
+        f"setups between cut jobs together with {'a full bus' if catalogue.bus_binds else 'a memory limit'}"
+    )
+
+
+def coefficients(name: str, catalogue: Catalogue, points: int) -> int:
+    """About how many the model has, without building it."""
+    jobs, cores = len(catalogue.variants), catalogue.scenario.host.cores
+    if name == "configurations":
+        return points * sum(1 + 3 * len(options) for options in catalogue.running_sets)
+    return (
+        points * cores * (jobs * (8 * jobs + 30) + 6 * sum(map(len, catalogue.variants)))
+        + points**2 * cores * jobs**2 // 2
+    )
+
+
+def _missing_feature(name: str, catalogue: Catalogue) -> str | None:
+    setups, cut = catalogue.scenario.has_setups, any(catalogue.cut)
+    if name in ("sequences", "event-points") and catalogue.bus_binds:
+        return "jobs that can fill the bus"
+    if name == "sequences" and cut:
+        return "jobs that may be cut"
+    if name == "event-points" and catalogue.memory_binds:
+        return "a memory limit"
+    if setups and (name == "stages" or (name == "configurations" and cut)):
+        return "setups" if name == "stages" else "setups between cut jobs"
+    return None
+
+
+def _check_size(name: str, catalogue: Catalogue) -> None:
+    if name != "event-points":
+        len(catalogue.options if name == "sequences" else catalogue.running_sets)  # each refuses to grow too long
+    if name != "sequences":
+        time_unit(catalogue)
+    jobs = len(catalogue.variants)
+    if name in MODELS and (count := coefficients(name, catalogue, jobs)) > MOST_COEFFICIENTS:
+        raise OutOfScope(f"{catalogue.size}, whose model would have {count:,} coefficients or more")

@@ -1,0 +1,160 @@
+"""The bound of the `sequences` search: the jobs that are left, each on its own and as a fluid on shared cores."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from simsched.planning.exact.catalogue import Catalogue
+
+FRESH = -1  # the family of a core that has run nothing, and of every core where there are no setups
+
+
+class Partial(NamedTuple):
+    """The state after some jobs are placed."""
+
+    placed: int  # a bit set
+    now: float  # the latest start; no other job starts earlier
+    free: tuple[float, ...]  # for each core
+    last: tuple[int, ...]  # the family that each core ran last
+    ends: tuple[float, ...]  # 0 for a job that is not placed
+    cost: float  # the placed jobs' part of a lateness or of a sum
+    energy: float
+
+
+class _Resource(NamedTuple):
+    """Cores, and what each job that cannot avoid them needs of them at the least."""
+
+    cores: tuple[int, ...]
+    needs: list[tuple[int, int, float, list[tuple[float, int]]]]  # job, width, area, (setup, jobs that lead to it)
+
+
+class SequenceBound:
+    def __init__(self, catalogue: Catalogue) -> None:
+        self.catalogue, self.scenario = catalogue, catalogue.scenario
+        jobs, objective = self.scenario.jobs, self.scenario.objective
+        names = [job.setup_family for job in jobs]
+        self.family = [names.index(name) if self.scenario.has_setups else FRESH for name in names]
+        self.members = [sum(1 << job for job, own in enumerate(self.family) if own == f) for f in range(len(jobs))]
+        self.setups: list[list[list[float]]] = [[]] * self.scenario.host.cores  # by core, family and next job
+        for pool in catalogue.pools:
+            table = self.scenario.core_setups.get(pool[0], self.scenario.setups)
+            rows = [[table.get(a, {}).get(b, 0.0) for b in names] for a in names] + [[0.0] * len(jobs)]
+            for core in pool:
+                self.setups[core] = rows
+        self.longest_setup = max(max(row) for pool in catalogue.pools for row in self.setups[pool[0]])
+        self.shortest = [min(variant.seconds for variant in own) for own in catalogue.variants]
+        self.cheapest = [min(variant.energy for variant in own) for own in catalogue.variants]
+        self.dues = [0.0 if objective == "total_completion" else job.due for job in jobs]
+        self.summed = objective.startswith("total")
+        self.weights = [0.0 if due is None else job.weight for job, due in zip(jobs, self.dues, strict=True)]
+        self.tails = [0.0] * len(jobs)  # from a job's end to the makespan
+        self.latest = [math.inf if due is None else due for due in self.dues]  # the due date that its successors leave
+        for job in reversed(self.scenario.topological_order):
+            for later in self.scenario.successors[job]:
+                self.tails[job] = max(self.tails[job], self.shortest[later] + self.tails[later])
+                self.latest[job] = min(self.latest[job], self.latest[later] - self.shortest[later])
+        self.resources = list(self._resources())
+        self.by_urgency = [job for job, *_ in self.resources[0].needs]
+
+    def _resources(self) -> Iterator[_Resource]:
+        """All the cores, and each pool that some job is pinned to. Their jobs are in the fluid's best order."""
+        everything = tuple(range(self.scenario.host.cores))
+        for cores in dict.fromkeys([everything, *self.catalogue.pools]):
+            needs, tables = [], [self.setups[pool[0]] for pool in self.catalogue.pools if pool[0] in cores]
+            for job, variants in enumerate(self.catalogue.variants):
+                widths = [
+                    len({*v.shape.pin} & {*cores}) if v.shape.pin else v.shape.width - len(everything) + len(cores)
+                    for v in variants
+                ]
+                if min(widths) > 0:
+                    area = min(width * variant.seconds for width, variant in zip(widths, variants, strict=True))
+                    ways = [(min(t[f][job] for t in tables), own & ~(1 << job)) for f, own in enumerate(self.members)]
+                    needs.append((job, min(widths), area, sorted(way for way in ways if way[1])))
+            if needs:
+                yield _Resource(cores, sorted(needs, key=lambda need: self._turn(need[0], need[2])))
+
+    def _turn(self, job: int, area: float) -> tuple[float, float]:
+        if self.summed:
+            return -self.weights[job] / area, 0.0
+        return self.latest[job] if self.scenario.objective == "max_lateness" else -self.tails[job], -area
+
+    def charged(self, cost: float, job: int, end: float) -> float:
+        """The cost so far, with this job ending then."""
+        due, objective = self.dues[job], self.scenario.objective
+        if due is None or objective in ("makespan", "energy"):
+            return cost
+        if objective == "max_lateness":
+            return max(cost, end - due)
+        return cost + self.weights[job] * (max(end - due, 0.0) if objective == "total_tardiness" else end - due)
+
+    def __call__(self, state: Partial) -> float:
+        """No plan that goes on from here is worth less. Once all jobs are placed, this is the plan's value."""
+        scenario, objective = self.scenario, self.scenario.objective
+        ends, cost, energy = self._soonest_ends(state), state.cost, state.energy
+        for job, end in enumerate(ends):
+            if not state.placed >> job & 1:
+                cost, energy = self.charged(cost, job, end), energy + self.cheapest[job]
+        makespan, crowding = max(ends), 0.0
+        for resource in self.resources:
+            finish, lateness, extra = self._fluid(state, resource, ends)
+            makespan, crowding = max(makespan, finish), max(crowding, extra)
+            cost = max(cost, lateness) if objective == "max_lateness" else cost
+        energy += scenario.host.power.idle * makespan
+        for figure, limit in ((makespan, scenario.deadline), (energy, scenario.energy_budget)):
+            if limit is not None and figure > limit * (1 + 1e-9):
+                return math.inf
+        if objective in ("makespan", "energy"):
+            return makespan if objective == "makespan" else energy
+        return cost + crowding if cost > -math.inf else 0.0
+
+    def _soonest_ends(self, state: Partial) -> list[float]:
+        scenario, ends = self.scenario, list(state.ends)
+        ordered = sorted(state.free)
+        for job in scenario.topological_order:
+            if state.placed >> job & 1:
+                continue
+            ready = max(state.now, scenario.jobs[job].release, *(ends[other] for other in scenario.predecessors[job]))
+            end = math.inf
+            for variant in self.catalogue.variants[job]:
+                pin = variant.shape.pin
+                start = max(state.free[core] for core in pin) if pin else ordered[variant.shape.width - 1]
+                end = min(end, max(start, ready) + variant.seconds)
+            ends[job] = end
+        return ends
+
+    def _fluid(self, state: Partial, resource: _Resource, ends: list[float]) -> tuple[float, float, float]:
+        """Pour the jobs that are left onto these cores, each with its least setup unless a core has run nothing.
+
+        Gives a bound on the makespan, one on the lateness, and by how much a sum exceeds that of `ends`. The last is
+        Eastman, Even and Isaacs': a job ends half its length after its mean busy time, or later.
+        """
+        cores, leading = resource.cores, ~state.placed
+        with_setups = self.longest_setup > 0 and all(state.last[core] != FRESH for core in cores)
+        for core in cores if with_setups else ():
+            leading |= self.members[state.last[core]]
+        free = sorted(state.free[core] if with_setups else max(state.free[core], state.now) for core in cores)
+        jobs = []
+        for job, width, area, ways in resource.needs:
+            if not state.placed >> job & 1:
+                setup = next(seconds for seconds, own in ways if own & leading) if with_setups else 0.0
+                jobs.append((job, area + width * setup, self.shortest[job] + setup))
+        if self.summed and with_setups:
+            jobs.sort(key=lambda entry: -self.weights[entry[0]] / entry[1])
+        level, busy, finish, lateness, extra = free[0], 1, 0.0, -math.inf, 0.0
+        for job, area, length in jobs:
+            left, moment = area, 0.0
+            while left > 0:
+                room = (free[busy] - level) * busy if busy < len(free) else math.inf
+                poured = min(left, room)
+                moment += poured * (level + poured / busy / 2)
+                level, left, busy = level + poured / busy, left - poured, busy + (poured == room)
+            if self.summed:
+                floor = (
+                    max(ends[job], self.dues[job] or 0.0) if self.scenario.objective == "total_tardiness" else ends[job]
+                )
+                extra += self.weights[job] * (moment / area + length / 2 - floor)
+            elif self.scenario.objective == "max_lateness":
+                lateness = max(lateness, level - self.latest[job])
+            else:
+                finish = max(finish, level + self.tails[job])
+        return max(finish, level if jobs else 0.0), lateness, extra

@@ -1,0 +1,85 @@
+"""Solving and writing a program. HiGHS is called directly, since only so can it be interrupted and keep its plan."""
+
+import math
+import shutil
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+
+from simsched.model import InputError
+from simsched.planning.effort import Effort
+from simsched.planning.exact.program import Program
+
+GAP = 1e-7
+
+
+class Answer(NamedTuple):
+    values: Sequence[float] | None
+    bound: float  # infinite if the program has no solution
+
+
+def quiet_highs(**options: object) -> Any:
+    highs = highspy.Highs()
+    for name, value in {"output_flag": False, **options}.items():
+        highs.setOptionValue(name, value)
+    return highs
+
+
+def solve_with_highs(program: Program, effort: Effort) -> Answer:
+    highs = _loaded(program, mip_rel_gap=GAP, mip_abs_gap=GAP, mip_feasibility_tolerance=1e-8)
+    highs.setOptionValue("time_limit", effort.seconds_left)
+    highs.setOptionValue("random_seed", effort.seed % 2**31)
+    if effort.evaluations is not None:
+        highs.setOptionValue("mip_max_nodes", min(effort.evaluations, 2**31 - 1))
+    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(effort.over))
+    highs.run()
+    status, info, statuses = highs.getModelStatus(), highs.getInfo(), highspy.HighsModelStatus
+    if status == statuses.kInfeasible:
+        return Answer(None, math.inf)
+    stopped = status in (statuses.kOptimal, statuses.kTimeLimit, statuses.kInterrupt, statuses.kSolutionLimit)
+    found = info.primal_solution_status == highspy.kSolutionStatusFeasible
+    return Answer(highs.getSolution().col_value if found else None, info.mip_dual_bound if stopped else -math.inf)
+
+
+def polished(program: Program, values: Sequence[float]) -> Sequence[float]:
+    """The best times for these decisions. A binary that is almost 0 lets time through its big-M; here it is 0."""
+    highs = _loaded(program, primal_feasibility_tolerance=1e-9, time_limit=1.0)
+    whole = np.flatnonzero(program.integer).astype(np.int32)
+    rounded = np.round(np.array(values)[whole])
+    highs.changeColsIntegrality(len(whole), whole, np.zeros(len(whole), np.uint8))
+    highs.changeColsBounds(len(whole), whole, rounded, rounded)
+    highs.changeColBounds(0, -math.inf, math.inf)
+    highs.run()
+    return highs.getSolution().col_value if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal else values
+
+
+def write(program: Program, path: Path) -> None:
+    """As LP or MPS, by the file's suffix."""
+    try:
+        with tempfile.TemporaryDirectory() as folder:  # HiGHS does not say why it cannot write a file
+            draft = Path(folder, f"model{path.suffix.lower()}")
+            if _loaded(program).writeModel(str(draft)) == highspy.HighsStatus.kError:
+                raise InputError(f"HiGHS could not write the model for {path}")
+            shutil.copyfile(draft, path)
+    except OSError as error:
+        raise InputError(f"cannot write the model to {path}: {error.strerror or error}") from None
+
+
+def _loaded(program: Program, **options: object) -> Any:
+    model, kinds = highspy.HighsLp(), highspy.HighsVarType
+    model.num_col_, model.num_row_ = len(program.names), len(program.lows)
+    model.col_names_, model.row_names_ = program.names, program.row_names
+    model.col_cost_ = np.eye(1, len(program.names))[0]
+    model.col_lower_, model.col_upper_ = program.least, program.most
+    model.row_lower_, model.row_upper_ = program.lows, program.highs
+    model.integrality_ = [kinds.kInteger if whole else kinds.kContinuous for whole in program.integer]
+    matrix = model.a_matrix_
+    matrix.format_ = highspy.MatrixFormat.kRowwise
+    matrix.start_, matrix.index_, matrix.value_ = list(program.starts), list(program.columns), list(program.weights)
+    highs = quiet_highs(**options)
+    highs.passModel(model)
+    return highs

@@ -1,0 +1,89 @@
+"""Running a mixed integer model, and taking from its answer only what holds for the scenario."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+
+from simsched.model import InputError
+from simsched.planning import clock
+from simsched.planning.effort import Effort
+from simsched.planning.exact import configurations, event_points, solvers
+from simsched.planning.exact.catalogue import Catalogue
+from simsched.planning.exact.incumbent import Incumbent
+from simsched.planning.exact.program import OutOfTime
+from simsched.planning.exact.reach import MOST_COEFFICIENTS, coefficients
+from simsched.planning.exact.settings import Settings
+from simsched.planning.exact.windows import time_unit
+
+
+class ModelRun:
+    """One of the two models for one scenario."""
+
+    def __init__(self, name: str, catalogue: Catalogue, settings: Settings) -> None:
+        self.catalogue, self.solver = catalogue, settings.solver or "HIGHS"
+        by_configuration = name == "configurations"
+        self.model = configurations.Configurations if by_configuration else event_points.EventPoints
+        self.enough = (configurations if by_configuration else event_points).enough_points(catalogue)
+        jobs, given = len(catalogue.variants), settings.event_points
+        if by_configuration:  # more would have no event of their own
+            wanted = [min(given or 2 * jobs - 1, 2 * jobs - 1)]
+        else:  # cut jobs need very many points for a proof, and far fewer for a good plan
+            wanted = [given] if given else sorted({min(n, self.enough or 2 * jobs) for n in (jobs, 2 * jobs, 10**6)})
+        self.rounds = [points for points in wanted if coefficients(name, catalogue, points) <= MOST_COEFFICIENTS]
+        if not self.rounds:
+            count = coefficients(name, catalogue, wanted[0])
+            raise InputError(
+                f"the {name} model of {catalogue.size} would have about {count:,} coefficients with {wanted[0]:,} "
+                f"event points, and mip builds at most {MOST_COEFFICIENTS:,}; set fewer event_points, or use "
+                "--algorithm auto"
+            )
+        if self.solver != "HIGHS":
+            with clock.starting_up():
+                from simsched.planning.exact import named_solvers
+
+                named_solvers.check_installed(self.solver)
+
+    @property
+    def caveat(self) -> str | None:
+        """Why the model's optimum need not be the scenario's."""
+        if self.enough is None:
+            return f"No number of event points is known to hold an optimal plan here; the model had {self.rounds[-1]}."
+        if self.rounds[-1] < self.enough:
+            return f"The model had {self.rounds[-1]} event points, and a proof needs {self.enough:,}."
+        return None
+
+    def write(self, path: Path, best: Incumbent) -> None:
+        """In seconds and joules, and with room for the best plan so far, so that it has a solution."""
+        upper = best.value + (best.value - best.cutoff if best.pieces else 0.0)
+        upper = math.inf if self.caveat else upper
+        model = self.model(self.catalogue, self.rounds[-1], upper, 1.0, Effort())
+        model.value_between(best.bound, upper)
+        solvers.write(model.program, path)
+
+    def solve(self, best: Incumbent, effort: Effort) -> None:
+        for done, points in enumerate(self.rounds):
+            if best.settled:
+                return
+            try:
+                self._round(points, best, effort.share(1 if done == len(self.rounds) - 1 else 0.4))
+            except OutOfTime:
+                return
+
+    def _round(self, points: int, best: Incumbent, effort: Effort) -> None:
+        began, unit, cutoff = clock.now(), time_unit(self.catalogue), best.cutoff
+        model = self.model(self.catalogue, points, cutoff, unit, effort)
+        model.value_between(best.bound, cutoff)
+        # Loading the program and polishing its answer each take about as long as building it did.
+        effort = replace(effort, deadline=effort.deadline - 2 * (clock.now() - began))
+        if effort.over:
+            raise OutOfTime
+        if self.solver == "HIGHS":
+            answer = solvers.solve_with_highs(model.program, effort)
+        else:
+            from simsched.planning.exact import named_solvers
+
+            answer = named_solvers.solve_with(self.solver, model.program, effort)
+        if answer.values is not None:
+            best.offer(model.pieces(solvers.polished(model.program, answer.values)))
+        if self.enough is not None and points >= self.enough:
+            best.prove(min(answer.bound * unit, cutoff))

@@ -1,0 +1,65 @@
+"""Branch and bound: dive from the open node with the least bound, so that plans and the bound both improve."""
+
+import math
+import random
+from collections.abc import Callable, Iterator
+from heapq import heappop, heappush
+from typing import TypeVar
+
+from simsched.planning import clock
+from simsched.planning.effort import Effort, Status
+from simsched.planning.exact.incumbent import Incumbent
+
+Node = TypeVar("Node")
+MOST_OPEN = 100_000  # past this the search goes depth first, which takes no more memory
+TIE = 1e-9
+
+
+def explore(
+    root: Node, examine: Callable[[Node], tuple[float, Iterator[Node] | None]], best: Incumbent, effort: Effort
+) -> None:
+    """Search until the incumbent is settled or the effort is spent, and give it the bound that was proven.
+
+    `examine` gives a node's bound and its children, the most promising first; None where it has none.
+    """
+    draw, began, reported = random.Random(effort.seed).random, clock.now(), clock.now()
+    heap: list[tuple[float, float, Iterator[Node]]] = []
+    stack = [(-math.inf, 0.0, iter([root]))]
+    closed = math.inf  # the least bound of the nodes that are done with
+    nodes, most_nodes = 0, effort.evaluations or math.inf
+
+    def proven() -> float:
+        return min([closed, *(entry[0] for entry in (*heap[:1], *stack))])
+
+    while (stack or heap) and not best.settled and nodes < most_nodes and not effort.over:
+        bound, _, children = stack.pop() if stack else heappop(heap)
+        if bound >= best.cutoff:
+            closed = min(closed, bound)
+            continue
+        found = []
+        for child in children:
+            nodes += 1
+            own, later = examine(child)
+            tied = own - TIE * abs(own) <= bound
+            own = bound if tied else own
+            if later is None or own >= best.cutoff:
+                closed, tied = min(closed, own), False
+            else:
+                found.append((own, draw(), later))
+            if tied or nodes >= most_nodes or effort.over:  # no sibling can have a lower bound than a tie
+                found.append((bound, 1 + draw(), children))
+                break
+        found.sort(key=lambda entry: entry[:2], reverse=True)
+        for entry in found:
+            if entry is found[-1] or len(heap) >= MOST_OPEN:
+                stack.append(entry)
+            else:
+                heappush(heap, (entry[0], draw(), entry[2]))
+        if clock.now() > reported + 0.2:
+            reported = clock.now()
+            best.prove(proven())
+            done = max((reported - began) / (effort.deadline - began), nodes / most_nodes)
+            known = [figure if math.isfinite(figure) else None for figure in (best.value, best.bound)]
+            effort.report(Status(known[0], known[1], best.evaluations + nodes, min(done, 1.0)))
+    best.evaluations += nodes
+    best.prove(proven())
