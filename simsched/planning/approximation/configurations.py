@@ -4,7 +4,7 @@ It asks for how long each configuration runs between one due date and the next. 
 configurations. Here a job's speeds have columns of their own, which is the same polytope with far fewer columns.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -112,14 +112,13 @@ class Master:
 
 
 def generate_columns(
-    workload: Workload, choice: SpeedChoice, starts: Sequence[Layout], centre: Prices, gap: float, effort: Effort
+    workload: Workload, choice: SpeedChoice, start: Layout, centre: Prices, gap: float, effort: Effort
 ) -> tuple[Layout | None, float]:
     """The best layout and bound when they are within `gap`, or time is up. `centre` is the best prices known."""
     master, jobs = Master(workload, choice), range(len(workload.times))
     master.add_configurations([job] for job in jobs)
-    for start in starts:
-        master.add_configurations(start.configurations())
-    for durations in (workload.times, *(start.durations for start in starts)):
+    master.add_configurations(start.configurations())
+    for durations in (workload.times, start.durations):
         for speeds in choice.around(workload.times / durations):
             master.add_speeds(speeds, jobs)
 
@@ -128,8 +127,7 @@ def generate_columns(
         solved, added = True, 0
         # The LP's own prices swing widely. Those nearer to the best so far find better columns (Wentges).
         for weight in (0.2, 1.0):
-            time, energy = (weight * new + (1 - weight) * old for new, old in zip(master.prices, centre, strict=True))
-            found, columns = master.extend(prices := Prices(time, energy))
+            found, columns = master.extend(prices := centre.towards(master.prices, weight))
             added += columns
             if found > bound:
                 bound, centre = found, prices

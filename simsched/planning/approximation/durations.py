@@ -6,27 +6,25 @@ Its bound is always derived from feasible prices of the dual, so a solver's tole
 
 import numpy as np
 
-from simsched.model import Scenario
+from simsched.model import Scenario, Shape
 from simsched.planning.approximation.solving import affordable, cvxpy, solve
 from simsched.planning.approximation.workload import Workload
 from simsched.planning.effort import Effort
-from simsched.planning.evolution.chains import Chains
 from simsched.planning.evolution.convex_model import ConvexModel
 
 
 def least_makespan(scenario: Scenario, workload: Workload, effort: Effort) -> tuple[np.ndarray, float]:
     """Each job's duration at full width, and the bound."""
-    chains = Chains(scenario)
+    shapes = zip(workload.times.tolist(), workload.widths.tolist(), strict=True)
+    model = ConvexModel(scenario, [Shape(time, width, 0.0) for time, width in shapes])
 
     def span(durations: np.ndarray) -> float:
-        return max(workload.load(durations), chains.longest(durations))
+        return max(workload.load(durations), model.chains.longest(durations))
 
     # One speed for all gives the least area, so it is optimal where no chain is longer.
     if not workload.scalable or span(workload.times) == workload.load(workload.times):
         return workload.times, span(workload.times)
 
-    model = ConvexModel(scenario)
-    model.times, model.widths = workload.times, workload.widths.astype(float)  # at full width
     prices = model.prices  # in closed form for independent jobs, and by dual ascent otherwise
     durations = workload.spending_all(workload.times / model.relative_speeds(prices))
     bound = _priced(workload, prices)

@@ -9,9 +9,11 @@ import numpy as np
 from simsched.model import Piece, Scenario
 from simsched.planning.approximation.prices import SpeedChoice
 from simsched.planning.approximation.workload import Workload
+from simsched.planning.effort import Effort
 from simsched.planning.retiming import end_after, retime
 
 _SLIVER = 1e-10  # a share of a job's work that is only rounding
+_LOOK_AHEAD = 100  # jobs
 
 
 class Slice(NamedTuple):
@@ -62,6 +64,27 @@ def in_sequence(workload: Workload, spells: Iterable[tuple[Sequence[int], float]
     missed = sorted(set(range(len(left))) - {own.job for own in slices})
     slices += [Slice(job, -left[job], 0.0, tuple(range(widths[job]))) for job in missed]
     return Layout.of(workload, slices, durations)
+
+
+def most_urgent_first(workload: Workload, durations: np.ndarray, effort: Effort) -> Layout | None:
+    """Whenever a job ends, fill the cores afresh from the jobs that must start soonest. None if time runs out."""
+    left, widths = durations.tolist(), workload.widths.tolist()
+    waiting, spells = np.argsort(workload.dues - durations, kind="stable").tolist(), []
+    while waiting:
+        if effort.over:
+            return None
+        room, chosen = workload.cores, []
+        for job in waiting[: workload.cores + _LOOK_AHEAD]:
+            if widths[job] <= room:
+                chosen.append(job)
+                room -= widths[job]
+        seconds = min(left[job] for job in chosen)
+        spells.append((chosen, seconds))
+        for job in chosen:
+            left[job] -= seconds
+            if left[job] <= 0:
+                waiting.remove(job)
+    return in_sequence(workload, spells, durations)
 
 
 def to_pieces(scenario: Scenario, workload: Workload, choice: SpeedChoice, layout: Layout) -> list[Piece]:

@@ -8,24 +8,24 @@ from simsched.model import InputError, Scenario
 from simsched.planning.approximation import classes, wrap_around, wrap_model
 from simsched.planning.approximation.finishing import EXACT, finish
 from simsched.planning.approximation.lateness import one_core_relaxation
-from simsched.planning.approximation.layout import Layout, Slice, to_pieces
-from simsched.planning.approximation.parameters import variant
+from simsched.planning.approximation.layout import Layout, Slice, most_urgent_first, to_pieces
 from simsched.planning.approximation.placing import in_order
 from simsched.planning.approximation.prices import Prices, SpeedChoice, bound_at
 from simsched.planning.approximation.workload import Workload
 from simsched.planning.effort import Draft, Effort
+from simsched.planning.evolution.parameters import Parameters
 
 METHODS = ("auto", "configurations", "wrap-around")
 
 _GAP = 2e-7  # of the load, which no makespan is below
 _FEW_JOBS = 60  # up to here the LP is done before cvxpy would have loaded
 _MOST_CELLS = 4_000_000  # of the knapsack's table
-_SECONDS_PER_JOB = 2e-4  # to set up the LP; and twice that to turn a layout into valid pieces
+_SECONDS_PER_JOB = 2e-4  # to set up the LP, and again to turn a layout into valid pieces
 
 
 def plan(scenario: Scenario, effort: Effort) -> Draft:
     solver = _Solver(scenario, effort)
-    method = variant(effort, "method", METHODS)
+    method = Parameters("preemptive-lateness", effort.parameters, ["method"]).choice("method", METHODS)
     if method == "wrap-around" and not solver.can_wrap:
         raise InputError("method=wrap-around needs jobs on one core or on all, and no speed levels to choose among")
     solver.run(method)
@@ -65,7 +65,9 @@ class _Solver:
         own = self.workload
         if method != "configurations" and wrap_around.applies(own):
             self._wrap(self.best.durations)
-        if len(own.times) * own.cores > _MOST_CELLS:
+        elif self._open:
+            self._offer(most_urgent_first(own, self.best.durations, self._effort))
+        if len(own.times) * own.cores > _MOST_CELLS or self._effort.seconds_left < _SECONDS_PER_JOB * len(own.times):
             return
         convex = method == "wrap-around" or (method == "auto" and len(own.times) > _FEW_JOBS)
         if convex and self.can_wrap and own.scalable and self._open:
@@ -99,7 +101,7 @@ class _Solver:
     def _generate_columns(self) -> None:
         from simsched.planning.approximation.configurations import generate_columns
 
-        layout, bound = generate_columns(self.workload, self.choice, [self.best], self._prices, self._gap, self._effort)
+        layout, bound = generate_columns(self.workload, self.choice, self.best, self._prices, self._gap, self._effort)
         self.bound = max(self.bound, bound)
         self._offer(layout)
 

@@ -11,12 +11,16 @@ import numpy as np
 
 from simsched.model import Speeds
 from simsched.planning.approximation.knapsack import best_worths
-from simsched.planning.approximation.workload import Workload
+from simsched.planning.approximation.workload import MARGIN, Workload
 
 
 class Prices(NamedTuple):
     time: np.ndarray  # of one second of each job
     energy: float  # of one unit of the workload's budget
+
+    def towards(self, other: "Prices", weight: float) -> "Prices":
+        rest = 1 - weight
+        return Prices(rest * self.time + weight * other.time, rest * self.energy + weight * other.energy)
 
 
 class SpeedChoice:
@@ -64,7 +68,8 @@ class SpeedChoice:
 
         def fits(factor: float) -> bool:
             below, above, share = self.blend(stretched(factor))
-            return bool(own.work @ (share * above**exponent + (1 - share) * below**exponent) <= own.work.sum())
+            energy = own.work @ (share * above**exponent + (1 - share) * below**exponent)
+            return bool(energy <= own.work.sum() * (1 - MARGIN))
 
         if not own.scalable or fits(1.0):
             return stretched(1.0)

@@ -7,17 +7,17 @@ import numpy as np
 from simsched.model import Scenario
 from simsched.planning.approximation.finishing import EXACT, finish
 from simsched.planning.approximation.lateness import best_speeds, one_core_relaxation
-from simsched.planning.approximation.parameters import variant
 from simsched.planning.approximation.placing import on_cores
 from simsched.planning.approximation.workload import Workload
 from simsched.planning.effort import Draft, Effort
+from simsched.planning.evolution.parameters import Parameters
 
 ENERGY_RULES = ("optimal", "proportional", "equal")
 
 
 def plan(scenario: Scenario, effort: Effort) -> Draft:
-    rule, workload = variant(effort, "energy", ENERGY_RULES), Workload.of(scenario)
-    speeds = None
+    rule = Parameters("rank-greedy", effort.parameters, ["energy"]).choice("energy", ENERGY_RULES)
+    workload, speeds = Workload.of(scenario), None
     if rule != "optimal":
         speeds = speeds_for(workload, workload.work if rule == "proportional" else np.ones(len(workload.work)))
     return draft_for(scenario, workload, cores_by_rank(workload), speeds)

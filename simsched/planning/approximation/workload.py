@@ -9,7 +9,7 @@ import numpy as np
 from simsched.model import InputError, Scenario
 
 _LARGEST_LOG_SPEED = 60
-_MARGIN = 1e-11  # of the budget stays unspent, so that rounding cannot take a plan over it
+MARGIN = 1e-11  # of the budget stays unspent, so that rounding cannot take a plan over it
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +77,7 @@ def _even_speed(scenario: Scenario, work: float) -> float:
     speed = math.exp(min(logarithm, _LARGEST_LOG_SPEED))
     if speed >= speeds.max * (1 - 1e-14):
         return speeds.max
-    return max(speed if speeds.levels else speed * math.exp(-_MARGIN / (power.alpha - 1)), speeds.min)
+    return max(speed if speeds.levels else speed * math.exp(-MARGIN / (power.alpha - 1)), speeds.min)
 
 
 def _dues(scenario: Scenario, times: np.ndarray) -> np.ndarray:
