@@ -102,12 +102,17 @@ class JobList:
         if not self._machine or not ("run" in keys or "kernel" in keys) or (timed and "bus" in keys):
             return Job(**keys)
         job = Job(**keys) if timed else Job(**keys | {"time": STAND_IN_SECONDS, "guessed": True})
-        known = self._machine.estimate(job)
-        if job.guessed and known.time is not None:
-            job = replace(job, time=known.time, guessed=False)
-        elif not timed:
+        if job.modes:
+            modes = tuple(_completed_mode(job, index, self._machine, "bus" in keys) for index in range(len(job.modes)))
+            known = not timed and all(mode.time for mode in modes)
+            job = replace(job, modes=modes, time=None, guessed=False) if known else replace(job, modes=modes)
+        else:
+            found = {key: value for key, value in self._machine.estimate(job)._asdict().items() if value}
+            if found := {key: value for key, value in found.items() if key not in keys}:
+                job = replace(job, **found, guessed=job.guessed and "time" not in found)
+        if job.guessed and not timed:
             self._untimed.append(len(self.jobs))
-        return job if "bus" in keys or not known.bus else replace(job, bus=known.bus)
+        return job
 
     def _keep_made_up_ids_apart(self) -> None:
         unnamed = set(self._unnamed)
@@ -142,6 +147,15 @@ class JobList:
         count = len(self._untimed)
         who = f"job {self.jobs[self._untimed[0]].id!r} has" if count == 1 else f"{count:,} jobs have"
         _log.warning("%s no time and no history; planning with %.3g s until a run shows better", who, seconds)
+
+
+def _completed_mode(job: Job, index: int, machine: Machine, has_bus: bool) -> Mode:
+    mode, shape = job.modes[index], job.shape(index)
+    unknown = job.guessed and mode.time is None
+    known = machine.estimate(replace(job, modes=(), pin=None, cores=shape.width, time=shape.time, guessed=unknown))
+    return replace(
+        mode, time=known.time if unknown else mode.time, bus=mode.bus if has_bus or mode.bus is not None else known.bus
+    )
 
 
 def made_up_id(position: int) -> str:

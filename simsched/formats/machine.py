@@ -8,10 +8,11 @@ from simsched.model import Host, Job
 
 
 class Estimate(NamedTuple):
-    """A job's `time` and `bus`, in the sense of those keys. None where nothing is known."""
+    """A job's `time`, `bus` and `memory`, in the sense of those keys. None where nothing is known."""
 
     time: float | None = None
     bus: float | None = None
+    memory: float | None = None
 
 
 class Machine(Protocol):
@@ -29,6 +30,7 @@ class Request:
     machine: Machine | None = None
     cores: int | None = None
     objective: str | None = None
+    instance: int | None = None  # of a file that holds several, from 1
 
 
 def resized(host: Host, cores: int | None) -> Host:

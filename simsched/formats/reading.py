@@ -1,17 +1,52 @@
 """Reading a scenario from a file of any format."""
 
-from collections.abc import Mapping
+import os
+import re
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from simsched.formats.batsim import read_batsim
+from simsched.formats.command_list import read_command_list
+from simsched.formats.detection import detect, detect_document
+from simsched.formats.examples import examples
+from simsched.formats.job_table import read_job_table
 from simsched.formats.machine import Estimate, Machine, Request
+from simsched.formats.orlib import read_orlib
 from simsched.formats.places import line_of
 from simsched.formats.scenario_document import from_document
-from simsched.formats.source import open_source
-from simsched.formats.trees import parse_tree
-from simsched.model import FieldError, Scenario
+from simsched.formats.source import Source, open_source
+from simsched.formats.swf import read_swf
+from simsched.formats.task_graph import read_task_graph
+from simsched.formats.trees import parse_json, parse_tree
+from simsched.formats.wfformat import read_wfformat
+from simsched.model import FieldError, InputError, Scenario
+from simsched.model.checks import check_choice
 
-__all__ = ["Estimate", "Machine", "read_scenario"]
+__all__ = ["FORMATS", "Estimate", "Machine", "read_scenario"]
+
+
+def _read_own(document: Any, source: Source, request: Request) -> Scenario:
+    if isinstance(document, dict) and "pieces" in document:
+        raise source.error(None, "it is a plan, and a scenario is needed here")
+    return from_document(document, request, source.folder)
+
+
+_TEXT_READERS: dict[str, Callable[[Source, Request], Scenario]] = {
+    "commands": read_command_list,
+    "csv": read_job_table,
+    "tsv": read_job_table,
+    "swf": read_swf,
+    "stg": read_task_graph,
+    "orlib": read_orlib,
+}
+_DOCUMENT_READERS: dict[str, Callable[[Any, Source, Request], Scenario]] = {
+    "yaml": _read_own,
+    "json": _read_own,
+    "wfformat": read_wfformat,
+    "batsim": read_batsim,
+}
+FORMATS = (*_DOCUMENT_READERS, *_TEXT_READERS)
 
 
 def read_scenario(
@@ -20,14 +55,38 @@ def read_scenario(
     format: str | None = None,
     cores: int | None = None,
     objective: str | None = None,
+    encoding: str | None = None,
     machine: Machine,
 ) -> Scenario:
     """Read a path, `-` for standard input, the name of a shipped example, or a document that is already parsed."""
-    request = Request(machine, cores, objective)
+    if format is not None:
+        check_choice("the format", format, FORMATS)
     if isinstance(source, Mapping):
-        return from_document(dict(source), request)
-    opened = open_source(source)
+        return from_document(dict(source), Request(machine, cores, objective))
+    path, instance = _locate(source)
+    opened, request = open_source(path, encoding), Request(machine, cores, objective, instance)
+    chosen = format or detect(opened)
+    if instance is not None and chosen != "orlib":
+        raise opened.error(None, f"#{instance} picks an instance of an OR-Library file, and this is not one")
+    if chosen in _TEXT_READERS:
+        return _TEXT_READERS[chosen](opened, request)
+    document = parse_json(opened) if format == "json" else parse_tree(opened)
     try:
-        return from_document(parse_tree(opened), request, opened.folder)
+        return _DOCUMENT_READERS[format or detect_document(document)](document, opened, request)
     except FieldError as error:
         raise opened.error(line_of(opened, error.path), error) from None
+
+
+def _locate(source: str | Path) -> tuple[str | Path, int | None]:
+    """The file, and the instance that `FILE#N` picks. A file that exists comes before any other reading of its name."""
+    name = str(source)
+    if source == "-" or (os.path.exists(name) and not os.path.isdir(name)):  # noqa: PTH110, PTH112 (these never raise)
+        return source, None
+    if picked := re.fullmatch(r"(.+)#([0-9]{1,9})", name):
+        return picked[1], int(picked[2])
+    shipped = examples()
+    if example := shipped.get(name) or {path.name: path for path in shipped.values()}.get(name):
+        return example, None
+    if re.fullmatch(r"[\w-]+", name) and not os.path.isdir(name):  # noqa: PTH112
+        raise InputError(f"{name}: there is no such file, and the shipped examples are {', '.join(shipped)}")
+    return source, None

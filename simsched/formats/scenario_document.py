@@ -1,13 +1,14 @@
 """Scenarios as plain documents: what a YAML or JSON file holds, and what the daemon stores."""
 
 import dataclasses
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from simsched.formats import fields
 from simsched.formats.job_entries import JobList
 from simsched.formats.machine import Request, resized
+from simsched.formats.source import Source
 from simsched.model import FieldError, Host, Job, Mode, Power, Scenario, Speeds
 
 VERSION = 1
@@ -96,6 +97,15 @@ def from_document(document: Any, request: Request | None = None, folder: Path = 
         raise FieldError(
             error.cause, ("jobs", listed.entry_of[int(error.path[1])], *error.path[2:]), error.job
         ) from None
+
+
+def from_entries(entries: Iterator[Any], lines: Sequence[int], source: Source, request: Request) -> Scenario:
+    """The scenario of a file that holds jobs alone. `lines` has the line of each entry that was yielded so far."""
+    try:
+        return from_document({"jobs": entries}, request, source.folder)
+    except FieldError as error:
+        placed = len(error.path) > 1 and error.path[0] == "jobs"
+        raise source.error(lines[int(error.path[1])] if placed else None, error) from None
 
 
 def _check_version(stated: Any) -> None:

@@ -50,7 +50,7 @@ def open_source(path: str | Path, encoding: str | None = None) -> Source:
                 _check_size(Path(path).stat().st_size, name)
                 data = _read(file, name)
         if data.startswith(b"\x1f\x8b"):
-            data = _read(gzip.open(io.BytesIO(data)), name)  # type: ignore[arg-type]  # noqa: SIM115
+            data = _unpack(data, name)
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"{name}: the gzip data is damaged or cut short ({error})") from None
     except OSError as error:
@@ -68,6 +68,14 @@ def _read(file: IO[bytes], name: str) -> bytes:
         data.write(chunk)
         _check_size(data.tell(), name)
     return data.getvalue()
+
+
+def _unpack(data: bytes, name: str) -> bytes:
+    """Measure first, so that a bomb is refused without being held."""
+    with gzip.open(io.BytesIO(data)) as packed:
+        _check_size(packed.seek(limits.MOST_BYTES + 1), name)
+        packed.seek(0)
+        return packed.read()
 
 
 def _check_size(size: int, name: str) -> None:

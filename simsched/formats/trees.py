@@ -72,8 +72,7 @@ def parse_json(source: Source) -> Any:
             raise repeated_key(source)
         return found
 
-    if sum(map(source.text.count, ",[{")) > limits.MOST_VALUES:
-        raise source.error(None, f"it has more than {limits.MOST_VALUES:,} values, which is the limit")
+    _check_size(source)
     try:
         return json.loads(
             source.text, object_pairs_hook=mapping, parse_float=Numeral, parse_int=Numeral, parse_constant=Numeral
@@ -84,7 +83,17 @@ def parse_json(source: Source) -> Any:
         raise source.error(None, f"it is nested more than {limits.DEEPEST} deep, which is the limit") from None
 
 
+def _check_size(source: Source) -> None:
+    """Judge by the punctuation, so that too large a document is refused before any of it is built."""
+    text, most = source.text, limits.MOST_JOBS
+    limits.check_value_count(sum(map(text.count, (",", "[", "{", "- ", "-\n"))), source.name)
+    block_entries = sum(1 for _ in re.finditer(r"- +\w+:", text)) if text.count("- ") > most else 0
+    if max(text.count("{"), block_entries) > most:
+        raise source.error(None, f"it has more than {most:,} jobs or other mappings, which is the limit")
+
+
 def parse_yaml(source: Source) -> Any:
+    _check_size(source)
     try:
         return _YamlBuilder(source).build()
     except yaml.MarkedYAMLError as error:
@@ -106,10 +115,8 @@ class _YamlBuilder:
         self.weight = self.repeated = self.line = 0
 
     def build(self) -> Any:
-        for count, event in enumerate(yaml.parse(self.source.text, YAML_LOADER)):
+        for event in yaml.parse(self.source.text, YAML_LOADER):
             self.line = event.start_mark.line + 1
-            if count > limits.MOST_VALUES:
-                raise self._error(f"it has more than {limits.MOST_VALUES:,} values, which is the limit")
             if isinstance(event, yaml.ScalarEvent):
                 self._scalar(event)
             elif isinstance(event, yaml.CollectionStartEvent):

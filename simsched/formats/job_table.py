@@ -1,0 +1,161 @@
+"""A table with a row for each job, in CSV or TSV."""
+
+import logging
+import re
+import shlex
+from array import array
+from collections.abc import Iterator
+from difflib import get_close_matches
+from typing import Any, NamedTuple
+
+from simsched.formats import units
+from simsched.formats.batsim import read_batsim_jobs
+from simsched.formats.fields import OTHER_NAMES
+from simsched.formats.job_entries import JOB_KEYS, made_up_id
+from simsched.formats.local_numbers import decimal_mark, standard_number
+from simsched.formats.machine import Request
+from simsched.formats.scenario_document import from_entries
+from simsched.formats.sheet import Sheet, find_sheet
+from simsched.formats.source import Source
+from simsched.model import FieldError, Scenario
+
+_COLUMNS = JOB_KEYS.keys() - {"modes", "guessed"}
+_UNITS = dict.fromkeys(("time", "release", "due", "timeout"), units.SECONDS) | {"memory": units.MEGABYTES}
+_NUMERIC = {*_UNITS, "bus", "weight", "cores", "max_cores", "size", "repeat", "retries"}
+_BATSIM = {"submission_time", "execution_time"}
+_WITH_UNIT = re.compile(r"(.+?)_?(?:\((.*)\)|\[(.*)\]|_(?:in_)?([^_]+)|(%))")
+_TOTALS = ("total", "totals", "grand total", "sum")
+
+_log = logging.getLogger("simsched")
+
+
+class _Column(NamedTuple):
+    key: str
+    unit: str = ""
+    exact: bool = True  # it has the key's own name, not another scheduler's
+
+
+def _column(name: str) -> _Column | None:
+    if OTHER_NAMES.get(name, name) in _COLUMNS:
+        return _Column(OTHER_NAMES.get(name, name), "", name in _COLUMNS)
+    match = _WITH_UNIT.fullmatch(name) if len(name) < 60 else None
+    if not match or (key := OTHER_NAMES.get(match[1], match[1])) not in _NUMERIC:
+        return None
+    unit = match[match.lastindex or 0]
+    if unit in _UNITS.get(key, ()) or (key == "bus" and unit in ("%", "percent", "pct")):
+        return _Column(key, unit if key in _UNITS else "", match[1] == key)
+    return _Column(key) if key in _UNITS and re.fullmatch("h+:m+:s+", unit) else None
+
+
+def find_table(source: Source) -> Sheet | None:
+    sheet = find_sheet(source, lambda name: name in _BATSIM or _column(name) is not None)
+    known = {column.key for column in map(_column, sheet.header) if column} if sheet else set()
+    return sheet if sheet and (len(known) > 1 or known & {"time", "run"} or set(sheet.header) >= _BATSIM) else None
+
+
+def read_job_table(source: Source, request: Request) -> Scenario:
+    sheet = find_table(source)
+    if sheet is None:
+        raise source.error(None, "no row near its top is a header that names columns such as id, time, cores and run")
+    if set(sheet.header) >= _BATSIM:
+        return read_batsim_jobs(sheet, request)
+    table = _Table(sheet)
+    return from_entries(table.entries(), table.lines, source, request)
+
+
+class _Table:
+    """The first pass over the rows learns their ids and decimal marks, which the second needs to read a cell."""
+
+    def __init__(self, sheet: Sheet) -> None:
+        self.sheet, self.source = sheet, sheet.source
+        self.lines = array("I")
+        self.columns = self._columns()
+        self.ids: set[str] = set()
+        self.marks: set[str] = set()
+        self.total_line = 0
+        buses: set[str] = set()
+        for line, cells in self._rows():
+            self.ids.add(cells.get("id", ""))
+            self.marks.update(filter(None, (decimal_mark(cells[key]) for key in cells.keys() & _NUMERIC)))
+            is_total = cells.get("id", "").lower().rstrip(":") in _TOTALS and cells.keys() <= {"id", *_NUMERIC}
+            self.total_line = line if is_total else 0
+            if len(buses) < 1000:
+                buses.add(cells.get("bus", "0"))
+        if buses - {"0", "1"} and all(re.fullmatch(r"0?[.,][0-9]+|0|1", bus) for bus in buses):
+            self._warn(sheet.header_line, "bus is in percent, and no job has more than 1; write 45% as 45, not 0.45")
+
+    def _warn(self, line: int, message: str) -> None:
+        _log.warning("%s:%d: %s", self.source.name, line, message)
+
+    def _columns(self) -> dict[int, _Column]:
+        header, line = self.sheet.header, self.sheet.header_line
+        found = {index: column for index, name in enumerate(header) if (column := _column(name))}
+        exact = {column.key for column in found.values() if column.exact}
+        found = {index: column for index, column in found.items() if column.exact or column.key not in exact}
+        first: dict[str, int] = {}
+        for index, column in found.items():
+            if (earlier := first.setdefault(column.key, index)) != index:
+                raise self.source.error(
+                    line, f"the columns {header[earlier]!r} and {header[index]!r} both give {column.key}"
+                )
+        ignored = [name for index, name in enumerate(header) if index not in found and name]
+        for name in ignored:
+            if name == "modes":
+                raise self.source.error(line, "a table cannot give modes; write the scenario in YAML")
+            if near := get_close_matches(re.split(r"_?[(\[]", name)[0], sorted(_COLUMNS - first.keys()), 1, 0.75):
+                raise self.source.error(line, f"{name!r} is not a known column; did you mean {near[0]!r}?")
+        if ignored:
+            self._warn(line, f"columns that are ignored: {', '.join(map(repr, ignored[:10]))}")
+        return found
+
+    def _rows(self) -> Iterator[tuple[int, dict[str, str]]]:
+        nameless = [index for index, name in enumerate(self.sheet.header) if not name and index]
+        for line, cells in self.sheet.rows():
+            if any(index < len(cells) and cells[index] for index in nameless):
+                raise self.source.error(line, "the row has a cell under a column that has no name")
+            yield line, {own.key: cells[at] for at, own in self.columns.items() if at < len(cells) and cells[at]}
+
+    def entries(self) -> Iterator[dict[str, Any]]:
+        header_units = {column.key: column.unit for column in self.columns.values()}
+        for line, cells in self._rows():
+            if line == self.total_line:
+                self._warn(line, f"the last row, {cells['id']!r}, is taken for a sum and dropped")
+                continue
+            entry = {}
+            for key, cell in cells.items():
+                try:
+                    entry[key] = self._value(key, cell, header_units[key])
+                except ValueError as error:
+                    name = cells.get("id", made_up_id(len(self.lines)))
+                    raise self.source.error(line, FieldError(f"{key} {cell[:60]!r} {error}", (), name)) from None
+            self.lines.append(line)
+            yield entry
+
+    def _value(self, key: str, cell: str, unit: str) -> Any:
+        if key in _NUMERIC:
+            number = cell if cell.isdigit() else standard_number(cell, self.marks, self.sheet.delimiter)
+            return number + unit if number[-1:].isdigit() and ":" not in number else number
+        if key == "after":
+            parts = [cell] if cell in self.ids else [part.strip() for part in re.split(r"[,;|\n]", cell)]
+            return [name for part in parts for name in ([part] if part in self.ids and part else part.split())]
+        if key == "pin":
+            return [core for part in re.findall(r"[^\s,;|]+", cell) for core in _cores(part)]
+        if key == "each" and not re.fullmatch(r"[-0-9\s]+\.\.[-0-9.\s]+", cell):
+            return (
+                [part.strip() for part in re.split(r"[,;|\n]", cell)] if re.search(r"[,;|\n]", cell) else cell.split()
+            )
+        if key == "env":
+            return _variables(cell)
+        return cell
+
+
+def _cores(part: str) -> list[Any]:
+    span = re.fullmatch(r"([0-9]{1,4})-([0-9]{1,4})", part)
+    return [*range(int(span[1]), int(span[2]) + 1)] if span and int(span[1]) <= int(span[2]) else [part]
+
+
+def _variables(cell: str) -> dict[str, str]:
+    try:
+        return dict(word.split("=", 1) for word in shlex.split(cell))
+    except ValueError:
+        raise ValueError("must be like NAME=value OTHER='two words'") from None
