@@ -5,11 +5,13 @@ import math
 import sys
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from simsched.model import OBJECTIVES, Scenario
+from simsched.formats.units import parse_duration
+from simsched.model import OBJECTIVES, InputError, Scenario
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -33,9 +35,9 @@ class Seconds(click.ParamType):
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
         try:
-            seconds = float(value)
-        except ValueError:
-            self.fail(f"{value!r} is not a duration", param, ctx)
+            seconds = parse_duration(str(value))
+        except ValueError as error:
+            self.fail(f"it {error}", param, ctx)
         if not 0 < seconds < math.inf:
             self.fail(f"{value!r} must be above 0 and finite", param, ctx)
         return seconds
@@ -50,11 +52,20 @@ def _parameters(ctx: click.Context, param: click.Parameter, settings: tuple[str,
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON document and nothing else.")
 
-# They arrive as `format`, `cores` and `objective`: the keywords of `load`.
+# They arrive as `format`, `encoding`, `cores` and `objective`: the keywords of `load`.
 scenario_options = together(
     click.option("--format", metavar="NAME", help="The scenario's format, if it is not detected rightly."),
+    click.option("--encoding", metavar="NAME", help="The file's code page, such as cp1252, if it is not Unicode."),
     click.option("--cores", type=click.IntRange(min=1), metavar="N", help="Plan for this many cores."),
     click.option("--objective", type=click.Choice(OBJECTIVES), metavar="NAME", help=f"{', '.join(OBJECTIVES)}."),
+)
+
+# They arrive as `output` and `to`: the path and the format of `write_plan`.
+output_options = together(
+    click.option(
+        "-o", "--output", type=click.Path(dir_okay=False, allow_dash=True), help="Also write the result to this file."
+    ),
+    click.option("--to", metavar="FORMAT", help="json, csv, batsim or trace. [default: by the file's name]"),
 )
 
 # They arrive as `time_limit`, `evaluations` and `seed`: keywords of `plan`.
@@ -88,7 +99,19 @@ def load_scenario(source: str, options: dict[str, Any]) -> Scenario:
     """Load the scenario, taking the values of `scenario_options` out of `options`."""
     from simsched.profiling.loading import load
 
-    return load(source, **{key: options.pop(key) for key in ("format", "cores", "objective")})
+    return load(source, **{key: options.pop(key) for key in ("format", "encoding", "cores", "objective")})
+
+
+def destination(output: str | None, to: str | None, as_json: bool) -> tuple[str | None, str]:
+    """Where and in what format `output_options` ask for the result. A format alone means standard output, `-`."""
+    from simsched.formats.writing import plan_format
+
+    if output == "-" and as_json:
+        raise click.UsageError("--json and -o - cannot both have standard output")
+    if output and not Path(output).absolute().parent.is_dir():  # better now than after a long search
+        raise InputError(f"{output}: cannot write it: there is no such folder")
+    output = output or ("-" if to and not as_json else None)
+    return output, plan_format(output or "-", to)
 
 
 def print_json(document: object) -> None:

@@ -1,13 +1,10 @@
 """What a set of pieces amounts to: the work done, the energy and the objective."""
 
 import math
-from bisect import bisect_left, insort
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from simsched.model.physics import bus_demands, shape_of, water_level, watts
+from simsched.model.physics import bus_demands, shape_of, watts
 from simsched.model.plan import Piece
 from simsched.model.scenario import Scenario
 
@@ -45,37 +42,11 @@ def paced_seconds(scenario: Scenario, pieces: Sequence[Piece]) -> list[float]:
     """Each piece's pace integrated over its interval: how long it would have taken with all the bus it asks for."""
     host = scenario.host
     demands = [bus_demands(host, shape_of(scenario, piece), piece.cores, piece.speed) for piece in pieces]
-    seconds = [piece.end - piece.start for piece in pieces]
     if not any(demands):
-        return seconds
-    times, moments = np.unique([(piece.start, piece.end) for piece in pieces], return_inverse=True)
-    spans = moments.reshape(-1, 2).tolist()
-    changes: list[list[tuple[int, bool, float]]] = [[] for _ in host.bus_cores]
-    for (first, last), own in zip(spans, demands, strict=True):
-        for bus, demand in own if first < last else ():
-            changes[bus] += (first, True, demand), (last, False, demand)
-    levels = [_levels(sorted(own), len(times)) for own in changes]
-    lengths = np.diff(times)
-    for index, ((first, last), own) in enumerate(zip(spans, demands, strict=True)):
-        if own:
-            pace = np.ones(last - first)
-            for bus, demand in own:
-                np.minimum(pace, levels[bus][first:last] / demand, out=pace)
-            seconds[index] = float(pace @ lengths[first:last])
-    return seconds
+        return [piece.end - piece.start for piece in pieces]
+    from simsched.model.integration import integrate_paces  # late, so that the daemon can do without numpy
 
-
-def _levels(changes: list[tuple[int, bool, float]], moments: int) -> np.ndarray:
-    """One bus's water level from each moment to the next, given its (moment, begins, demand) in order."""
-    levels, asked, since = np.full(moments, math.inf), list[float](), 0
-    for moment, begins, demand in changes:
-        if moment > since:
-            levels[since:moment], since = water_level(asked), moment
-        if begins:
-            insort(asked, demand)
-        else:
-            del asked[bisect_left(asked, demand)]
-    return levels
+    return integrate_paces(host, [(piece.start, piece.end) for piece in pieces], demands)
 
 
 def work_done(scenario: Scenario, pieces: Sequence[Piece], seconds: Sequence[float] | None = None) -> list[float]:

@@ -73,6 +73,13 @@ class Standing(NamedTuple):
     energy: float
     makespan: float
 
+    def beats(self, other: "Standing", by: float = 1e-10) -> bool:
+        """Nearer to the limits, or better by more than this fraction, or as good for clearly less energy."""
+        if self.excess != other.excess:
+            return self.excess < other.excess * (1 - by) or not self.excess
+        room = by * max(abs(other.value), other.makespan)
+        return self.value < other.value - room or (self.value <= other.value and self.energy < other.energy * 0.999)
+
 
 def standing(scenario: Scenario, pieces: Sequence[Piece]) -> Standing:
     """The figures of valid pieces that state their work where they are cut. It need not integrate the bus."""

@@ -7,7 +7,9 @@ from importlib import import_module
 from simsched.model import OBJECTIVES, InputError, Scenario
 from simsched.model.errors import suggestion
 from simsched.planning import clock
+from simsched.planning.approximation import classes
 from simsched.planning.effort import Draft, Effort
+from simsched.planning.exact import reach
 from simsched.planning.features import Feature, features
 
 
@@ -23,6 +25,7 @@ class Planner:
     default_seconds: float | None = None  # with no limit given; by default it follows the batch's length
     takes_parameters: bool = False
     seeds_auto: bool = False  # `auto` runs it where it fits, and so is never worse
+    share_in_auto: float = 0.15  # of the time, at most
 
     def refusal(self, scenario: Scenario, used: frozenset[Feature] | None = None) -> str | None:
         """What it cannot handle in this scenario, whose features are `used`; None if it accepts it."""
@@ -39,10 +42,87 @@ class Planner:
         return draft
 
 
+_MAKESPAN, _LATENESS = ("makespan",), ("max_lateness",)
 _ROWS = (
     Planner("auto", "the best that simsched can do, for any scenario", "auto:plan", searches=True),
     Planner("list", "what xargs -P does: file order, blind to the bus", "rules.file_order:plan"),
-    Planner("greedy", "fills each free core with the job that best fits the free bus", "rules.greedy:plan"),
+    Planner(
+        "greedy", "fills each free core with the job that best fits the free bus", "rules.greedy:plan", seeds_auto=True
+    ),
+    Planner(
+        "rigid",
+        "list scheduling on the durations of a convex bound; within 2 − 1/m",
+        "approximation.makespan:rigid",
+        _MAKESPAN,
+        classes.NOT_FOR_MAKESPAN,
+        seeds_auto=True,
+    ),
+    Planner(
+        "moldable",
+        "chooses widths; within 2 − 2/(m+1), or 2.62 with precedence",
+        "approximation.makespan:moldable",
+        _MAKESPAN,
+        classes.NOT_FOR_MOLDABLE,
+        seeds_auto=True,
+    ),
+    Planner(
+        "malleable",
+        "wrap-around; optimal for malleable jobs and preemptive one-core jobs",
+        "approximation.makespan:malleable",
+        _MAKESPAN,
+        classes.NOT_FOR_MALLEABLE,
+        classes.malleable,
+        seeds_auto=True,
+    ),
+    Planner(
+        "two-core-lateness",
+        "by due date on one or two cores; within 2 × optimal + the latest due date",
+        "approximation.lateness:plan",
+        _LATENESS,
+        classes.NOT_FOR_LATENESS,
+        classes.two_core_lateness,
+        seeds_auto=True,
+    ),
+    Planner(
+        "wide-lateness",
+        "by due date on m cores, at the speeds of a one-core relaxation",
+        "approximation.lateness:plan",
+        _LATENESS,
+        classes.NOT_FOR_LATENESS,
+        classes.lateness,
+        seeds_auto=True,
+    ),
+    Planner(
+        "preemptive-lateness",
+        "optimal for rigid jobs that may be cut",
+        "approximation.preemptive:plan",
+        _LATENESS + _MAKESPAN,
+        classes.NOT_FOR_LATENESS,
+        classes.preemptive_lateness,
+        default_seconds=60,
+        takes_parameters=True,
+        seeds_auto=True,
+        share_in_auto=0.7,
+    ),
+    Planner(
+        "rank-greedy",
+        "balances ranks over the cores, then shares out the energy",
+        "approximation.ranks:plan",
+        _LATENESS,
+        classes.NOT_FOR_RANKS,
+        classes.lateness,
+        takes_parameters=True,
+        seeds_auto=True,
+    ),
+    Planner(
+        "mip",
+        "proves small scenarios optimal with exact models",
+        "exact.planner:plan",
+        condition=reach.refusal,
+        searches=True,
+        default_seconds=60,
+        takes_parameters=True,
+    ),
 )
 
 PLANNERS = {planner.name: planner for planner in _ROWS}

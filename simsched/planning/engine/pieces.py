@@ -46,19 +46,16 @@ def parts_of(scenario: Scenario, pieces: Sequence[Piece]) -> list[int]:
 def from_pieces(scenario: Scenario, problem: Problem, pieces: Sequence[Piece]) -> Candidate:
     """The candidate with these pieces' order, shapes, speeds and work. Their cores and their waiting are not kept.
 
-    Where a job has more parts in the problem than pieces here, its last piece is split evenly.
+    The problem must have been built with their `parts_of`.
     """
     count = len(problem.tasks)
     order, shapes, speeds, works = list[int](), [0] * count, [1.0] * count, [1.0] * count
     next_part = np.unique(problem.tasks["first_part"]).tolist()
-    last_part, left = np.unique(problem.tasks["last_part"]).tolist(), parts_of(scenario, pieces)
     for piece in sorted(pieces, key=lambda piece: (piece.start, piece.end)):
         index = scenario.index[piece.job]
-        left[index] -= 1
-        tasks = range(next_part[index], (next_part[index] if left[index] else last_part[index]) + 1)
+        task = next_part[index]
         next_part[index] += 1
-        for task in tasks:
-            order.append(task)
-            shapes[task] = len(piece.cores) - 1 if scenario.jobs[index].max_cores else piece.mode or 0
-            speeds[task], works[task] = piece.speed, (piece.work or 1.0) / len(tasks)
+        order.append(task)
+        shapes[task] = len(piece.cores) - 1 if scenario.jobs[index].max_cores else piece.mode or 0
+        speeds[task], works[task] = piece.speed, piece.work or 1.0
     return new_candidate(problem, order, speeds, shapes, works)

@@ -1,0 +1,135 @@
+"""The annealing loop."""
+
+from typing import Any
+
+import numpy as np
+
+from simsched.planning.engine.candidate import express_all
+from simsched.planning.engine.chance import below, uniform
+from simsched.planning.engine.compiling import hot, inlined
+from simsched.planning.engine.decoder import decode
+from simsched.planning.engine.problem import MAXIMUM, Problem
+from simsched.planning.engine.state import State
+from simsched.planning.search.chain import BLOCK, ENERGY_LIMIT, SHIFT, TIME_LIMIT, TWIN, Chain, copy_candidate
+from simsched.planning.search.gene_moves import change_gene, exchange_genes
+from simsched.planning.search.order_moves import exchange_blocks, nearby, shift, swap
+
+REACH = 48  # how far down the order a task may come from when it overtakes
+_STEPS_BETWEEN_PRICES = 64
+
+
+@inlined
+def _charge(limit: Any, used: float) -> float:
+    if limit.limit == np.inf:
+        return 0.0
+    pushed = max(limit.price + limit.stiffness * (used - limit.limit), 0.0)
+    return float((pushed * pushed - limit.price * limit.price) / (2 * limit.stiffness))
+
+
+@inlined
+def _reprice(limit: Any, used: float) -> None:
+    """Steer the price so that the chain lies on each side of the limit about half of the time."""
+    if limit.limit < np.inf:
+        over = used - limit.limit
+        least = 1e-4 * limit.stiffness * limit.limit if over > 0 else 0.0
+        limit.price = max((limit.price + 0.05 * limit.stiffness * over) * (1.003 if over > 0 else 0.997), least)
+        limit.price = min(limit.price, 1e4 * limit.stiffness * limit.limit)
+
+
+@inlined
+def _charges(chain: Chain, energy: float, makespan: float) -> float:
+    return _charge(chain.limits[ENERGY_LIMIT], energy) + _charge(chain.limits[TIME_LIMIT], makespan)
+
+
+@inlined
+def _excess(limit: Any, used: float) -> float:
+    over = used / limit.limit - 1
+    return float(over) if over > 5e-10 else 0.0
+
+
+@inlined
+def _propose(problem: Problem, chain: Chain) -> tuple[int, int, bool]:
+    """Make one move. Return the span of positions that it touches, and whether overtaking may follow it."""
+    order, random, count = chain.current.order, chain.random, len(chain.current.order)
+    draw, move, position = uniform(random), np.int64(0), np.int64(below(random, count))
+    while chain.odds[move] < draw:
+        move += 1
+    first, end = position, position
+    if move > BLOCK:
+        change_gene(problem, chain, move, np.int64(order[position]))
+    elif move == BLOCK:
+        first, end = exchange_blocks(problem, chain, position)
+    else:
+        other = np.int64(nearby(random, position, count))
+        if move == TWIN:
+            twin = min(max(position + (1 + below(random, 3)) * (1 if other > position else -1), 0), count - 1)
+            position, other = (
+                np.int64(chain.positions[chain.twins[position]]),
+                np.int64(chain.positions[chain.twins[twin]]),
+            )
+        if position == other:
+            return position, position, False
+        if move != SHIFT and swap(problem, chain, position, other):
+            exchange_genes(problem, chain, np.int64(order[position]), np.int64(order[other]))
+            first, end = min(position, other), max(position, other) + 1
+        else:
+            first, end = shift(problem, chain, position, other)
+    if first == end:
+        first = count
+    for index in range(chain.dial[0].changed_genes):
+        changed = np.int64(chain.positions[chain.kept_tasks[index]])
+        first, end = min(first, changed), max(end, changed + 1)
+    return first, end, uniform(random) < chain.dial[0].overtaking
+
+
+@hot
+def anneal(problem: Problem, state: State, chain: Chain, steps: int) -> int:
+    """Try so many moves at the dial's temperature, or fewer if the value is good enough. Return how many."""
+    current, dial, run = chain.current, chain.dial[0], state.run[0]
+    express_all(problem, current)
+    if problem.combine == MAXIMUM and dial.best_value < np.inf:
+        run.target = max(dial.best_value - dial.margin, dial.enough)
+    first, end, accepted = np.int64(0), len(current.order), True
+    merit = energy = makespan = 0.0
+    for step in range(steps + 1):
+        if accepted:
+            value = decode(problem, state, current, first, np.inf, np.int64(0), np.bool_(True))
+            if value == np.inf:
+                return step
+            merit, energy, makespan = value + run.overshoot_weight * run.overshoot, run.energy, run.makespan
+            for position in range(first, end):
+                chain.kept_order[position] = current.order[position]
+                chain.positions[current.order[position]] = position
+            excess = _excess(chain.limits[ENERGY_LIMIT], energy) + _excess(chain.limits[TIME_LIMIT], makespan)
+            if (excess, value) < (dial.best_excess, dial.best_value):
+                dial.best_excess, dial.best_value = excess, value
+                copy_candidate(current, chain.best)
+                if not excess and value <= dial.enough:
+                    return step
+        if step == steps:
+            break
+        if step % _STEPS_BETWEEN_PRICES == _STEPS_BETWEEN_PRICES - 1:
+            _reprice(chain.limits[ENERGY_LIMIT], energy)
+            _reprice(chain.limits[TIME_LIMIT], makespan)
+
+        totals, dial.changed_genes, accepted = current.totals[0], 0, False
+        kept_totals = totals.core_seconds, totals.traffic, totals.joules
+        first, end, overtaking = _propose(problem, chain)
+        if first >= end:
+            continue
+        # Drawing the threshold first lets the decoder abandon a candidate that cannot meet it.
+        threshold = merit + _charges(chain, energy, makespan) - dial.temperature * np.log(1 - uniform(chain.random))
+        ceiling = threshold - _charges(chain, totals.joules, 0.0)
+        value = decode(problem, state, current, first, ceiling, REACH * np.int64(overtaking), np.bool_(False))
+        if overtaking:  # it begins where the decoder resumes
+            first, end = first >> state.shift << state.shift, max(end, run.reordered_until)
+        if value < np.inf:
+            cost = value + run.overshoot_weight * run.overshoot + _charges(chain, run.energy, run.makespan)
+            accepted = cost <= threshold
+        if not accepted:
+            for position in range(first, end):
+                current.order[position] = chain.kept_order[position]
+            for index in range(dial.changed_genes - 1, -1, -1):
+                current.genes[chain.kept_tasks[index]] = chain.kept_genes[index]
+            totals.core_seconds, totals.traffic, totals.joules = kept_totals
+    return steps

@@ -1,0 +1,141 @@
+"""The search as a whole: seeds, then ever longer coolings, each from the best plan so far and polished after."""
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+
+from simsched.model import Piece, Scenario
+from simsched.planning import clock
+from simsched.planning.bounds import step_size, suggested_speeds
+from simsched.planning.effort import Effort
+from simsched.planning.engine.candidate import Candidate
+from simsched.planning.engine.pieces import from_pieces, parts_of, to_pieces
+from simsched.planning.engine.problem import ENERGY, Problem, build_problem
+from simsched.planning.record import Record
+from simsched.planning.search import packing
+from simsched.planning.search.cooling import Cooling
+from simsched.planning.search.cutting import with_more_cuts
+from simsched.planning.search.polish import MOST_PIECES, polish
+from simsched.planning.search.scaling import scaled_to_limit
+from simsched.planning.search.seeds import seeds
+
+REPRODUCIBLE_CHAINS = 8  # with an evaluation budget, whatever the number of threads
+_GROWTH = 6
+_PATIENCE = 40  # coolings of full length that find nothing better
+
+
+class Campaign:
+    def __init__(self, scenario: Scenario, effort: Effort, record: Record, pool: ThreadPoolExecutor) -> None:
+        self._scenario, self._effort, self._record, self._pool = scenario, effort, record, pool
+        self._random = np.random.default_rng(effort.seed)
+        self._chains = effort.workers if effort.evaluations is None else min(REPRODUCIBLE_CHAINS, effort.evaluations)
+        self._uncut = build_problem(scenario)
+        self._may_cut = any(map(scenario.may_cut, scenario.jobs))
+        self._step = step_size(scenario)
+        self._lineage: tuple[Problem, Candidate] | None = None  # the best plan as a candidate, where that is known
+        self._steps_per_second = math.inf  # of one chain
+        self._finishing_seconds = 4e-5 * len(scenario.jobs)  # from a cooling's end to its pieces
+
+    @property
+    def _evaluations_left(self) -> float:
+        return (self._effort.evaluations or math.inf) - self._record.evaluations
+
+    @property
+    def _over(self) -> bool:
+        spent = self._evaluations_left < self._chains or self._effort.seconds_left <= self._finishing_seconds
+        return spent or self._record.proven
+
+    def begin(self) -> None:
+        """Get a good plan quickly."""
+        scenario, problem, effort = self._scenario, self._uncut, self._effort.share(0.4)
+        best = None
+        for value, makespan, seed in seeds(scenario, problem, suggested_speeds(scenario)):
+            merit = makespan if problem.combine == ENERGY and scenario.deadline else value
+            if best is None or merit < best[0]:
+                best = merit, seed
+            if effort.over:
+                break
+        assert best is not None
+        start = scaled_to_limit(scenario, problem, best[1])
+        self._offer(problem, start)
+        if not self._over:
+            self._cool(problem, start, self._first_steps, share=0.05)
+
+    @property
+    def _first_steps(self) -> int:
+        return 1000 + 40 * len(self._scenario.jobs)
+
+    def deepen(self) -> None:
+        """Use the rest of the effort."""
+        if packing.applies(self._scenario) and not self._over:
+            packing.pack(self._scenario, self._effort, self._record, self._pool, self._chains)
+        longest = 10_000 + 500 * len(self._scenario.jobs) ** 2
+        steps, fruitless = self._first_steps, 0
+        while not self._over and fruitless < _PATIENCE:
+            steps, before = min(steps * _GROWTH, longest), self._record.standing
+            room = min(self._evaluations_left / self._chains, self._effort.seconds_left * self._steps_per_second)
+            last = room < steps * (_GROWTH if steps < longest and not self._may_cut else 1.5)
+            heat = self._random.choice([0.3, 1.0, 3.0]) if fruitless else 1.0
+            self._cool(*self._start(), math.inf if last else steps, heat=heat)
+            better = self._record.standing.beats(before, by=1e-6)
+            fruitless = 0 if better else fruitless + (steps == longest)
+
+    def _start(self) -> tuple[Problem, Candidate]:
+        scenario, pieces = self._scenario, self._record.pieces
+        if self._may_cut and self._random.random() < 0.8:
+            pieces = with_more_cuts(scenario, pieces, self._random)
+        elif self._lineage:
+            return self._lineage
+        problem = (
+            self._uncut if len(pieces) == len(scenario.jobs) else build_problem(scenario, parts_of(scenario, pieces))
+        )
+        return problem, from_pieces(scenario, problem, pieces)
+
+    def _cool(self, problem: Problem, start: Candidate, steps: float, *, share: float = 1.0, heat: float = 1.0) -> None:
+        record, began = self._record, clock.now()
+        seconds = (self._effort.seconds_left - self._finishing_seconds) * share
+        evaluations = min(steps * self._chains, self._evaluations_left * share)
+        effort = replace(
+            self._effort,
+            deadline=began + seconds,
+            evaluations=int(evaluations) if evaluations < math.inf else None,
+        )
+        # A short run cannot undo what heat does to a large plan.
+        expected = min(evaluations / self._chains, seconds * self._steps_per_second)
+        heat *= min(expected / (300 * len(problem.tasks)), 1.0) if len(problem.tasks) > 30 else 1.0
+        cooling = Cooling(self._scenario, problem, start, self._chains, int(self._random.integers(2**63)), self._step)
+        cooling.run(effort, self._pool, record, heat)
+        record.evaluations += cooling.evaluations
+        cooled = clock.now()
+        self._steps_per_second = max(cooling.evaluations, 1) / self._chains / max(cooled - began, 1e-9)
+        if cooling.record[1] < math.inf:
+            ends = [] if self._scenario.host.speeds.levels else cooling.ends[:2]
+            fitted = (scaled_to_limit(self._scenario, problem, end) for end in ends)
+            _, pieces = min((self._offer(problem, own) for own in (cooling.best, *fitted)), key=lambda offer: offer[0])
+            self._polish(problem, pieces)
+        self._finishing_seconds = min(1.3 * (clock.now() - cooled), 0.3 + self._finishing_seconds)
+
+    def _offer(self, problem: Problem, candidate: Candidate) -> tuple[tuple[float, ...], list[Piece]]:
+        pieces = to_pieces(self._scenario, problem, candidate)
+        standing = self._record.offer(pieces)
+        if self._record.pieces is pieces:
+            self._lineage = problem, candidate
+        return standing, pieces
+
+    def _polish(self, problem: Problem, pieces: list[Piece]) -> None:
+        """Without a bus, cuts or free speeds, starting every job at once is best already."""
+        free = problem.has_bus or len(pieces) > len(self._scenario.jobs) or not self._scenario.host.speeds.levels
+        before = None
+        for _ in range(4 if free and len(pieces) <= MOST_PIECES else 0):
+            if self._record.proven or self._effort.over:
+                return
+            if (polished := polish(self._scenario, pieces, self._effort.seconds_left)) is None:
+                return
+            pieces, standing = polished, self._record.offer(polished)
+            if self._record.pieces is pieces:
+                self._lineage = None
+            if before and not standing.beats(before, by=1e-6):
+                return
+            before = standing

@@ -1,0 +1,91 @@
+"""One annealing chain's memory."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from simsched.model import Scenario
+from simsched.planning.engine.candidate import GENE, Candidate
+from simsched.planning.engine.compiling import inlined
+from simsched.planning.engine.problem import Problem
+
+SWAP, SHIFT, TWIN, BLOCK, SPEED, SHAPE, HOME, GATE, DELAY, WORK = range(10)
+MOVES = 10
+
+# A limit enters the cost as an augmented Lagrangian: a price on its slack, and a stiffness that keeps it near.
+LIMIT = np.dtype([("limit", "f8"), ("price", "f8"), ("stiffness", "f8")], align=True)
+ENERGY_LIMIT, TIME_LIMIT = range(2)
+
+DIAL = np.dtype(
+    [
+        ("temperature", "f8"),
+        ("overtaking", "f8"),  # the chance that a changed order is repaired by overtaking
+        ("slowest", "f8"),
+        ("fastest", "f8"),
+        ("enough", "f8"),  # stop at this value
+        ("margin", "f8"),  # the target lies this far below the best value
+        ("best_excess", "f8"),
+        ("best_value", "f8"),
+        ("changed_genes", "i8"),
+    ],
+    align=True,
+)
+
+
+class Chain(NamedTuple):
+    current: Candidate
+    best: Candidate
+    dial: np.ndarray  # one record
+    limits: np.ndarray
+    odds: np.ndarray  # of the moves, cumulative
+    levels: np.ndarray  # the host's speeds; empty for a range
+    twins: np.ndarray  # the tasks, with those of like width, demand and length side by side
+    positions: np.ndarray  # by task
+    kept_order: np.ndarray  # the order before the move
+    kept_genes: np.ndarray  # the first `changed_genes` are what the move overwrote,
+    kept_tasks: np.ndarray  # and these their tasks
+    dragged: np.ndarray  # by task; all false between moves
+    random: np.ndarray
+
+
+def new_chain(scenario: Scenario, problem: Problem, start: Candidate, odds: list[float], seed: int) -> Chain:
+    count, speeds, genes = len(start.order), scenario.host.speeds, start.genes
+    most_changed = int((problem.tasks["last_part"] - problem.tasks["first_part"]).max()) + 4
+    chain = Chain(
+        start.copy(),
+        start.copy(),
+        np.zeros(1, dtype=DIAL),
+        np.zeros(2, dtype=LIMIT),
+        np.cumsum(odds) / sum(odds),
+        np.array(speeds.levels or (), dtype=float),
+        np.lexsort((genes["seconds"], np.round(genes["demand"] / 8), genes["width"])).astype(np.uint32),
+        np.zeros(count, dtype=np.uint32),
+        np.zeros(count, dtype=np.uint32),
+        np.zeros(most_changed, dtype=GENE),
+        np.zeros(most_changed, dtype=np.uint32),
+        np.zeros(count, dtype=np.bool_),
+        np.random.SeedSequence(seed).generate_state(1, np.uint64),
+    )
+    dial = chain.dial[0]
+    dial["slowest"], dial["fastest"] = max(speeds.min, 1e-9), min(speeds.max, 1e9)
+    dial["best_excess"] = dial["best_value"] = math.inf
+    chain.limits["limit"] = scenario.energy_budget or math.inf, scenario.deadline or math.inf
+    return chain
+
+
+@inlined
+def keep_gene(chain: Chain, task: int) -> None:
+    """Call this before changing a task's gene, so that the move can be undone."""
+    dial = chain.dial[0]
+    chain.kept_genes[dial.changed_genes] = chain.current.genes[task]
+    chain.kept_tasks[dial.changed_genes] = task
+    dial.changed_genes += 1
+
+
+@inlined
+def copy_candidate(source: Candidate, target: Candidate) -> None:
+    for index in range(len(source.order)):
+        target.order[index] = source.order[index]
+        target.genes[index] = source.genes[index]
+    target.totals[0] = source.totals[0]

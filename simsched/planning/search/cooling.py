@@ -1,0 +1,102 @@
+"""One run from hot to cold, on several chains at once."""
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from simsched.model import Scenario
+from simsched.planning import clock
+from simsched.planning.effort import Effort
+from simsched.planning.engine.candidate import Candidate
+from simsched.planning.engine.decoder import decode
+from simsched.planning.engine.problem import ENERGY, Problem
+from simsched.planning.engine.state import State, new_state
+from simsched.planning.record import Record
+from simsched.planning.search.annealing import anneal
+from simsched.planning.search.chain import ENERGY_LIMIT, TIME_LIMIT, Chain, new_chain
+from simsched.planning.search.settings import K, Settings, settings_for
+
+_SLICE_SECONDS = 0.004  # a chain looks at the clock this often
+_LEGS = (1.0,)
+_STIFFNESS = 20
+
+
+class Cooling:
+    """Chains that start from one candidate. With an evaluation budget, no result depends on time or on threads."""
+
+    def __init__(
+        self, scenario: Scenario, problem: Problem, start: Candidate, chains: int, seed: int, step: float | None
+    ) -> None:
+        self._problem = problem
+        self._states = [new_state(problem) for _ in range(chains)]
+        decode(problem, self._states[0], start, 0, math.inf, 0, False)
+        run = self._states[0].run[0]
+        self._settings = settings_for(scenario, problem, start, float(run["makespan"]), step)
+        seeds = np.random.SeedSequence(seed).generate_state(chains).tolist()
+        self._chains = [new_chain(scenario, problem, start, self._settings.odds, own) for own in seeds]
+        for chain, state in zip(self._chains, self._states, strict=True):
+            _prepare(problem, chain, state, self._settings)
+        self.evaluations = 0
+
+    @property
+    def best(self) -> Candidate:
+        return min(self._chains, key=_record).best
+
+    @property
+    def record(self) -> tuple[float, float]:
+        """The best candidate's excess over the limits, and its value."""
+        return min(map(_record, self._chains))
+
+    @property
+    def ends(self) -> list[Candidate]:
+        """Where the chains are. Near a limit they may be better than the best, once they are fitted to it."""
+        return [chain.current for chain in self._chains]
+
+    def run(self, effort: Effort, pool: ThreadPoolExecutor, record: Record, heat: float = 1.0) -> None:
+        """Spend the effort, or stop at a value that the record's bound proves optimal."""
+        began, seconds = clock.now(), effort.seconds_left
+        steps = math.inf if effort.evaluations is None else max(effort.evaluations // len(self._chains), 1)
+        hottest = self._settings.hottest * heat
+        coldest, done = min(self._settings.coldest, hottest), [0] * len(self._chains)
+
+        def advance(index: int, until: float) -> None:
+            chain, size = self._chains[index], max(20_000 // len(self._problem.tasks), 1)
+            # Only against the clock may one chain's luck stop the others in the middle of a leg.
+            while not effort.over and (self.record if seconds < math.inf else _record(chain)) > (0.0, record.enough):
+                now = clock.now()
+                progress = max(done[index] / steps, (now - began) / seconds)
+                if progress >= until:
+                    return
+                chain.dial["temperature"] = hottest * (coldest / hottest) ** progress
+                chain.dial["enough"] = record.enough
+                if steps < math.inf:
+                    size = min(size, math.ceil(steps * until - done[index]), max(int(steps) // 24, 1))
+                done[index] += max(anneal(self._problem, self._states[index], chain, size), 1)
+                if seconds < math.inf:
+                    size = max(min(int(size * _SLICE_SECONDS / max(clock.now() - now, 1e-6)), 4 * size), 1)
+                else:
+                    size = max(400_000 // len(self._problem.tasks), 1)
+                if index == 0:
+                    record.report(None if self.record[0] else self.record[1], sum(done))
+
+        for until in _LEGS:
+            if self.record > (0.0, record.enough):
+                list(pool.map(advance, range(len(self._chains)), [until] * len(self._chains)))
+        self.evaluations = sum(done)
+
+
+def _record(chain: Chain) -> tuple[float, float]:
+    return float(chain.dial[0]["best_excess"]), float(chain.dial[0]["best_value"])
+
+
+def _prepare(problem: Problem, chain: Chain, state: State, settings: Settings) -> None:
+    chain.dial["overtaking"], chain.dial["margin"] = settings.overtaking, settings.margin
+    state.run["overshoot_weight"] = settings.overshoot_weight
+    # Prices start at what they are when all speeds change together.
+    elasticity = {ENERGY_LIMIT: 1 / (problem.alpha - 1), TIME_LIMIT: problem.alpha - 1}
+    for which, limit in enumerate(chain.limits):
+        if limit["limit"] < math.inf:
+            binds = (which == TIME_LIMIT) == (problem.combine == ENERGY)
+            limit["price"] = settings.scale * elasticity[which] / limit["limit"] if binds else 0.0
+            limit["stiffness"] = K.get("st", _STIFFNESS) * settings.scale / limit["limit"] ** 2

@@ -1,0 +1,125 @@
+"""Moves that change how one task runs: its speed, shape, place, waiting, or share of a cut job."""
+
+import numpy as np
+
+from simsched.model import BUS_CAPACITY
+from simsched.planning.engine.candidate import ANYWHERE, express
+from simsched.planning.engine.chance import below, uniform
+from simsched.planning.engine.compiling import hot, inlined
+from simsched.planning.engine.problem import Problem
+from simsched.planning.search.chain import DELAY, GATE, HOME, SHAPE, SPEED, Chain, keep_gene
+
+_SMALLEST_PART = 1e-4  # of two neighbouring parts' work
+
+
+@inlined
+def _step(random: np.ndarray, largest: float) -> float:
+    """Up or down, over two and a half orders of magnitude, so that the same move both explores and refines."""
+    return float(largest * np.exp(-6 * uniform(random)) * (1.0 if uniform(random) < 0.5 else -1.0))
+
+
+@hot
+def _set_speed(problem: Problem, chain: Chain, task: int, speed: float) -> None:
+    keep_gene(chain, task)
+    chain.current.genes[task].speed = min(max(speed, chain.dial[0].slowest), chain.dial[0].fastest)
+    express(problem, chain.current, task)
+
+
+@inlined
+def _next_level(chain: Chain, speed: float, upwards: bool) -> float:
+    level = 0
+    while level < len(chain.levels) - 1 and chain.levels[level] < speed * (1 - 1e-9):
+        level += 1
+    distance = 1 if uniform(chain.random) < 0.8 else 2
+    return float(chain.levels[min(level + distance, len(chain.levels) - 1) if upwards else max(level - distance, 0)])
+
+
+@inlined
+def _change_speed(problem: Problem, chain: Chain, task: int) -> None:
+    """Change one speed and, half of the time, another against it, which leaves a tight limit nearly as it was."""
+    genes, random = chain.current.genes, chain.random
+    step, other, joules = _step(random, 0.6), np.int64(below(random, len(genes))), genes[task].joules
+    paired = other != task and uniform(random) < 0.5
+    if len(chain.levels):
+        _set_speed(problem, chain, task, _next_level(chain, genes[task].speed, step > 0))
+        if paired:
+            _set_speed(problem, chain, other, _next_level(chain, genes[other].speed, step < 0))
+        return
+    _set_speed(problem, chain, task, genes[task].speed * np.exp(step))
+    left = genes[other].joules + joules - genes[task].joules
+    if paired and left > 0 and joules > 0:
+        _set_speed(
+            problem, chain, other, genes[other].speed * (left / genes[other].joules) ** (1 / (problem.alpha - 1))
+        )
+
+
+@inlined
+def _change_shape(problem: Problem, chain: Chain, task: int) -> None:
+    own, genes, random = problem.tasks[task], chain.current.genes, chain.random
+    shape, count = np.int64(genes[task].shape), np.int64(own.shapes)
+    if count == 1:
+        return
+    if own.moldable and uniform(random) < 0.6:
+        shape += 1 if shape == 0 or (shape < count - 1 and uniform(random) < 0.5) else -1
+    else:
+        shape = (shape + 1 + below(random, count - 1)) % count
+    first, last = (task, task) if own.malleable else (np.int64(own.first_part), np.int64(own.last_part))
+    for part in range(first, last + 1):
+        keep_gene(chain, part)
+        genes[part].shape = shape
+        express(problem, chain.current, part)
+
+
+@inlined
+def _move_cut(problem: Problem, chain: Chain, task: int) -> None:
+    own, genes, random = problem.tasks[task], chain.current.genes, chain.random
+    if own.first_part == own.last_part:
+        return
+    other = task + 1 if task < own.last_part else task - 1
+    keep_gene(chain, task)
+    keep_gene(chain, other)
+    both = genes[task].work + genes[other].work
+    share = min(max(genes[task].work / both + _step(random, 1.0), _SMALLEST_PART), 1 - _SMALLEST_PART)
+    genes[task].work, genes[other].work = both * share, both * (1 - share)
+    express(problem, chain.current, task)
+    express(problem, chain.current, other)
+
+
+@hot
+def change_gene(problem: Problem, chain: Chain, move: int, task: int) -> None:
+    gene, random = chain.current.genes[task], chain.random
+    if move == SPEED:
+        _change_speed(problem, chain, task)
+    elif move == SHAPE:
+        _change_shape(problem, chain, task)
+    elif move == HOME:
+        keep_gene(chain, task)
+        free_again = gene.home != ANYWHERE and uniform(random) < 0.7
+        gene.home = ANYWHERE if free_again else below(random, len(problem.cores))
+    elif move == GATE:
+        if gene.demand > 0:
+            keep_gene(chain, task)
+            open_again = gene.gate < np.inf and uniform(random) < 0.5
+            gene.gate = np.inf if open_again else BUS_CAPACITY * (1 + 1e-9) + gene.demand * uniform(random) ** 2
+    elif move == DELAY:
+        keep_gene(chain, task)
+        prompt_again = gene.delay > 0 and uniform(random) < 0.4
+        gene.delay = 0.0 if prompt_again else abs(gene.delay + _step(random, gene.seconds))
+    else:
+        _move_cut(problem, chain, task)
+
+
+@hot
+def exchange_genes(problem: Problem, chain: Chain, one: int, other: int) -> None:
+    """Two tasks have changed places, so let each take over what suited the other's place."""
+    genes = chain.current.genes
+    first, second = genes[one], genes[other]
+    keep_gene(chain, one)
+    keep_gene(chain, other)
+    first.home, second.home = second.home, first.home
+    first.gate, second.gate = second.gate, first.gate
+    first.delay, second.delay = second.delay, first.delay
+    if first.speed != second.speed and first.width == second.width and uniform(chain.random) < 0.7:
+        first.speed, second.speed = second.speed, first.speed
+        express(problem, chain.current, one)
+        express(problem, chain.current, other)

@@ -1,0 +1,154 @@
+"""The best times, cuts and speeds for a plan whose sequence of running sets is fixed.
+
+While the same pieces run, their paces are constant, so each piece's work is linear in the times of the events.
+That makes a linear program, or with free speeds a convex one: a piece's energy is a power cone in its work and length.
+It goes straight to Clarabel, since a search solves many and importing cvxpy takes longer than most searches.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from simsched.model import Piece, Scenario
+from simsched.model.physics import paces, shape_of, watts
+from simsched.model.replay import Step, steps
+from simsched.planning.retiming import retime
+from simsched.planning.search.conic import Program, Terms
+
+MOST_PIECES = 400
+_ROOM = 1 - 1e-7  # of a limit, left for the solver's tolerance
+_SLIVER = 1e-6  # of a job's work
+
+
+def polish(scenario: Scenario, pieces: Sequence[Piece], seconds: float = math.inf) -> list[Piece] | None:
+    """Retimed pieces, or None if the solver fails. They may be worse, where a new speed changes a bus demand."""
+    model = _Model(scenario, steps(scenario, pieces))
+    solution = model.program.solve(seconds)
+    return None if solution is None else model.pieces(solution)
+
+
+class _Model:
+    """Times are in makespans, and energies in the plan's own."""
+
+    def __init__(self, scenario: Scenario, todo: list[Step]) -> None:
+        self._scenario, self._steps, self.program = scenario, todo, Program()
+        self._unit = max(step.piece.end for step in todo)
+        self._shapes = [shape_of(scenario, step.piece) for step in todo]
+        host = scenario.host
+        self._joules = [watts(host, len(step.piece.cores), step.piece.speed) * step.seconds for step in todo]
+        self._energy_unit = sum(self._joules) + host.power.idle * self._unit or 1.0
+        new = self.program.variables
+        # A length is in seconds at full pace and a work is a share of the job, each as a multiple of today's.
+        self._starts, self._ends, self._lengths, self._works = (new(len(todo)) for _ in range(4))
+        (self._makespan,) = new(1)
+        self._keep_waits()
+        self._relate_lengths_to_times()
+        self._complete_jobs()
+        energy = self._speeds_and_energy()
+        self._keep_limits(energy)
+        self._minimise(energy)
+
+    def _keep_waits(self) -> None:
+        at_most = self.program.at_most
+        for position, step in enumerate(self._steps):
+            at_most({self._starts[position]: -1}, -self._scenario.job(step.piece.job).release / self._unit)
+            at_most({self._ends[position]: 1, self._makespan: -1}, 0)
+            at_most({self._works[position]: -1}, 0)
+            for before, setup in step.waits.items():
+                at_most({self._ends[before]: 1, self._starts[position]: -1}, -setup / self._unit)
+
+    def _relate_lengths_to_times(self) -> None:
+        """The events of the pieces that share a bus or memory keep their order; the others are free to pass."""
+        todo, tie = self._steps, 1e-7 * self._unit
+        events = []
+        for position, step in enumerate(todo):
+            if step.demands or step.claims or step.frees:
+                end = max(step.piece.end - tie, (step.piece.start + step.piece.end) / 2)  # ends go first in a tie
+                events += (step.piece.start, position, self._starts[position]), (end, position, self._ends[position])
+        paced: list[Terms] = [defaultdict(float) for _ in todo]
+        running: set[int] = set()
+        for (_, position, now), (_, _, then) in pairwise(sorted(events)):
+            self.program.at_most({now: 1, then: -1}, 0)
+            running ^= {position}
+            for member, pace in zip(
+                running, paces(self._scenario.host, (todo[m].demands for m in running)), strict=True
+            ):
+                paced[member][then] += pace
+                paced[member][now] -= pace
+        for position, step in enumerate(todo):
+            terms = paced[position] or {self._ends[position]: 1, self._starts[position]: -1}
+            self.program.equal({**terms, self._lengths[position]: -step.seconds / self._unit}, 0)
+
+    def _complete_jobs(self) -> None:
+        shares: dict[str, Terms] = defaultdict(dict)
+        for step, work in zip(self._steps, self._works, strict=True):
+            shares[step.piece.job][work] = step.piece.work or 1.0
+        for terms in shares.values():
+            self.program.equal(terms, 1)
+
+    def _speeds_and_energy(self) -> Terms:
+        host, program = self._scenario.host, self.program
+        energy: Terms = {self._makespan: host.power.idle * self._unit / self._energy_unit}
+        for step, length, work, joules in zip(self._steps, self._lengths, self._works, self._joules, strict=True):
+            if host.speeds.levels:
+                program.equal({work: 1, length: -1}, 0)
+                energy[work] = joules / self._energy_unit
+                continue
+            # The speed is today's times work / length. Where demand follows speed, the paces hold only near it.
+            trust = 1.1 if step.demands and host.bus_demand == "proportional" else 30.0
+            program.at_most({work: 1, length: -min(host.speeds.max / step.piece.speed, trust)}, 0)
+            program.at_most({work: -1, length: max(host.speeds.min / step.piece.speed, 1 / trust)}, 0)
+            (used,) = program.variables(1)
+            program.power_cone(used, length, work, 1 / host.power.alpha)
+            energy[used] = joules / self._energy_unit
+        return energy
+
+    def _keep_limits(self, energy: Terms) -> None:
+        room = 1.0 if self._scenario.host.speeds.levels else _ROOM
+        if self._scenario.energy_budget is not None:
+            self.program.at_most(energy, room * self._scenario.energy_budget / self._energy_unit)
+        if self._scenario.deadline is not None:
+            self.program.at_most({self._makespan: 1}, room * self._scenario.deadline / self._unit)
+
+    def _minimise(self, energy: Terms) -> None:
+        scenario, program = self._scenario, self.program
+        last_ends = {step.piece.job: end for step, end in zip(self._steps, self._ends, strict=True)}
+        dated = [(job, job.due / self._unit) for job in scenario.jobs if job.due is not None]
+        heaviest = sum(job.weight for job in scenario.jobs) or 1.0
+        cost: Terms = {}
+        if scenario.objective == "energy":
+            cost = dict(energy)
+        elif scenario.objective == "total_completion":
+            cost = {last_ends[job.id]: job.weight / heaviest for job in scenario.jobs}
+        elif scenario.objective == "total_lateness":
+            cost = {last_ends[job.id]: job.weight / heaviest for job, _ in dated}
+        elif scenario.objective == "total_tardiness":
+            for (job, due), late in zip(dated, program.variables(len(dated)), strict=True):
+                program.at_most({last_ends[job.id]: 1, late: -1}, due)
+                program.at_most({late: -1}, 0)
+                cost[late] = job.weight / heaviest
+        elif scenario.objective == "max_lateness" and dated:
+            (latest,) = program.variables(1)
+            for job, due in dated:
+                program.at_most({last_ends[job.id]: 1, latest: -1}, due)
+            cost = {latest: 1}
+        # An interior-point solver would leave what does not matter far out in the middle of its range.
+        cost[self._makespan] = cost.get(self._makespan, 0) + (1 if scenario.objective == "makespan" else 1e-7)
+        program.minimise(cost)
+
+    def pieces(self, solution: np.ndarray) -> list[Piece] | None:
+        speeds, pieces = self._scenario.host.speeds, []
+        for position, step in enumerate(self._steps):
+            length, work = solution[self._lengths[position]], solution[self._works[position]]
+            start, end = (max(float(solution[at[position]]), 0.0) * self._unit for at in (self._starts, self._ends))
+            share = float(work) * (step.piece.work or 1.0)
+            if share > _SLIVER or step.piece.work is None:
+                speed = step.piece.speed if speeds.levels else speeds.at_most(float(step.piece.speed * work / length))
+                pieces.append(step.piece._replace(start=start, end=end, speed=speed, work=share))
+        try:
+            return retime(self._scenario, pieces, keep_starts=True)
+        except ValueError:  # rounding has changed the order of two very short pieces
+            return None
