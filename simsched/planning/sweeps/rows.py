@@ -1,0 +1,39 @@
+"""One line of a sweep's table."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal
+
+from simsched.model import Plan
+
+# A refusal is the algorithm's or the varied host's; "no plan" is within the limits; a failure is anything else.
+Outcome = Literal["ok", "refused", "no plan", "failed"]
+
+
+@dataclass(frozen=True)
+class Row:
+    """The figures are None unless the status is "ok". Rows are equal if all but their seconds and plans are."""
+
+    scenario: str
+    algorithm: str
+    seed: int
+    cores: int
+    buses: int
+    energy_budget: float | None
+    objective: str
+    status: Outcome
+    value: float | None = None
+    lower_bound: float | None = None
+    gap: float | None = None
+    makespan: float | None = None
+    energy: float | None = None
+    evaluations: int | None = None
+    seconds: float | None = field(default=None, compare=False)  # of planning, start-up aside
+    guarantee: str | None = None
+    message: str | None = None  # why there is no plan
+    plan: Plan | None = field(default=None, compare=False, repr=False)  # only if the trial keeps it
+
+    def document(self) -> dict[str, Any]:
+        return {column: getattr(self, column) for column in COLUMNS}
+
+
+COLUMNS = tuple(own.name for own in fields(Row) if own.name != "plan")
