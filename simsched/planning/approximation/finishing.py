@@ -21,7 +21,7 @@ class Promise(NamedTuple):
     def __str__(self) -> str:
         if self == (1, 0):
             return "optimal"
-        extra = f" + {self.seconds:.7g} s" if self.seconds else ""
+        extra = f" + {self.seconds:.10g} s" if self.seconds else ""
         return f"at most {math.ceil(self.ratio * 1000 - 1e-9) / 1000:.10g} × optimal{extra}"
 
 
