@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import IO, Self
 
 from simsched.hardware.sysfs import CPUS, ROOT, cpu_list, read_cpus, read_number, read_text
+from simsched.home import home
 from simsched.model import SimschedError, Speeds
 
 JOURNAL_VERSION = 1
@@ -35,6 +36,10 @@ class Policy:
         """The lowest frequency that gives at least this speed, so that no job takes longer than planned."""
         wanted = min(max(round(speed * self.nominal), self.lowest), self.nominal)
         return next((step for step in self.steps if step >= wanted * (1 - 1e-4)), wanted)
+
+
+def journal_path() -> Path:
+    return home() / "cpufreq.json"
 
 
 def read_policies(root: Path = ROOT) -> list[Policy]:

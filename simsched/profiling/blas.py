@@ -29,10 +29,6 @@ def mkl_path() -> str | None:
     return None
 
 
-def library_kind() -> str:
-    return "mkl" if mkl_path() else "scipy"
-
-
 class Library:
     """The routines, on so many threads. Both libraries read that number once, so a process makes one of these."""
 

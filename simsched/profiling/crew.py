@@ -57,6 +57,19 @@ class Crew:
         """The slowest worker's time, when all these do so many passes at once."""
         return float(max(self._ask(cpus, f"time {passes}")))
 
+    def pair(self, cpus: Sequence[int], turn: int, passes: int) -> tuple[float, float]:
+        """One worker's time alone, and with the others beside it. They take turns at being that one.
+
+        The slowest of many against one alone would show their noise, and their unequal speeds, as contention.
+        """
+        own = turn % len(cpus)
+        times = []
+        for company in cpus[own : own + 1], cpus:
+            if passes > 2:  # the data may fit the cache, which must first settle to this company
+                self._ask(company, f"time {math.ceil(passes / 8)}")
+            times.append(self._ask(company, f"time {passes}"))
+        return times[0][0], times[1][own]
+
     @contextmanager
     def streaming(self, cpus: Sequence[int], times: list[float]) -> Iterator[None]:
         """Keep these workers busy through the block, then add their time, by their total rate, to `times`."""

@@ -2,6 +2,7 @@
 
 import math
 import statistics
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
@@ -45,6 +46,7 @@ class KernelMeasurement:
         self._times: dict[str, dict[int, _Times]] = {}
         self._startups: dict[str, list[float]] = {kernel: [] for kernel in KERNELS}
         self._allocations: dict[str, list[float]] = {kernel: [] for kernel in KERNELS}
+        self._streams: Streams | None = None
         self.loads: list[float] = []  # of other work, now and then
 
     def curves(self, report: Callable[[str, float], None]) -> dict[str, Curve]:
@@ -54,7 +56,7 @@ class KernelMeasurement:
         with Crew(self._cpus, wide=True) as wide:
             for step, kernel in enumerate(steps):
                 report(f"{kernel}, sweep {step // len(KERNELS) + 1} of {sweeps}", step / (len(steps) + 2))
-                self.loads.append(foreign_load(self._cpus, self._thoroughness.seconds))
+                self.loads.append(foreign_load(self._cpus, 5 * self._thoroughness.seconds))
                 if kernel not in self._times:
                     self._times[kernel] = {size: _Times() for size in self._sizes(kernel)}
                 self._time_processes(kernel)
@@ -80,9 +82,14 @@ class KernelMeasurement:
 
     def _time_processes(self, kernel: str) -> None:
         """Whole processes, exactly as a job's is started: one with next to no work, and one that only allocates."""
-        smallest, largest = min(self._times[kernel]), max(self._times[kernel])
-        for size, repeat, times in (smallest, 1, self._startups), (largest, 0, self._allocations):
-            times[kernel].append(time_process(Launch(runner_command(kernel, size, repeat)), self._cpus[:1]).seconds)
+
+        def seconds(size: int, repeat: int) -> float:
+            return time_process(Launch(runner_command(kernel, size, repeat)), self._cpus[:1]).seconds
+
+        self._startups[kernel].append(seconds(min(self._times[kernel]), 1))
+        # In a batch a job gets the pages that the one before it freed. A hypervisor takes back pages that lie free for
+        # some seconds, and those cost many times as much, so the first of these two may not be typical.
+        self._allocations[kernel].append(min(seconds(max(self._times[kernel]), 0) for _ in range(2)))
 
     def _time_passes(self, kernel: str, size: int, times: _Times, rounds: int, wide: Crew) -> None:
         crew, first, seconds = self._crew, self._cpus[:1], self._thoroughness.seconds
@@ -90,11 +97,15 @@ class KernelMeasurement:
         crew.load(self._cpus if shared else first, kernel, size)
         if not times.passes:
             times.passes = crew.passes_in(seconds, first[0])[0]
-        for _ in range(rounds):
-            times.alone.append(crew.time(first, times.passes))
+        enough = time.monotonic() + 6 * rounds * seconds
+        for turn in range(rounds if shared else math.ceil(rounds / 2)):
             if shared:
-                times.together.append(crew.time(self._cpus, times.passes))
-            if times.alone[-1] > 8 * seconds and kernel == "qr":
+                alone, together = crew.pair(self._cpus, len(times.alone), times.passes)
+                times.together.append(together)
+            else:
+                alone = crew.time(first, times.passes)
+            times.alone.append(alone)
+            if time.monotonic() > enough and (kernel == "qr" or turn):  # long passes get fewer rounds
                 break
         if kernel == "qr" and shared:
             wide.load(wide.cpus, kernel, size)
@@ -121,10 +132,10 @@ class KernelMeasurement:
     def _demand_beside_streams(self, kernel: str, point: Point) -> float:
         """Copies that do not slow each other show only an upper limit. Beside the streams, less demand shows."""
         crew, first, thoroughness = self._crew, self._cpus[:1], self._thoroughness
-        streams = Streams(crew, self._cpus, self._working_set, thoroughness)
+        self._streams = self._streams or Streams(crew, self._cpus, self._working_set, thoroughness)
         crew.load(first, kernel, point.size)
-        passes = math.ceil(2 * thoroughness.seconds / point.seconds)
-        return streams.contend(lambda: crew.time(first, passes), 1, min(thoroughness.rounds, 5)).demand
+        passes = math.ceil(6 * thoroughness.seconds / point.seconds)
+        return self._streams.contend(lambda: crew.time(first, passes), 1, min(thoroughness.rounds, 5)).demand
 
 
 def _rounded(value: float) -> float:

@@ -2,13 +2,11 @@
 
 import contextlib
 import datetime
-import statistics
-import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 
 from simsched.hardware.affinity import usable_topology
-from simsched.hardware.cpufreq import Frequencies
+from simsched.hardware.cpufreq import Frequencies, journal_path
 from simsched.hardware.identity import MEGABYTE, memory_megabytes, processor
 from simsched.hardware.rapl import EnergyMeter, energy_obstacle
 from simsched.hardware.sysfs import ROOT
@@ -23,24 +21,11 @@ from simsched.profiling.kernel_measuring import KernelMeasurement
 from simsched.profiling.kernels import size_filling
 from simsched.profiling.power_fit import fit_power
 from simsched.profiling.power_measuring import read_power
+from simsched.profiling.processes import busy_note, require_linux
 from simsched.profiling.profile import VERSION, Profile, Sample
 from simsched.profiling.streams import STREAM, STREAM_BYTES, Thoroughness
 
-BUSY = 0.25  # CPUs' worth of other work
-
 Report = Callable[[str, float], None]  # hears what comes next, and what part of the whole is done
-
-
-def require_linux() -> None:
-    if sys.platform != "linux":
-        raise SimschedError("measuring needs Linux, to pin processes to CPUs")
-
-
-def busy_note(loads: Sequence[float]) -> str | None:
-    load = statistics.median(loads)
-    if load < BUSY:
-        return None
-    return f"other work kept {load:.1f} CPUs busy, which may hide or feign contention; measure again when it is quiet"
 
 
 def measure_machine(
@@ -93,7 +78,8 @@ def measure_machine(
 
 
 def _frequencies(topology: Topology, root: Path) -> Frequencies:
-    frequencies = Frequencies(private_home() / "cpufreq.json", root)
+    private_home()
+    frequencies = Frequencies(journal_path(), root)
     if obstacle := frequencies.obstacle(topology.ids):
         raise SimschedError(f"frequencies cannot be set: {obstacle}; `simsched doctor` says more")
     return frequencies
@@ -106,7 +92,7 @@ def _measure_buses(
     crew.load(crew.cpus, STREAM, size)
     passes = crew.passes_in(thoroughness.seconds, crew.cpus[0])[0]
     gigabytes = size * STREAM_BYTES / 1e9
-    return find_buses(topology, lambda cpus: gigabytes / crew.time(cpus, passes), min(thoroughness.rounds, 5))
+    return find_buses(topology, lambda cpus: gigabytes / crew.time(cpus, passes), min(thoroughness.rounds, 9))
 
 
 def _measure_power(

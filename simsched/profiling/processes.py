@@ -2,9 +2,10 @@
 
 import contextlib
 import os
-import resource
 import signal
+import statistics
 import subprocess
+import sys
 import tempfile
 import threading
 import time
@@ -14,9 +15,11 @@ from typing import NamedTuple
 import psutil
 
 from simsched.hardware.identity import MEGABYTE
+from simsched.hardware.load import busy_seconds
 from simsched.model import SimschedError
 
 SAMPLE_SECONDS = 0.01
+BUSY = 0.25  # CPUs' worth of other work
 
 
 class Launch(NamedTuple):
@@ -31,13 +34,18 @@ class Timing(NamedTuple):
     memory: float  # the peak in megabytes, if it was watched
 
 
+def require_linux() -> None:
+    if sys.platform != "linux":
+        raise SimschedError("measuring needs Linux, to pin processes to CPUs")
+
+
 def time_process(launch: Launch, cpus: Sequence[int], *, watch_memory: bool = False) -> Timing:
     """Run it with no input, and drop its output. Watching the memory disturbs the time a little."""
     with tempfile.TemporaryFile() as errors:
         began = time.perf_counter()
         process = _start(launch, cpus, errors.fileno())
-        ended, peaks = threading.Event(), [0]
-        watcher = threading.Thread(target=_watch, args=(process.pid, launch.timeout, ended, watch_memory and peaks))
+        ended, peaks = threading.Event(), [0] if watch_memory else []
+        watcher = threading.Thread(target=_watch, args=(process.pid, launch.timeout, ended, peaks))
         try:
             watcher.start()
             # Until the process is reaped, its id cannot pass to another process group.
@@ -56,24 +64,26 @@ def time_process(launch: Launch, cpus: Sequence[int], *, watch_memory: bool = Fa
             said = errors.read().decode(errors="replace").strip().splitlines()
             how = f"exited with status {code}" if code > 0 else f"was ended by signal {-code}"
             raise SimschedError(f"it {how}: {said[-1]}" if said else f"it {how}")
+    import resource  # Unix only
+
     # The kernel's own peak misses no spike, but a child starts with its parent's.
     if usage.ru_maxrss > resource.getrusage(resource.RUSAGE_SELF).ru_maxrss:
         peaks.append(usage.ru_maxrss * 1024)
-    return Timing(seconds, max(peaks) / MEGABYTE)
+    return Timing(seconds, max(peaks, default=0) / MEGABYTE)
 
 
 def foreign_load(cpus: Sequence[int], seconds: float = 0.1) -> float:
     """How many of these CPUs other work keeps busy, over a pause of ours."""
-    before = _busy_seconds(cpus)
+    before = busy_seconds(cpus)
     time.sleep(seconds)
-    return (_busy_seconds(cpus) - before) / seconds
+    return (busy_seconds(cpus) - before) / seconds
 
 
-def _busy_seconds(cpus: Sequence[int]) -> float:
-    names = {f"cpu{cpu}" for cpu in cpus}  # psutil numbers CPUs by position, which is wrong once one is offline
-    with open("/proc/stat") as lines:  # noqa: PTH123
-        rows = [words for words in map(str.split, lines) if words and words[0] in names]
-    return sum(int(ticks) for row in rows for ticks in (*row[1:4], *row[6:9])) / os.sysconf("SC_CLK_TCK")
+def busy_note(loads: Sequence[float]) -> str | None:
+    load = statistics.median(loads)
+    if load < BUSY:
+        return None
+    return f"other work kept {load:.1f} CPUs busy, which may hide or feign contention; measure again when it is quiet"
 
 
 def _start(launch: Launch, cpus: Sequence[int], errors: int) -> "subprocess.Popen[bytes]":
@@ -96,9 +106,9 @@ def _start(launch: Launch, cpus: Sequence[int], errors: int) -> "subprocess.Pope
         os.sched_setaffinity(0, own)
 
 
-def _watch(pid: int, timeout: float | None, ended: threading.Event, peaks: list[int] | bool) -> None:
-    """End the process at its timeout, and meanwhile sample what its whole tree holds, if there is a list for that."""
-    if not isinstance(peaks, list):
+def _watch(pid: int, timeout: float | None, ended: threading.Event, peaks: list[int]) -> None:
+    """End the process at its timeout, and meanwhile sample what its whole tree holds, if `peaks` has been begun."""
+    if not peaks:
         if not ended.wait(timeout and min(timeout, threading.TIMEOUT_MAX)):
             _end_group(pid)
         return

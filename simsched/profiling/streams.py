@@ -22,8 +22,8 @@ USUAL_CACHE = 32 * MEGABYTE
 
 @dataclass(frozen=True)
 class Thoroughness:
-    rounds: int = 9  # pairs of measurements, alone and in company
-    seconds: float = 0.05  # of each
+    rounds: int = 24  # pairs of measurements, alone and in company
+    seconds: float = 0.015  # of each; short, so that both of a pair meet the same disturbances
     least_working_set: int = 128 * MEGABYTE
     longest_pass: float = 1.0  # qr is not measured at a size that would take longer
     power_seconds: float = 1.0  # RAPL's counters move about every millisecond, but the package needs time to settle
@@ -52,14 +52,16 @@ class Streams:
         self._crew, self.cpus, self._size = crew, cpus, size_filling(STREAM, working_set)
         crew.load(cpus, STREAM, self._size)
         passes, each = crew.passes_in(thoroughness.seconds, cpus[0])
-        self._window = max(4 * thoroughness.seconds, 2 * each * len(cpus))
-        pairs = [(crew.time(cpus[:1], passes), crew.time(cpus, passes)) for _ in range(max(thoroughness.rounds, 9))]
+        self._window = max(10 * thoroughness.seconds, 2 * each * len(cpus))
+        pairs = [crew.pair(cpus, turn, passes) for turn in range(thoroughness.rounds)]
         self.slowdown = Slowdown.of(*zip(*pairs, strict=True))
         # Copies that do not slow each other ask for an equal share at most.
         self.demand = demand_of_copies(self.slowdown, len(cpus)) or BUS_CAPACITY / len(cpus)
 
-    def contend(self, run: Callable[[], float], width: int, rounds: int) -> Contention:
-        """Time `run`, which uses the first `width` CPUs, alone and with streams on the others, in alternating order."""
+    def contend(
+        self, run: Callable[[], float], width: int, rounds: int, between: Callable[[], None] = lambda: None
+    ) -> Contention:
+        """Time `run`, which uses the first `width` CPUs, alone and beside streams on the rest, in alternating order."""
         others = self.cpus[width:]
         self._crew.load(others, STREAM, self._size)
         alone: list[float] = []
@@ -67,6 +69,7 @@ class Streams:
         free: list[float] = []
         disturbed: list[float] = []
         for turn in range(rounds):
+            between()
             if turn % 2 == 0:
                 alone.append(run())
             with self._crew.streaming(others, free):

@@ -1,0 +1,22 @@
+"""`simsched doctor`."""
+
+import click
+
+from simsched.cli.options import json_option, out, print_json
+
+
+@click.command("doctor")
+@json_option
+def command(as_json: bool) -> None:
+    """Say what this machine offers, and how to enable what is missing.
+
+    Nothing that it lacks stops planning or simulation, so the exit status is 0 either way.
+    """
+    from simsched.profiling.checkup import check_machine
+    from simsched.report.profiles import show_findings
+
+    findings = list(check_machine())
+    if as_json:
+        print_json({"version": 1, "checks": [finding._asdict() for finding in findings]})
+    else:
+        show_findings(findings, out())

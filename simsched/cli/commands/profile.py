@@ -1,0 +1,177 @@
+"""`simsched profile`."""
+
+import logging
+import os
+import shlex
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from simsched.cli.options import err, json_option, load_scenario, out, print_json, scenario_options
+from simsched.home import private_home
+from simsched.model import Host, InputError, Job, Scenario, SimschedError
+
+if TYPE_CHECKING:
+    from simsched.profiling.profile import Profile
+
+COMMAND_ROUNDS = 5
+FILE = click.Path(dir_okay=False, writable=True, path_type=Path)
+
+log = logging.getLogger("simsched")
+
+
+class _WithCommand(click.Command):
+    """Hands on what follows `--` as `words`, which click would not tell from a scenario's name."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        end = args.index("--") if "--" in args else None
+        rest = super().parse_args(ctx, args[:end])
+        ctx.params["words"] = None if end is None else tuple(args[end + 1 :])
+        return rest
+
+
+@click.command("profile", cls=_WithCommand)
+@click.argument("source", metavar="[SCENARIO | -- COMMAND...]", required=False)
+@click.option(
+    "--rounds", type=click.IntRange(1, 1000), metavar="N", help="Rounds of measuring; more see through noise."
+)
+@click.option("--scaling", is_flag=True, help="Also time each command on 1, 2, 4, … cores.")
+@click.option("--smt", is_flag=True, help="Count every hardware thread of the machine as a core.")
+@click.option("--dvfs", is_flag=True, help="Change the CPU frequencies meanwhile, to find the speeds and their power.")
+@click.option("--show", is_flag=True, help="Show the machine's stored profile, and measure nothing.")
+@click.option("-o", "--output", type=FILE, help="Write the machine's profile here instead of storing it.")
+@click.option("--html", type=FILE, help="Also draw the results in this HTML file.")
+@scenario_options
+@json_option
+def command(source: str | None, words: tuple[str, ...] | None, **options: Any) -> None:
+    """Measure this machine, a command, or each distinct job of a scenario.
+
+    Alone, it measures the machine in about a minute and stores its profile. A command, or a job, is run several
+    times, alone and beside a streaming kernel; later plans use what is found wherever `time`, `bus` or `memory` is
+    left out. For a command, --cores is the number that it runs on.
+    """
+    of_machine = source is None and words is None
+    if source is not None and words is not None:
+        raise click.UsageError("give a scenario or a command, not both")
+    for name in (
+        ("scaling", "format", "encoding", "cores", "objective") if of_machine else ("smt", "dvfs", "show", "output")
+    ):
+        if options[name]:
+            raise click.UsageError(f"--{name} is for measuring {'jobs' if of_machine else 'the machine'}")
+    for path in filter(None, (options["output"], options["html"])):
+        if not os.access(path if path.exists() else path.parent, os.W_OK):
+            raise InputError(f"{path}: its folder is missing, or may not be written")
+    for number in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
+        signal.signal(number, lambda own, _: sys.exit(128 + own))  # unwinding ends the jobs and restores frequencies
+    if of_machine:
+        _machine(options)
+    else:
+        _jobs(_scenario_of(words or (), options) if source is None else _load(source, options), options)
+
+
+def _machine(options: dict[str, Any]) -> None:
+    import msgspec
+
+    from simsched.profiling.profile_file import own_path, stored_profile, write_profile
+    from simsched.report.profiles import draw_profile, show_profile
+
+    if not options["output"] and not options["show"]:
+        private_home()
+    profile = stored_profile() if options["show"] else _measure_machine(options)
+    if profile is None:
+        raise SimschedError("this machine has no profile yet; `simsched profile` measures it")
+    if options["output"] or not options["show"]:
+        write_profile(profile, path := options["output"] or own_path())
+        log.info("the profile is in %s", path)
+    if options["as_json"]:
+        print_json(msgspec.to_builtins(profile))
+    else:
+        show_profile(profile, out())
+    for note in profile.notes:
+        log.warning("%s", note)
+    if options["html"]:
+        draw_profile(profile, options["html"])
+
+
+def _measure_machine(options: dict[str, Any]) -> "Profile":
+    from simsched.profiling.machine_measuring import measure_machine
+    from simsched.profiling.streams import Thoroughness
+
+    log.info("measuring this machine, which takes about a minute; other work on it would blur the results")
+    with _progress() as report:
+        thoroughness = Thoroughness(options["rounds"] or Thoroughness.rounds)
+        return measure_machine(thoroughness, report, smt=options["smt"], dvfs=options["dvfs"])
+
+
+def _scenario_of(words: tuple[str, ...], options: dict[str, Any]) -> Scenario:
+    if not words:
+        raise click.UsageError("a command must follow --")
+    cores = options["cores"] or 1
+    return Scenario(Host(cores), (Job(shlex.join(words), 1.0, cores=cores, run=words),))
+
+
+def _load(source: str, options: dict[str, Any]) -> Scenario:
+    """That its jobs have no times is no news here."""
+
+    def is_news(record: logging.LogRecord) -> bool:
+        return "no time" not in record.getMessage()
+
+    log.addFilter(is_news)
+    try:
+        return load_scenario(source, options)
+    finally:
+        log.removeFilter(is_news)
+
+
+def _jobs(scenario: Scenario, options: dict[str, Any]) -> None:
+    from simsched.profiling.command_measuring import Bench
+    from simsched.profiling.measurement import Failure
+    from simsched.report.measured_jobs import draw_measurements, measurements_document, show_measurements
+
+    found, failures = [], []
+    with Bench(options["rounds"] or COMMAND_ROUNDS, scaling=options["scaling"]) as bench:
+        jobs = bench.distinct(scenario)
+        total, done = sum(map(bench.runs, jobs)), iter(range(1, sys.maxsize))
+        who = "the command will run" if len(jobs) == 1 else f"{len(jobs):,} distinct jobs will run, in all,"
+        log.info("%s %d times, with any side effects, and with no input; output is dropped", who, total)
+        with _progress() as report:
+            for result in bench.measure_all(scenario, jobs, lambda job: report(job.id, next(done) / total)):
+                if isinstance(result, Failure):
+                    failures.append(result)
+                else:
+                    found.append(result)
+    if options["as_json"]:
+        print_json(measurements_document(found, failures))
+    elif found:
+        show_measurements(found, out())
+    for measurement in found:
+        for note in measurement.notes:
+            log.warning("%s: %s", measurement.job.id, note)
+    if options["html"] and found:
+        draw_measurements(found, options["html"])
+    if failures:
+        raise SimschedError("\n".join(f"{job.id} was not measured: {cause}" for job, cause in failures))
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[[str, float], None]]:
+    """A bar on a terminal, and else a line for each new stage. It is drawn only between measurements."""
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+
+    from simsched.report.wording import plain
+
+    columns = BarColumn(), TaskProgressColumn(), TextColumn("{task.description}", markup=False)
+    with Progress(*columns, console=err(), auto_refresh=False, transient=True, disable=not err().is_terminal) as bar:
+        task = bar.add_task("", total=1)
+
+        def report(stage: str, done: float) -> None:
+            if not err().is_terminal and plain(stage) != bar.tasks[0].description:
+                log.info("%3.0f%% %s", 100 * done, stage)
+            bar.update(task, description=plain(stage), completed=done, refresh=True)
+
+        yield report

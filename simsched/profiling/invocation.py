@@ -1,0 +1,30 @@
+"""How a job is started on so many cores: the same when it is measured as when it is dispatched."""
+
+from simsched.model import Job
+from simsched.profiling.kernels import kernel_command
+
+SHELL = "/bin/sh"
+WIDTH_PLACEHOLDER = "{cores}"
+WIDTH_VARIABLES = (
+    "SIMSCHED_CORES",
+    "OMP_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "NUMEXPR_NUM_THREADS",
+    "NUMBA_NUM_THREADS",
+    "RAYON_NUM_THREADS",
+    "JULIA_NUM_THREADS",
+)
+
+
+def arguments(job: Job, width: int) -> list[str]:
+    if job.run is None:
+        return kernel_command(job)
+    words = (SHELL, "-c", job.run) if isinstance(job.run, str) else job.run
+    return [word.replace(WIDTH_PLACEHOLDER, str(width)) for word in words]
+
+
+def width_variables(width: int) -> dict[str, str]:
+    """They override the submitter's variables, and the job's own `env` overrides them."""
+    return dict.fromkeys(WIDTH_VARIABLES, str(width))

@@ -1,0 +1,85 @@
+"""What measuring found of users' commands: as a table, as JSON and as pictures."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from simsched.profiling.measurement import Failure, Measurement
+from simsched.profiling.noise import Slowdown
+from simsched.report.wording import counted, duration, percent, plain
+
+
+def show_measurements(found: Sequence[Measurement], console: Console) -> None:
+    table = Table(box=None, pad_edge=False, header_style="bold")
+    table.add_column("job", overflow="fold")
+    for heading in ("cores", "time", "spread", "memory", "bus", "slowed", "slows"):
+        table.add_column(heading, justify="right", no_wrap=True)
+    for own in found:
+        table.add_row(Text(plain(own.job.id)), *_times(own, own.width), f"{own.memory:,.0f} MB", *_contention(own))
+        for width in own.times:
+            if width != own.width:
+                table.add_row(f"  {own.time() / own.time(width):.2f}× as fast", *_times(own, width))
+    console.print(table)
+    console.print(
+        "slowed, slows: by and of the streaming kernel; in brackets where that is within the noise.\n"
+        "Plans made in this directory now use these figures wherever a job leaves them out.",
+        style="dim",
+    )
+
+
+def measurements_document(found: Sequence[Measurement], failures: Sequence[Failure]) -> dict[str, Any]:
+    def slowdown(own: Slowdown) -> dict[str, Any]:
+        return {"factor": own.factor, "noise": own.noise if math.isfinite(own.noise) else None, "real": own.real}
+
+    jobs = [
+        {
+            "id": own.job.id,
+            "cores": own.width,
+            "time": own.time(),
+            "spread": own.spread(),
+            "memory": own.memory,
+            "bus": own.bus,
+            "slowed": own.contention and slowdown(own.contention.own),
+            "slows": own.contention and slowdown(own.contention.theirs),
+            "runs": [{"cores": width, "times": times} for width, times in own.times.items()],
+            "notes": own.notes,
+        }
+        for own in found
+    ]
+    return {"version": 1, "jobs": jobs, "failed": [{"id": job.id, "cause": cause} for job, cause in failures]}
+
+
+def draw_measurements(found: Sequence[Measurement], path: Path) -> None:
+    from simsched.report.pictures import Dots, Lines, write_pictures
+    from simsched.report.pictures import Table as Figures
+
+    header = ("job", "cores", "time", "spread", "memory (MB)", "bus", "slowed", "slows")
+    rows = [(own.job.id, *_times(own, own.width), f"{own.memory:,.0f}", *_contention(own)) for own in found]
+    pictures: list[Any] = [
+        Figures("Figures", header, rows),
+        Dots("Time alone, in each round", "seconds", {own.job.id: own.times[own.width] for own in found}),
+    ]
+    speedups = {
+        own.job.id: [(float(width), own.time(min(own.times)) / own.time(width)) for width in own.times]
+        for own in found
+        if len(own.times) > 1
+    }
+    if speedups:
+        pictures.append(Lines("Scaling", "cores", "speed-up", speedups))
+    lead = f"{counted(len(found), 'job')}, measured alone and beside a streaming kernel."
+    write_pictures(path, "Measured jobs", lead, pictures)
+
+
+def _times(own: Measurement, width: int) -> list[str]:
+    return [str(width), duration(own.time(width)), percent(own.spread(width)) if len(own.times[width]) > 1 else "?"]
+
+
+def _contention(own: Measurement) -> list[str]:
+    slowdowns = (own.contention.own, own.contention.theirs) if own.contention else ()
+    factors = [f"{each.factor:.2f}×" if each.real else f"({each.factor:.2f}×)" for each in slowdowns] or ["", ""]
+    return ["?" if own.bus is None else f"{own.bus:.0f}", *factors]
