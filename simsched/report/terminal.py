@@ -8,10 +8,8 @@ from rich.text import Text
 
 from simsched.model import Plan, Scenario
 from simsched.report import wording
-from simsched.report.outcome import compare_jobs
+from simsched.report.outcome import compare_jobs, job_rows, total_rows
 from simsched.report.text_gantt import text_gantt
-
-MOST_JOB_ROWS = 12
 
 
 def show_plan(scenario: Scenario, plan: Plan, console: Console) -> None:
@@ -43,20 +41,11 @@ def show_outcome(scenario: Scenario, plan: Plan, run: Plan, console: Console) ->
     table.add_column(max_width=40, no_wrap=True)
     for heading in ("predicted", "actual", "difference"):
         table.add_column(heading, justify="right")
-    worst = {job.job for job in sorted(jobs, key=lambda job: -job.miss)[:MOST_JOB_ROWS]}
-    for job in jobs:
-        if job.job in worst:
-            before, after = job.predicted.seconds, job.actual.seconds
-            name, guessed = _encodable(Text(wording.plain(job.job)), console), scenario.job(job.job).guessed
-            predicted, change = (
-                ("unknown", "") if guessed else (wording.duration(before), wording.change(before, after))
-            )
-            table.add_row(name, predicted, wording.duration(after), change)
-    totals = {"makespan": (plan.makespan, run.makespan), "energy": (plan.energy, run.energy)}
-    for objective, (before, after) in (totals | {plan.objective: (plan.value, run.value)}).items():
-        values = [wording.objective_value(objective, value) for value in (before, after)]
-        change = wording.change(before, after) if whole else ""
-        table.add_row(wording.OBJECTIVE_NAMES[objective], *values, change, style="bold")
+    worst = job_rows(scenario, jobs)
+    for name, *cells in worst:
+        table.add_row(_encodable(Text(name), console), *cells)
+    for cells in total_rows(plan, run, whole=whole):
+        table.add_row(*cells, style="bold")
     console.print(table)
     if len(jobs) > len(worst):
         console.print(Text(f"These are the {len(worst)} of {len(jobs):,} jobs furthest from their predictions.", "dim"))
@@ -83,9 +72,7 @@ def _figures(scenario: Scenario, plan: Plan) -> Iterator[tuple[str, str, str]]:
         yield "against list", *gain
     if plan.guarantee:
         yield "guarantee", "", plan.guarantee
-    if guessed := sum(job.guessed for job in scenario.jobs):
-        yield "note", "", f"These figures rest on a guessed time for {wording.counted(guessed, 'job')}."
-    for note in plan.notes:
+    for note in wording.plan_notes(scenario, plan):
         yield "note", "", note
 
 

@@ -2,7 +2,7 @@
 
 import math
 
-from simsched.model import Plan
+from simsched.model import Plan, Scenario
 
 OBJECTIVE_NAMES = {
     "makespan": "makespan",
@@ -78,10 +78,15 @@ def against_list(plan: Plan) -> tuple[str, str] | None:
     """What the plan gains over running the jobs in file order: a headline, and the detail."""
     if plan.list_value is None:
         return None
-    detail = f"file order, as xargs -P runs it, gives {objective_value(plan.objective, plan.list_value)}"
+    detail = f"file order (xargs -P) gives {objective_value(plan.objective, plan.list_value)}"
     if math.isclose(plan.value, plan.list_value, rel_tol=5e-5, abs_tol=1e-9):
         return "no gain", detail
     gain = plan.list_value - plan.value
     signed = plan.value < 0 or plan.list_value <= 0  # a share of a lateness that changes sign means nothing
     size = objective_value(plan.objective, abs(gain)) if signed else percent(abs(gain) / plan.list_value)
     return f"{size} {'better' if gain > 0 else 'worse'}", detail
+
+
+def plan_notes(scenario: Scenario, plan: Plan) -> list[str]:
+    guessed = sum(job.guessed for job in scenario.jobs)
+    return [f"These figures rest on a guessed time for {counted(guessed, 'job')}."] * bool(guessed) + [*plan.notes]

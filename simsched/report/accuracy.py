@@ -1,0 +1,45 @@
+"""The part of a page that sets a run beside its prediction."""
+
+from collections.abc import Sequence
+
+from bokeh.models import ColumnDataSource, HoverTool
+from bokeh.plotting import figure
+
+from simsched.model import Plan, Scenario
+from simsched.report import wording
+from simsched.report.outcome import Comparison, job_rows, total_rows
+from simsched.report.page import BLUE, GREY, Table, chart
+
+
+def accuracy_tables(scenario: Scenario, plan: Plan, run: Plan, jobs: Sequence[Comparison]) -> list[Table]:
+    header = ["predicted", "actual", "difference"]
+    rows = job_rows(scenario, jobs)
+    note = (
+        f"The {len(rows)} of {len(jobs):,} jobs that were furthest from their predictions:"
+        if len(rows) < len(jobs)
+        else ""
+    )
+    return [
+        Table("", ["", *header], total_rows(plan, run, whole=len(jobs) == len(scenario.jobs))),
+        Table("", ["job", *header], rows, note),
+    ]
+
+
+def accuracy_chart(jobs: Sequence[Comparison]) -> figure:
+    """A dot for each job. One above the diagonal took longer than predicted."""
+    predicted = [max(job.predicted.seconds, 1e-6) for job in jobs]
+    actual = [max(job.actual.seconds, 1e-6) for job in jobs]
+    low, high = min(predicted + actual), max(predicted + actual)
+    scale = "log" if high > 100 * low else "linear"
+    ends = (low / 1.5, high * 1.5) if scale == "log" else (0, high * 1.08)
+    axes = {"x_range": ends, "y_range": ends, "x_axis_type": scale, "y_axis_type": scale}
+    plot = chart(300, "predicted seconds", "actual seconds", max_width=560, **axes)
+    plot.line(ends, ends, color=GREY, line_dash="dashed")
+    words = [
+        f"{wording.plain(job.job[:200])}: {wording.duration(after)}, predicted {wording.duration(before)}"
+        for job, before, after in zip(jobs, predicted, actual, strict=True)
+    ]
+    source = ColumnDataSource({"x": predicted, "y": actual, "words": words})
+    dots = plot.scatter("x", "y", source=source, size=8 if len(jobs) < 500 else 4, color=BLUE, alpha=0.7)
+    plot.add_tools(HoverTool(renderers=[dots], tooltips="@words", limit=5))
+    return plot

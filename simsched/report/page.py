@@ -1,0 +1,55 @@
+"""One HTML file that holds its data, its style and its charting library."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from bokeh.embed import json_item
+from bokeh.plotting import figure
+from bokeh.resources import Resources
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from simsched import __version__
+from simsched.formats.saving import saving
+
+BLUE, ORANGE, GREY, INK = "#2f78b7", "#e8871e", "#7b8794", "#1c2530"
+FONT = "system-ui, sans-serif"
+
+
+class Table(NamedTuple):
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[object]]
+    note: str = ""
+
+
+def chart(height: int, x_label: str = "", y_label: str = "", **options: Any) -> figure:
+    """An empty chart in the pages' style."""
+    options = {"sizing_mode": "stretch_width", "tools": "pan,box_zoom,reset"} | options
+    plot = figure(frame_height=height, outline_line_color="#d5dce3", **options)
+    plot.toolbar.logo = None
+    plot.xaxis.axis_label, plot.yaxis.axis_label = without_tex(x_label), without_tex(y_label)
+    plot.grid.grid_line_color = "#edf0f3"
+    for axis in plot.axis:
+        axis.update(axis_line_color=None, minor_tick_line_color=None, major_tick_line_color="#b9c2cc")
+        axis.update(axis_label_text_font_style="normal", axis_label_text_font=FONT, major_label_text_font=FONT)
+    return plot
+
+
+def without_tex(text: str) -> str:
+    """Bokeh would take text between these marks, in an axis's labels, for TeX."""
+    return text.replace("$", "$\u200b").replace("\\", "\\\u200b")
+
+
+def write_page(path: str | Path, template: str, charts: Mapping[str, Any], **context: Any) -> None:
+    """`charts` go into the elements with these ids. The templates escape all of `context`."""
+    templates = Environment(
+        loader=PackageLoader("simsched.report", "assets"), autoescape=True, undefined=StrictUndefined
+    )
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    library = "\n".join(Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw)
+    items = {target: json_item(own) for target, own in charts.items()}
+    with saving(path) as file:
+        file.writelines(
+            templates.get_template(template).generate(version=__version__, library=library, charts=items, **context)
+        )

@@ -1,0 +1,111 @@
+"""The report on a plan, and on its run if it had one."""
+
+import shlex
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from simsched.formats.timeline import timeline
+from simsched.model import InputError, Job, Plan, Scenario
+from simsched.report import wording
+from simsched.report.accuracy import accuracy_chart, accuracy_tables
+from simsched.report.bottleneck import Bottleneck, find_bottleneck
+from simsched.report.outcome import compare_jobs
+from simsched.report.page import Table, write_page
+from simsched.report.schedule import colour_key, schedule
+from simsched.report.what_ifs import WhatIf, what_ifs
+
+MOST_PIECES = 200_000
+_LONGEST_TEXT = 500
+
+
+def write_report(
+    path: str | Path,
+    title: str,
+    scenario: Scenario,
+    plan: Plan,
+    run: Plan | None = None,
+    *,
+    notes: Sequence[str] = (),
+    what_if_seconds: float = 0.5,
+) -> Bottleneck:
+    """Write the page, and return what it says limits the batch."""
+    if len(plan.pieces) > MOST_PIECES:
+        raise InputError(
+            f"a page shows up to {MOST_PIECES:,} pieces, and this plan has {len(plan.pieces):,}; try --to trace"
+        )
+    line = timeline(scenario, plan.pieces)
+    bottleneck = find_bottleneck(scenario, plan, line, what_ifs(scenario, plan, what_if_seconds))
+    compared = compare_jobs(plan, run) if run else []
+    charts = {"schedule": schedule(scenario, plan, run, line)} | (
+        {"accuracy": accuracy_chart(compared)} if compared else {}
+    )
+    jobs = {
+        "names": [wording.plain(job.id[:_LONGEST_TEXT]) for job in scenario.jobs],
+        "commands": [wording.plain(_command(job)[:_LONGEST_TEXT]) for job in scenario.jobs],
+        "speeds": any(piece.speed != 1 for piece in plan.pieces),
+    }
+    write_page(
+        path,
+        "plan.html",
+        charts,
+        title=wording.plain(title),
+        lead=_lead(scenario, plan),
+        answer=[*_answer(scenario, plan, run if compared else None)],
+        notes=dict.fromkeys([*notes, *wording.plan_notes(scenario, plan), *(run.notes if run else ())]),
+        key=colour_key(plan, line),
+        bottleneck=bottleneck,
+        what_ifs=_what_if_table(plan, bottleneck.what_ifs, what_if_seconds),
+        outcome=accuracy_tables(scenario, plan, run, compared) if run and compared else None,
+        jobs=jobs,
+    )
+    return bottleneck
+
+
+def _command(job: Job) -> str:
+    if job.kernel:
+        return f"{job.kernel}, size {job.size}, repeat {job.repeat}"
+    return job.run if isinstance(job.run, str) else shlex.join(job.run or ())
+
+
+def _lead(scenario: Scenario, plan: Plan) -> str:
+    host = scenario.host
+    size = f"{wording.counted(host.cores, 'core')} and {wording.counted(len(host.bus_cores), 'bus', 'buses')}"
+    aim = f"planned by {plan.algorithm} for the least {wording.OBJECTIVE_NAMES[plan.objective]}"
+    guarantee = f" Guarantee: {plan.guarantee}" if plan.guarantee else ""
+    return f"{wording.counted(len(scenario.jobs), 'job')} on {size}, {aim}.{guarantee}"
+
+
+def _answer(scenario: Scenario, plan: Plan, run: Plan | None) -> Iterator[tuple[str, str, str]]:
+    limits = {"makespan": ("deadline", scenario.deadline), "energy": ("budget", scenario.energy_budget)}
+    for label, objective in {"How long": "makespan", "Energy": "energy", "": plan.objective}.items():
+        if not label and objective in limits:
+            continue
+        predicted, actual = (getattr(own, objective if label else "value") for own in (plan, run or plan))
+        details = [f"predicted {wording.objective_value(objective, predicted)}" if run else "predicted"]
+        name, limit = limits.get(objective, ("", None))
+        if limit:
+            details.append(f"the {name} is {wording.objective_value(objective, limit)}")
+        yield (
+            label or wording.OBJECTIVE_NAMES[objective].capitalize(),
+            wording.objective_value(objective, actual),
+            "; ".join(details),
+        )
+    yield "The plan against its bound", *(wording.against_bound(plan) or ("no bound", "none is known for this plan"))
+    yield "The plan against list", *(wording.against_list(plan) or ("no rival", "file order does not keep the limits"))
+
+
+def _what_if_table(plan: Plan, found: Sequence[WhatIf], seconds: float) -> Table:
+    def shown(value: float | None) -> str:
+        return "" if value is None else wording.objective_value(plan.objective, value)
+
+    if all(own.value is None for own in found):
+        rows = [[own.change.removesuffix(", planned again"), shown(own.lower_bound)] for own in found]
+        return Table(
+            "", ["What if", "no plan is below"], rows, "These are proven bounds. The batch was not planned again."
+        )
+    rows = [
+        [own.change, shown(own.value), wording.change(plan.value, own.value or 0), shown(own.lower_bound)]
+        for own in found
+    ]
+    note = f"Each row gives a valid plan, from a search of {wording.duration(seconds)}, and a proven bound."
+    return Table("", ["What if", wording.OBJECTIVE_NAMES[plan.objective], "change", "no plan is below"], rows, note)
