@@ -10,7 +10,7 @@ from simsched.model.progress import Progress
 from simsched.planning.dispatching import Dispatcher, Replan, Resume, Start, Suspend
 from simsched.planning.retiming import end_after
 
-Replanner = Callable[[Scenario], Plan | None]
+Replanner = Callable[[Replan], Plan | None]
 BATCH = 0
 
 
@@ -22,7 +22,7 @@ def dispatch(scenario: Scenario, plan: Plan, factors: Sequence[float], replanner
     while BATCH in policy:
         for action in policy.decide(now):
             if isinstance(action, Replan):
-                if new_plan := replanner and replanner(action.scenario):
+                if new_plan := replanner and replanner(action):
                     replanned_at = now + action.seconds
             elif isinstance(action, Suspend):
                 jobs.suspend(action.job)

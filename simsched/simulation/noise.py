@@ -11,6 +11,7 @@ from simsched.model import InputError, NoPlanError, Plan, Scenario
 from simsched.model.checks import check_count, check_number
 from simsched.model.figures import job_ends
 from simsched.model.validation import TOLERANCE
+from simsched.planning.dispatching import Replan
 from simsched.simulation.dispatched import dispatch
 from simsched.simulation.replay import checked_steps
 
@@ -79,12 +80,12 @@ def forecast(
     )
 
 
-def replan(rest: Scenario) -> Plan | None:
+def replan(request: Replan) -> Plan | None:
     """A short search that is counted in candidates, so that a seed always gives the same forecast."""
     from simsched.planning.planner import plan
 
     try:
-        return plan(rest, evaluations=REPLAN_EVALUATIONS, workers=1)
+        return plan(request.scenario, evaluations=REPLAN_EVALUATIONS, start_from=request.start_from, workers=1)
     except NoPlanError:
         return None
 

@@ -7,7 +7,17 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
-from simsched.cli.options import err, json_option, load_scenario, out, planning_options, print_json, scenario_options
+from simsched.cli.options import (
+    destination,
+    err,
+    json_option,
+    load_scenario,
+    out,
+    output_options,
+    planning_options,
+    print_json,
+    scenario_options,
+)
 from simsched.model import InputError, Plan, Scenario
 
 if TYPE_CHECKING:
@@ -29,8 +39,7 @@ DEFAULT_NOISE, DEFAULT_RUNS = 0.2, 200
 @click.option("--runs", type=click.IntRange(min=1), metavar="N", help=f"Runs with noise. [default: {DEFAULT_RUNS}]")
 @scenario_options
 @planning_options
-@click.option("-o", "--output", metavar="FILE", help="Also write the replay here.")
-@click.option("--to", metavar="NAME", help="Its format: json, csv, batsim or trace. [default: by its name]")
+@output_options
 @json_option
 def command(
     source: str,
@@ -47,16 +56,13 @@ def command(
 
     from simsched.formats.plan_json import read_plan
     from simsched.formats.saving import saving
-    from simsched.formats.writing import plan_format, write_plan
+    from simsched.formats.writing import write_plan
     from simsched.simulation.documents import simulation_to_document
     from simsched.simulation.replay import simulate
 
     if plan_file:
         _refuse_planning_flags()
-    if output == "-" and as_json:
-        raise click.UsageError("--json and -o - cannot both have standard output")
-    output = output or ("-" if to and not as_json else None)
-    written_as = plan_format(output or "-", to)
+    output, written_as = destination(output, to, as_json)
     scenario = load_scenario(source, options)
     plan = read_plan(plan_file) if plan_file else _plan(scenario, options)
     try:

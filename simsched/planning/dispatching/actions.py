@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from simsched.model import Scenario
+from simsched.model import Plan, Scenario
 
 BatchKey = Any  # whatever hashable value the driver knows a batch by
 
@@ -35,6 +35,7 @@ class Replan(NamedTuple):
     batch: BatchKey
     scenario: Scenario  # the jobs that have not started, with times counted from now
     seconds: float  # the planning time that the rest is worth
+    start_from: Plan  # the present decisions for those jobs, so that the new plan is no worse
 
 
 Action = Start | Suspend | Resume | Replan

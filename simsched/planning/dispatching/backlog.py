@@ -29,6 +29,9 @@ class Backlog:
     def next_release(self) -> float:
         return self._unreleased[0][0] if self._unreleased else math.inf
 
+    def most_urgent(self) -> Step | None:
+        return max((queue[-1] for queue in self.ready.values()), key=urgency, default=None)
+
     def refill(self, steps: Iterable[Step]) -> None:
         """Replace everything that waits."""
         self.waiting, self.ready, self._queued, self._unreleased = {}, {}, set(), []

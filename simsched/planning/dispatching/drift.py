@@ -7,7 +7,7 @@ from simsched.model import Scenario
 from simsched.planning.dispatching.intent import Step
 
 TOLERATED_ERROR = 0.05  # up to this mean error, the plan's order stands
-CAUTION = 8.0  # the margin on a chain's length, per unit of mean error
+CAUTION = 7.0  # the factor on a chain's length, per unit of mean error; chosen by experiment
 PRIOR_JOBS = 3  # the estimates are believed as much as so many observed jobs
 
 
@@ -17,6 +17,8 @@ class Drift:
     def __init__(self, scenario: Scenario, first_steps: Mapping[int, Step], earlier: "Drift | None" = None) -> None:
         self._scenario, self._steps = scenario, first_steps
         self.unstarted = sum(_area(step) for first in first_steps.values() for step in first.onwards())
+        span = max((step.piece.end for first in first_steps.values() for step in first.onwards()), default=1.0)
+        self._busy_cores = self.unstarted / span  # on average, as planned
         self._prior = PRIOR_JOBS * self.unstarted / max(len(first_steps), 1)
         self._planned = self._actual = 0.0  # of what has ended under this plan
         self._acted_on = 0.0
@@ -53,8 +55,8 @@ class Drift:
         """
         if self._error <= TOLERATED_ERROR * self._observed:
             return
-        margin, tails = 1 + CAUTION * min(self._error / self._observed, 0.5), self._tails
-        while tails and tails[-1][0] * margin * self._scenario.host.cores >= self.unstarted:
+        margin, tails = CAUTION * min(self._error / self._observed, 0.5), self._tails
+        while tails and tails[-1][0] * margin * self._busy_cores >= self.unstarted:
             tail, job = tails.pop()
             yield self._steps[job], tail
 

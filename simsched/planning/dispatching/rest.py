@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from simsched.model import FieldError, Job, Scenario
+from simsched.model import FieldError, Job, Plan, Scenario
 from simsched.planning.dispatching.actions import Replan
 from simsched.planning.dispatching.batch import Batch
 
@@ -22,9 +22,13 @@ def ask_for_plan(batch: Batch, now: float) -> Replan | None:
     drift.acknowledge()
     batch.asked_scale = batch.scale * drift.bias
     try:
-        return Replan(batch.key, _rest(batch, now), min(PLANNING_SHARE * seconds, LONGEST_PLANNING))
+        rest = _rest(batch, now)
     except FieldError:  # the budget is spent, or only suspended jobs are left: there is nothing to plan for
         return None
+    fresh = (first for job, first in batch.backlog.waiting.items() if job not in batch.begun)
+    pieces = sorted((step.piece for first in fresh for step in first.onwards()), key=lambda piece: piece.start)
+    present = Plan("dispatch", rest.objective, 0.0, 0.0, 0.0, tuple(pieces))
+    return Replan(batch.key, rest, min(PLANNING_SHARE * seconds, LONGEST_PLANNING), present)
 
 
 def _rest(batch: Batch, now: float) -> Scenario:

@@ -12,6 +12,7 @@ from simsched.planning.dispatching.intent import ROUNDING, Step
 from simsched.planning.dispatching.machine import Machine
 
 LOOKAHEAD = 32  # ready steps tried for one start, which bounds the cost of an event
+OVERSTAY = 2.0  # a job may fill a gap that is half its length: waiting would waste more than it delays
 Choice = tuple[Step, tuple[int, ...]]
 
 
@@ -30,12 +31,13 @@ class Turn:
         room = min(len(self.free), batch.scenario.host.cores - batch.busy)
         queues = [reversed(queue) for need, queue in batch.backlog.ready.items() if self._has(need, room)]
         crowding: Choice | None = None
+        spare, gap = self._reservation(batch) if len(queues) < len(batch.backlog.ready) else (room, math.inf)
         for step in islice(queues[0] if len(queues) == 1 else merge(*queues, key=urgency, reverse=True), LOOKAHEAD):
             if not crowding and self.waits_until(batch.due(step)):
                 break
             if batch.last_on and self.waits_until(batch.set_up_at(step)):
                 continue
-            if not self._has_memory(batch, step):
+            if (len(step.cores) > spare and step.seconds > gap) or not self._has_memory(batch, step):
                 continue
             for cores in self._places(step):
                 demands = batch.demands_on(step, cores)
@@ -56,7 +58,7 @@ class Turn:
             return
         if batch.backlog.waiting:
             self.free -= {core for core, (_, set_up) in batch.last_on.items() if self.waits_until(set_up)}
-        step = max((queue[-1] for queue in batch.backlog.ready.values()), key=urgency, default=None)
+        step = batch.backlog.most_urgent()
         if step is None or batch.due(step) > self.horizon:
             return
         if not self._has_memory(batch, step):
@@ -69,6 +71,15 @@ class Turn:
                 self.free.difference_update(step.cores)
         elif len(self.free) < len(step.cores) <= batch.scenario.host.cores - batch.busy:
             self.free.clear()
+
+    def _reservation(self, batch: Batch) -> tuple[int, float]:
+        """While the most urgent step waits for cores: how many it can spare, and for how long the others."""
+        head, free = batch.backlog.most_urgent(), len(self.free)
+        if head and not head.fixed and not batch.guessed and free < len(head.cores):
+            for run in sorted(batch.running.values(), key=lambda run: run.planned_end):
+                if (free := free + len(run.cores)) >= len(head.cores):
+                    return free - len(head.cores), OVERSTAY * (run.planned_end - self.horizon)
+        return free, math.inf
 
     def _places(self, step: Step) -> Iterator[tuple[int, ...]]:
         if planned := self.free.issuperset(step.cores):

@@ -119,3 +119,17 @@ def test_errors_that_cancel_ask_for_no_plan():
 def test_the_policy_loads_no_heavy_library():
     check = "import sys, simsched.planning.dispatching; assert not {'numpy', 'numba', 'simpy'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", check], check=True)
+
+
+def test_once_estimates_prove_wrong_a_long_job_no_longer_waits_for_its_planned_turn():
+    scenario = scenario_of(2, *[{"time": 1}] * 6, {"time": 3})
+    assert starts(Rig(2).add(0, scenario).run())["g"] == 3
+    assert starts(Rig(2).add(0, scenario, true={"a": 0.5}).run())["g"] == 0.5
+
+
+def test_a_long_narrow_job_does_not_slip_in_before_a_wide_one_that_is_about_to_start():
+    jobs = {"time": 4}, {"time": 4}, {"time": 1, "cores": 2}, {"time": 9}
+    scenario = scenario_of(2, *jobs, objective="total_completion")
+    pieces = [Piece("a", 0, 4, (0,)), Piece("b", 0, 4, (1,)), Piece("c", 4, 5, (0, 1)), Piece("d", 5, 14, (0,))]
+    rig = Rig(2).add(0, scenario, plan_of(scenario, pieces), true={"a": 2}).run()
+    assert (starts(rig)["c"], starts(rig)["d"]) == (4, 5)
