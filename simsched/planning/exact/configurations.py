@@ -9,15 +9,9 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise, permutations, product
 
 from simsched.model import Piece
-from simsched.planning.exact.catalogue import Catalogue
 from simsched.planning.exact.model import Model
 from simsched.planning.exact.program import Linear, total
 from simsched.planning.exact.timeline import NEGLIGIBLE, pieces_of
-
-
-def enough_points(catalogue: Catalogue) -> int:
-    """Any plan has a start and an end for each job, and so this many spans between them."""
-    return 2 * len(catalogue.variants) - 1
 
 
 class Configurations(Model):

@@ -7,34 +7,15 @@ The printed setup constraints pair every two points; this model carries each cor
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from itertools import pairwise, permutations, product
+from itertools import pairwise, product
 
 from simsched.model import Piece
-from simsched.planning.exact.catalogue import Catalogue, Variant
+from simsched.planning.exact.catalogue import Variant
 from simsched.planning.exact.model import Model
+from simsched.planning.exact.points import obeys_triangle
 from simsched.planning.exact.program import Linear, total
 
 SLIVER = 1e-7  # the share of a job that a piece does if it is only there to shorten a setup
-
-
-def enough_points(catalogue: Catalogue) -> int | None:
-    """So many event points hold an optimal plan; None where no such number is known."""
-    scenario, jobs, cores = catalogue.scenario, len(catalogue.variants), catalogue.scenario.host.cores
-    if not any(catalogue.cut):
-        return jobs
-    # Their theorems merge the pieces of each running set, which nothing but the setups may stand in the way of.
-    plain = all(catalogue.cut) and not any(job.release or job.after for job in scenario.jobs)
-    plain &= len({variant.speed for variant in catalogue.variants[0]}) == 1 and not catalogue.bus_binds
-    return jobs**cores if plain and _obeys_triangle(catalogue) else None
-
-
-def _obeys_triangle(catalogue: Catalogue) -> bool:
-    scenario = catalogue.scenario
-    return all(
-        scenario.setup(core, a, c) <= scenario.setup(core, a, b) + scenario.setup(core, b, c)
-        for core, *_ in catalogue.pools
-        for a, b, c in permutations(scenario.jobs, 3)
-    )
 
 
 class EventPoints(Model):
@@ -58,12 +39,14 @@ class EventPoints(Model):
             for core in self.cores:
                 pinned = total(pick for pick, pin in zip(picks, pins, strict=True) if pin and core in pin)
                 self.on[job, point, core] = pinned if all(pins) else program.binary("on", job, point, core)
+        self.visits = {pair: program.binary("visits", *pair) for pair in product(self.jobs, self.cores)}
         self.energy = total(self._weighted(*slot, lambda variant: variant.energy) for slot in self.slots)
 
     def families(self) -> Sequence[Callable[[], None]]:
         placing = (self.one_piece_a_core, self.pieces_get_their_cores, self.all_work_is_done, self.shape_is_kept)
         timing = (self.pieces_take_their_time, self.cores_work_in_turn)
-        return *placing, *timing, self.points_fill_from_the_first, self.equal_cores_in_order
+        symmetry = (self.points_fill_from_the_first, self.no_needless_cut, self.equal_cores_in_order)
+        return *placing, *timing, self.cores_are_visited, *symmetry
 
     def _weighted(self, job: int, point: int, measure: Callable[[Variant], float]) -> Linear:
         """The piece's part of some measure of the whole job."""
@@ -142,6 +125,7 @@ class EventPoints(Model):
         if not any(seconds.values()):
             return [total(()) for _ in self.points]
         found, last = [total(())], {job: self.on[job, 0, core] for job in users}
+        arrivals = dict(last)
         for point in self.points[1:]:
             # A flow: the core changes from its last job, or from none, to the next, or keeps what it has.
             change = {pair: program.number("change", core, point, *pair) for pair in seconds}
@@ -151,9 +135,11 @@ class EventPoints(Model):
                 kept, on = program.number("kept", core, point, job), self.on[job, point, core]
                 program.equal(last[job], kept + total(change[job, later] for later in users))
                 program.equal(on, first[job] + total(change[before, job] for before in users))
-                last[job] = kept + on
+                last[job], arrivals[job] = kept + on, arrivals[job] + on - change[job, job]
             program.at_most(total(last.values()), 1)
             found.append(total(change[pair] * own for pair, own in seconds.items()))
+        for job in users:  # or else the relaxation keeps a fraction of every job on the core, and never changes
+            program.at_least(arrivals[job], self.visits[job, core])
         return found
 
     @cached_property
@@ -172,6 +158,29 @@ class EventPoints(Model):
             program.equal(total(loads[job, point, core] for core in self.cores), area)
         return loads
 
+    def cores_are_visited(self) -> None:
+        for job, variants in enumerate(self.catalogue.variants):
+            narrowest = min(variant.shape.width for variant in variants)
+            longest = max(variant.seconds for variant in variants) / self.unit
+            self.program.at_least(total(self.visits[job, core] for core in self.cores), narrowest)
+            for core in self.cores:
+                visits, on = self.visits[job, core], [self.on[job, point, core] for point in self.points]
+                self.program.at_most(visits, total(on))
+                self.program.at_most(total(self._loads[job, at, core] for at in self.points), longest * visits)
+                for own in on if self.catalogue.cut[job] else [total(on)]:
+                    self.program.at_least(visits, own)
+
+    def no_needless_cut(self) -> None:
+        """Two pieces in a row on the same cores, in a job's only variant, may as well be one."""
+        for job, (variant, *others) in enumerate(self.catalogue.variants):
+            if (
+                self.catalogue.cut[job]
+                and not others
+                and (variant.shape.pin or variant.shape.width in (1, len(self.cores)))
+            ):
+                for (before, point), core in product(pairwise(self.points), self.cores):
+                    self.program.at_most(self.on[job, before, core] + self.on[job, point, core], 1)
+
     def points_fill_from_the_first(self) -> None:
         """A piece could move to the point before, unless its own job or one of its cores is busy there."""
         for (before, point), job in product(pairwise(self.points), self.jobs):
@@ -186,20 +195,17 @@ class EventPoints(Model):
         """Cores that nothing tells apart are numbered by the lowest job that they run."""
         for pool in self.catalogue.pools:
             for (lower, higher), job in product(pairwise(pool), self.jobs):
-                so_far = total(self.on[other, point, lower] for other in range(job + 1) for point in self.points)
-                points = [[point] for point in self.points] if self.catalogue.cut[job] else [list(self.points)]
-                for own in points:
-                    self.program.at_most(total(self.on[job, point, higher] for point in own), so_far)
+                self.program.at_most(self.visits[job, higher], total(self.visits[at, lower] for at in range(job + 1)))
 
     def pieces(self, values: Sequence[float]) -> list[Piece]:
         """A piece of no length is dropped, unless it is what shortens a setup. Its start only gives the order."""
         pieces: list[Piece] = []
-        obeys_triangle = _obeys_triangle(self.catalogue)
+        no_short_cuts = obeys_triangle(self.catalogue)
         for point, job in product(self.points, self.jobs):
             for index, variant in enumerate(self.catalogue.variants[job]):
                 if self.picks[job, point][index].at(values) > 0.5:
                     share = self.shares[job, point][index].at(values)
-                    if share < SLIVER and obeys_triangle:
+                    if share < SLIVER and no_short_cuts:
                         continue
                     share = max(share, SLIVER)
                     cores = [core for core in self.cores if self.on[job, point, core].at(values) > 0.5]

@@ -3,10 +3,12 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from itertools import combinations
 
 from simsched.model import Piece
 from simsched.planning.effort import Effort
 from simsched.planning.exact.catalogue import Catalogue
+from simsched.planning.exact.demands import loads
 from simsched.planning.exact.program import Linear, Program, total
 from simsched.planning.exact.windows import windows
 
@@ -25,7 +27,8 @@ class Model(ABC):
         self.end = [self.moment(job, "end") for job in self.jobs]
         self.makespan = self.program.number("makespan", most=self.horizon)
         self.add_variables()
-        for family in (*self.families(), self.precedence, self.twins_end_in_order, self.limits, self.objective):
+        shared = (self.precedence, self.twins_end_in_order, self.earlier_jobs_fit_in, self.limits, self.objective)
+        for family in (*self.families(), *shared):
             self.program.family = family.__name__
             family()
 
@@ -57,6 +60,22 @@ class Model(ABC):
         for job in self.jobs:
             if twins := self.catalogue.waits_for[job] & ~self.catalogue.ancestors[job]:
                 self.program.at_least(self.end[job], self.end[twins.bit_length() - 1])
+
+    def earlier_jobs_fit_in(self) -> None:
+        """A cut without a big-M: by a job's end, the cores and the buses have served it and all that end before."""
+        program, earlier = self.program, {}
+        if self.scenario.objective in ("makespan", "energy"):
+            return
+        for one, other in combinations(self.jobs, 2):
+            earlier[one, other] = program.binary("ends_before", one, other)
+            earlier[other, one] = 1 - earlier[one, other]
+        for (one, other), chosen in earlier.items():
+            room = max(self.closes[one] - self.opens[other] - self.shortest[other], 0.0)
+            program.at_least(self.end[other], self.end[one] - room * (1 - chosen))
+        for seconds, grace in loads(self.catalogue):
+            for job, own in seconds.items():
+                others = total(earlier[other, job] * load for other, load in seconds.items() if other != job)
+                program.at_least(self.end[job], (others + own - grace) * (1 / self.unit))
 
     def limits(self) -> None:
         if self.scenario.deadline is not None:

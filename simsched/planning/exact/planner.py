@@ -24,27 +24,27 @@ def plan(scenario: Scenario, effort: Effort) -> Draft:
     name, catalogue = _formulation(scenario, settings.formulations)
     run = ModelRun(name, catalogue, settings) if name in MODELS else None
     written = settings.write and (run or ModelRun(*_formulation(scenario, MODELS), settings))
-    best = Incumbent(scenario, effort.lower_bound)
+    best, notes = Incumbent(scenario, effort.lower_bound), tuple[str, ...]()
     for known in (effort.baseline, effort.start_from.pieces if effort.start_from else ()):
         best.offer(known)
-    if run is None:
+    if run is None and not written:  # a written model gets no bound from the search that it may be meant to check
         _close(name, catalogue, best, _at_most(effort, 0.1, 1.0, FIRST_NODES))
     if not best.settled:
         _warm_up(best, effort)
     if written and settings.write:
         written.write(settings.write, best)
+        notes += (f"The model is written to {settings.write}.",)
     _close(name, catalogue, best, effort, run)
-    notes = (run.caveat,) if run and run.caveat and not best.settled else ()
+    caveat = written.caveat if written else run.caveat if run and not best.settled else None
+    notes += (caveat,) if caveat else ()
     if (draft := _result(best, notes)) is None:
-        raise NoPlanError(
-            "mip found no plan that meets the limits. It is not proven that none exists; "
-            + (notes[0] if notes else "try a longer --time-limit")
-        )
+        advice = caveat or "Try a longer --time-limit."
+        raise NoPlanError(f"mip found no plan that meets the limits. It is not proven that none exists. {advice}")
     return draft
 
 
 def improve(scenario: Scenario, effort: Effort, incumbent: Draft | None) -> Draft | None:
-    """For `auto`: a plan that is no worse, with a bound that is no lower. The scenario must be within reach."""
+    """For `auto`: a plan that is no worse, with a bound that is no lower. `mip` must accept the scenario."""
     name, catalogue = fitting(scenario, SEARCHES + MODELS)
     best = Incumbent(scenario, max(effort.lower_bound, incumbent.lower_bound if incumbent else -math.inf))
     if incumbent is not None:
@@ -52,10 +52,7 @@ def improve(scenario: Scenario, effort: Effort, incumbent: Draft | None) -> Draf
     if effort.evaluations is not None:
         effort = replace(effort, evaluations=max(effort.evaluations // EVALUATIONS_PER_NODE, 1))
     _close(name, catalogue, best, effort)
-    if (draft := _result(best)) is None or incumbent is None:
-        return draft or incumbent
-    evaluations = incumbent.evaluations + draft.evaluations
-    return replace(incumbent, pieces=draft.pieces, lower_bound=draft.lower_bound, evaluations=evaluations)
+    return _result(best)
 
 
 def _formulation(scenario: Scenario, names: tuple[str, ...]) -> tuple[str, Catalogue]:

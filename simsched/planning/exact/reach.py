@@ -4,11 +4,12 @@ import math
 
 from simsched.model import Scenario
 from simsched.planning.exact.catalogue import Catalogue, OutOfScope
+from simsched.planning.exact.points import MOST_COEFFICIENTS, coefficients
 from simsched.planning.exact.windows import time_unit
 
 SEARCHES = ("sequences", "stages")
 MODELS = ("event-points", "configurations")  # mixed integer programs, which any solver can take
-MOST_COEFFICIENTS = 1_000_000
+SECONDS_PER_CONFIGURATION = 3e-5  # to work out its paces, and solve the first program
 
 
 def refusal(scenario: Scenario) -> str | None:
@@ -51,17 +52,6 @@ def fitting(scenario: Scenario, names: tuple[str, ...]) -> tuple[str, Catalogue]
     )
 
 
-def coefficients(name: str, catalogue: Catalogue, points: int) -> int:
-    """About how many the model has, without building it."""
-    jobs, cores = len(catalogue.variants), catalogue.scenario.host.cores
-    if name == "configurations":
-        return points * sum(1 + 3 * len(options) for options in catalogue.running_sets)
-    return (
-        points * cores * (jobs * (8 * jobs + 30) + 6 * sum(map(len, catalogue.variants)))
-        + points**2 * cores * jobs**2 // 2
-    )
-
-
 def _missing_feature(name: str, catalogue: Catalogue) -> str | None:
     setups, cut = catalogue.scenario.has_setups, any(catalogue.cut)
     if name in ("sequences", "event-points") and catalogue.bus_binds:
@@ -81,5 +71,6 @@ def _check_size(name: str, catalogue: Catalogue) -> None:
     if name != "sequences":
         time_unit(catalogue)
     jobs = len(catalogue.variants)
-    if name in MODELS and (count := coefficients(name, catalogue, jobs)) > MOST_COEFFICIENTS:
+    points = jobs if name == "event-points" else 2 * jobs - 1
+    if name in MODELS and (count := coefficients(name, catalogue, points)) > MOST_COEFFICIENTS:
         raise OutOfScope(f"{catalogue.size}, whose model would have {count:,} coefficients or more")

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from simsched.planning.exact.catalogue import Catalogue
+from simsched.planning.exact.demands import core_needs
 
 FRESH = -1  # the family of a core that has run nothing, and of every core where there are no setups
 
@@ -58,20 +59,12 @@ class SequenceBound:
 
     def _resources(self) -> Iterator[_Resource]:
         """All the cores, and each pool that some job is pinned to. Their jobs are in the fluid's best order."""
-        everything = tuple(range(self.scenario.host.cores))
-        for cores in dict.fromkeys([everything, *self.catalogue.pools]):
-            needs, tables = [], [self.setups[pool[0]] for pool in self.catalogue.pools if pool[0] in cores]
-            for job, variants in enumerate(self.catalogue.variants):
-                widths = [
-                    len({*v.shape.pin} & {*cores}) if v.shape.pin else v.shape.width - len(everything) + len(cores)
-                    for v in variants
-                ]
-                if min(widths) > 0:
-                    area = min(width * variant.seconds for width, variant in zip(widths, variants, strict=True))
-                    ways = [(min(t[f][job] for t in tables), own & ~(1 << job)) for f, own in enumerate(self.members)]
-                    needs.append((job, min(widths), area, sorted(way for way in ways if way[1])))
-            if needs:
-                yield _Resource(cores, sorted(needs, key=lambda need: self._turn(need[0], need[2])))
+        for cores, needs in core_needs(self.catalogue):
+            entries, tables = [], [self.setups[pool[0]] for pool in self.catalogue.pools if pool[0] in cores]
+            for _, job in sorted((self._turn(job, need.area), job) for job, need in needs.items()):
+                ways = [(min(t[f][job] for t in tables), own & ~(1 << job)) for f, own in enumerate(self.members)]
+                entries.append((job, *needs[job], sorted(way for way in ways if way[1])))
+            yield _Resource(cores, entries)
 
     def _turn(self, job: int, area: float) -> tuple[float, float]:
         if self.summed:

@@ -7,11 +7,13 @@ from pathlib import Path
 from simsched.model import InputError
 from simsched.planning import clock
 from simsched.planning.effort import Effort
-from simsched.planning.exact import configurations, event_points, solvers
+from simsched.planning.exact import solvers
 from simsched.planning.exact.catalogue import Catalogue
+from simsched.planning.exact.configurations import Configurations
+from simsched.planning.exact.event_points import EventPoints
 from simsched.planning.exact.incumbent import Incumbent
+from simsched.planning.exact.points import MOST_COEFFICIENTS, coefficients, enough_points
 from simsched.planning.exact.program import OutOfTime
-from simsched.planning.exact.reach import MOST_COEFFICIENTS, coefficients
 from simsched.planning.exact.settings import Settings
 from simsched.planning.exact.windows import time_unit
 
@@ -22,8 +24,8 @@ class ModelRun:
     def __init__(self, name: str, catalogue: Catalogue, settings: Settings) -> None:
         self.catalogue, self.solver = catalogue, settings.solver or "HIGHS"
         by_configuration = name == "configurations"
-        self.model = configurations.Configurations if by_configuration else event_points.EventPoints
-        self.enough = (configurations if by_configuration else event_points).enough_points(catalogue)
+        self.model = Configurations if by_configuration else EventPoints
+        self.enough = enough_points(name, catalogue)
         jobs, given = len(catalogue.variants), settings.event_points
         if by_configuration:  # more would have no event of their own
             wanted = [min(given or 2 * jobs - 1, 2 * jobs - 1)]
@@ -49,7 +51,8 @@ class ModelRun:
         if self.enough is None:
             return f"No number of event points is known to hold an optimal plan here; the model had {self.rounds[-1]}."
         if self.rounds[-1] < self.enough:
-            return f"The model had {self.rounds[-1]} event points, and a proof needs {self.enough:,}."
+            needed = f"{self.enough:,}" if self.enough < 10**9 else "over a billion"
+            return f"The model had {self.rounds[-1]} event points, and a proof needs {needed}."
         return None
 
     def write(self, path: Path, best: Incumbent) -> None:

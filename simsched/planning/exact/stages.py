@@ -12,6 +12,7 @@ from itertools import combinations
 from simsched.planning.effort import Effort
 from simsched.planning.exact.catalogue import Catalogue
 from simsched.planning.exact.incumbent import Incumbent
+from simsched.planning.exact.reach import SECONDS_PER_CONFIGURATION
 from simsched.planning.exact.stage_program import Node, Relaxed, StageProgram
 from simsched.planning.exact.timeline import pieces_of
 from simsched.planning.exact.tree import explore
@@ -19,6 +20,8 @@ from simsched.planning.exact.tree import explore
 
 def search(catalogue: Catalogue, best: Incumbent, effort: Effort) -> None:
     count = len(catalogue.variants)
+    if effort.seconds_left < SECONDS_PER_CONFIGURATION * len(catalogue.running_sets):
+        return
     explore(Node((), (0,) * count, (math.inf,) * count), _Rules(catalogue, best, effort).examine, best, effort)
 
 
