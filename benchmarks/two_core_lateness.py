@@ -1,6 +1,8 @@
 """The 2 × 25 series of Zakharova and Evtina: A2-1-2 and A2-1-2E beside their published gaps, and beside `auto`.
 
-The paper's own experiment is --instances 50.
+The paper's own experiment is --instances 50. Its text appends each job to a core, but its tables are those of filling
+gaps, which is the default here. It gives no alpha, and a budget of 1000 J slows these jobs to a fraction of speed 1,
+so that due dates matter little. Its table with energy is like those without, as with a budget equal to the work.
 """
 
 import argparse

@@ -12,12 +12,16 @@ from simsched.planning.approximation.finishing import EXACT, Promise, finish
 from simsched.planning.approximation.placing import in_order
 from simsched.planning.approximation.workload import Workload
 from simsched.planning.effort import Draft, Effort
+from simsched.planning.evolution.parameters import Parameters
 
 
 def plan(scenario: Scenario, effort: Effort) -> Draft:
+    # The two-core paper's text only appends each job, but its tables are those of filling gaps.
+    placement = Parameters("this algorithm", effort.parameters, ["placement"]).choice("placement", ("fill", "append"))
     workload = Workload.of(scenario)
     durations, bound = one_core_relaxation(workload)
-    pieces = in_order(scenario, workload.by_due.tolist(), workload.widths, durations, workload.speeds(durations))
+    order, speeds = workload.by_due.tolist(), workload.speeds(durations)
+    pieces = in_order(scenario, order, workload.widths, durations, speeds, fill_gaps=placement == "fill")
     # No job ends later than the sum of the durations up to it, which is `cores` times its end on the one core.
     cores, latest = workload.cores, max(job.due or 0.0 for job in scenario.jobs)
     promise = EXACT if workload.widths.min() == cores else Promise(cores, (cores - 1) * latest)

@@ -1,28 +1,48 @@
-"""Placing jobs of known durations strictly in a given order."""
+"""Placing jobs of known durations one by one, in a given order."""
 
+import math
+from bisect import bisect_left, insort
 from collections.abc import Iterable
-from heapq import heappop, heappush
 
 import numpy as np
 
 from simsched.model import Piece, Scenario
 from simsched.planning.retiming import end_after
 
+_MOST_GAPS = 64  # that are kept open, which keeps the cost of a job constant
+
 
 def in_order(
-    scenario: Scenario, order: Iterable[int], widths: np.ndarray, durations: np.ndarray, speeds: np.ndarray
+    scenario: Scenario,
+    order: Iterable[int],
+    widths: np.ndarray,
+    durations: np.ndarray,
+    speeds: np.ndarray,
+    *,
+    fill_gaps: bool = True,
 ) -> list[Piece]:
-    """Each job in turn takes the cores that are free first, and starts when the last of them is."""
-    free = [(0.0, core) for core in range(min(scenario.host.cores, int(widths.sum())))]
+    """Each job in turn takes the first gap that it fits, or else the cores that are free first.
+
+    A gap is what a wide job leaves on the cores that wait for it.
+    """
+    # Each is its end and its cores, in order of when they become free. The last never ends.
+    gaps = [(math.inf, [(0.0, core) for core in range(min(scenario.host.cores, int(widths.sum())))])]
     pieces, jobs = [], list(zip(scenario.jobs, widths.tolist(), durations.tolist(), speeds.tolist(), strict=True))
+    shortest = float(durations.min())
     for index in order:
         job, width, seconds, speed = jobs[index]
-        taken = [heappop(free) for _ in range(width)]
-        start, cores = taken[-1][0], tuple(sorted(core for _, core in taken))
-        end = end_after(start, start + seconds)
-        for core in cores:
-            heappush(free, (end, core))
-        pieces.append(Piece(job.id, start, end, cores, speed))
+        for until, free in gaps:
+            if width <= len(free) and (end := end_after(start := free[width - 1][0], start + seconds)) <= until:
+                break
+        taken, free[:width] = free[:width], []
+        cores, at = sorted([core for _, core in taken]), bisect_left(free, (end, 0))
+        free[at:at] = [(end, core) for core in cores]
+        pieces.append(Piece(job.id, start, end, tuple(cores), speed))
+        if free[0][0] + shortest > until:
+            gaps = [gap for gap in gaps if gap[1] is not free]
+        if fill_gaps and taken[0][0] + shortest <= start and width > 1:
+            insort(gaps, (start, taken[:-1]))
+            del gaps[:-_MOST_GAPS]
     return pieces
 
 

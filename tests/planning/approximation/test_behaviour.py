@@ -51,6 +51,20 @@ def test_the_two_core_papers_example():
     assert draft.guarantee == "at most 2 × optimal + 13 s"
 
 
+@pytest.mark.parametrize(("placement", "start"), [("fill", 0), ("append", 5)])
+def test_a_short_job_may_fill_the_gap_before_a_wide_one(placement, start):
+    jobs = {"time": 4, "due": 1}, {"time": 1, "due": 2, "cores": 2}, {"time": 4, "due": 3}
+    scenario = scenario_of(2, *jobs, objective="max_lateness")
+    draft = PLANNERS["two-core-lateness"].run(scenario, Effort(parameters={"placement": placement}))
+    assert [piece.start for piece in draft.pieces] == [0, 4, start]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_gaps_within_gaps_stay_valid(seed):
+    scenario = generate("convex-resource", seed, jobs=300, cores=3 + seed, widths="any")
+    assert plan(scenario, "wide-lateness").guarantee
+
+
 @pytest.mark.parametrize("name", ["two-core-lateness", "wide-lateness", "rank-greedy"])
 def test_a_job_with_a_far_due_date_runs_slower_than_the_even_speed(name):
     jobs = {"time": 10, "due": 1}, {"time": 10, "due": 100}
