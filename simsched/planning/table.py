@@ -50,11 +50,19 @@ _ROWS = (
         "greedy", "fills each free core with the job that best fits the free bus", "rules.greedy:plan", seeds_auto=True
     ),
     Planner(
+        "ea",
+        "the evolutionary algorithm with optimised recombination",
+        "evolution.ea:plan",
+        searches=True,
+        takes_parameters=True,
+    ),
+    Planner(
         "rigid",
         "list scheduling on the durations of a convex bound; within 2 − 1/m",
         "approximation.makespan:rigid",
         _MAKESPAN,
         classes.NOT_FOR_MAKESPAN,
+        default_seconds=30,
         seeds_auto=True,
     ),
     Planner(
@@ -63,6 +71,7 @@ _ROWS = (
         "approximation.makespan:moldable",
         _MAKESPAN,
         classes.NOT_FOR_MOLDABLE,
+        default_seconds=30,
         seeds_auto=True,
     ),
     Planner(
@@ -81,6 +90,7 @@ _ROWS = (
         _LATENESS,
         classes.NOT_FOR_LATENESS,
         classes.two_core_lateness,
+        takes_parameters=True,
         seeds_auto=True,
     ),
     Planner(
@@ -90,6 +100,7 @@ _ROWS = (
         _LATENESS,
         classes.NOT_FOR_LATENESS,
         classes.lateness,
+        takes_parameters=True,
         seeds_auto=True,
     ),
     Planner(
@@ -113,6 +124,17 @@ _ROWS = (
         classes.lateness,
         takes_parameters=True,
         seeds_auto=True,
+    ),
+    Planner(
+        "ga-de",
+        "a genetic algorithm with differential evolution of the energies",
+        "evolution.ga_de:plan",
+        _LATENESS,
+        classes.NOT_FOR_RANKS,
+        classes.lateness,
+        searches=True,
+        default_seconds=60,
+        takes_parameters=True,
     ),
     Planner(
         "mip",

@@ -129,4 +129,4 @@ def end_next(problem: Problem, state: State, genes: np.ndarray, bus: int) -> Non
         moment.free_memory += ended.frees
         moment.sum += ended.weight * max(now - ended.due, problem.floor)
         moment.peak = max(moment.peak, now + ended.tail)
-        moment.overshoot += max(now + ended.tail - run.target, 0.0)
+        moment.overshoot += genes[task].width * min(max(now + ended.tail - run.target, 0.0), genes[task].seconds)

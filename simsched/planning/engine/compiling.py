@@ -17,6 +17,7 @@ from typing import Any, TypeVar, cast
 
 import platformdirs
 
+from simsched import __version__
 from simsched.planning import clock
 
 with clock.starting_up():
@@ -56,7 +57,9 @@ def _compile(function: Function, **options: Any) -> Function:
 @cache
 def _cache_folder(package: Path) -> Path | None:
     sources = [path.read_bytes() for path in sorted({*package.glob("*.py"), *Path(__file__).parent.glob("*.py")})]
-    digest = hashlib.sha256(b"".join(text for text in sources if b"engine.compiling" in text or b"numba" in text))
+    digest = hashlib.sha256(
+        __version__.encode().join(text for text in sources if b"engine.compiling" in text or b"numba" in text)
+    )
     root = _cache_root()
     return root and root / f"{package.name}-{digest.hexdigest()[:16]}"
 

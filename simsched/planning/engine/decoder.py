@@ -4,14 +4,11 @@ Tasks start in the candidate's order, each as soon as its predecessors, cores, s
 Any plan's starts have some order, so no plan is out of reach.
 """
 
-from typing import Any
-
 import numpy as np
 
 from simsched.model import BUS_CAPACITY
 from simsched.planning.engine.bus import end_next, next_end
 from simsched.planning.engine.candidate import Candidate
-from simsched.planning.engine.chance import uniform
 from simsched.planning.engine.compiling import hot, inlined
 from simsched.planning.engine.placing import earliest_start, start
 from simsched.planning.engine.problem import MAXIMUM, SUM, Problem
@@ -48,8 +45,6 @@ def decode(
             gene = genes[task]
             wake = max(earliest_start(problem, state, gene, task), held_until)
             if wake <= moment.now and held_until < 0:
-                if run.fake_chance:
-                    gene.delay = _fake_job(problem, state, gene)
                 wake = held_until = moment.now + gene.delay
             if wake <= moment.now:
                 start(problem, state, gene, task, recorded)
@@ -120,7 +115,7 @@ def _least_value(problem: Problem, state: State, candidate: Candidate) -> float:
     if problem.combine != MAXIMUM:
         return float(moment.sum) if problem.combine == SUM and problem.floor == 0 else -np.inf
     core_seconds, traffic = totals.core_seconds - moment.core_seconds, totals.traffic - moment.traffic
-    peak, overshoot = moment.peak, moment.overshoot
+    peak = moment.peak
     for bus in range(state.buses.shape[1]):
         first = np.int64(problem.bus_starts[bus])
         for column in range(first, first + state.buses[0, bus].entries):
@@ -130,19 +125,5 @@ def _least_value(problem: Problem, state: State, candidate: Candidate) -> float:
             peak = max(peak, moment.now + left + problem.tasks[np.uint32(lanes[0, OWNER, column])].tail)
     busy = max(core_seconds / len(problem.cores), traffic / (BUS_CAPACITY * state.buses.shape[1]))
     peak = max(peak, moment.now + busy * (1 - 1e-12) + problem.least_tail)
-    return float(peak + run.overshoot_weight * (overshoot + (max(peak - run.target, 0.0) if peak > moment.peak else 0)))
-
-
-@hot
-def _fake_job(problem: Problem, state: State, gene: Any) -> float:
-    """Zakharova and Sakhno's second decoder: a task that would overload the bus may wait for a random while."""
-    moment, lanes, buses = state.moments[0], state.lanes, state.buses.shape[1]
-    if moment.load + gene.demand <= BUS_CAPACITY * buses or uniform(state.random) >= state.run[0].fake_chance:
-        return 0.0
-    next_end(problem, state)
-    longest = 0.0
-    for bus in range(buses):
-        first = np.int64(problem.bus_starts[bus])
-        for column in range(first, first + state.buses[0, bus].entries):
-            longest = max(longest, lanes[0, END, column] - moment.now)
-    return uniform(state.random) * longest
+    room = max(run.target - problem.least_tail - moment.now, 0.0) * len(problem.cores)
+    return float(peak + run.overshoot_weight * (moment.overshoot + max(core_seconds - room, 0.0)))

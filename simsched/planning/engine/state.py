@@ -37,7 +37,7 @@ MOMENT = np.dtype(
         ("traffic", "f8"),
         ("sum", "f8"),  # of the objective's terms so far
         ("peak", "f8"),  # the least that a MAXIMUM objective can still become
-        ("overshoot", "f8"),  # the sum of how far each end, with its tail, lies past `target`
+        ("overshoot", "f8"),  # the core seconds of work that lie, with their tails, past `target`
     ],
     align=True,
 )
@@ -46,7 +46,6 @@ RUN = np.dtype(
         # Settings.
         ("target", "f8"),
         ("overshoot_weight", "f8"),  # `ceiling` applies to the value plus this times the overshoot
-        ("fake_chance", "f8"),  # above 0: draw every task's delay anew, as the evolutionary algorithm's fake jobs
         ("recording", "?"),  # write `times` and `placement`
         # Results.
         ("value", "f8"),

@@ -6,13 +6,15 @@ from collections.abc import Iterable, Sequence
 from simsched.model import Piece, Scenario
 from simsched.planning.rules.loop import Choice, Floor, run_rule
 
+_Need = tuple[int, tuple[int, ...] | None]  # a width and a pin
+
 
 class _Queue:
     """Jobs that need the same cores. A tree of minima finds the first ready one whose memory fits, in log time."""
 
-    def __init__(self, jobs: list[int]) -> None:
-        self.jobs = jobs
-        self._leaves = 1 << (len(jobs) - 1).bit_length()
+    def __init__(self, ranks: list[int]) -> None:
+        self._ranks = ranks
+        self._leaves = 1 << (len(ranks) - 1).bit_length()
         self._least = [math.inf] * (2 * self._leaves)
 
     def put(self, slot: int, memory: float) -> None:
@@ -23,10 +25,6 @@ class _Queue:
             memory = min(memory, least[node ^ 1])
             node >>= 1
 
-    @property
-    def empty(self) -> bool:
-        return self._least[1] == math.inf
-
     def first(self, memory: float) -> int | None:
         least, node = self._least, 1
         memory = min(memory, 1e300)
@@ -34,39 +32,51 @@ class _Queue:
             return None
         while node < self._leaves:
             node = 2 * node + (least[2 * node] > memory)
-        return self.jobs[node - self._leaves]
+        return self._ranks[node - self._leaves]
 
 
 class FirstFit:
     def __init__(self, scenario: Scenario, choices: Sequence[Choice], order: Iterable[int]) -> None:
-        self._jobs, self._choices = scenario.jobs, choices
+        self._jobs, self._choices, self._order = scenario.jobs, choices, list(order)
         self._rank, self._slot = [0] * len(choices), [0] * len(choices)
-        groups: dict[tuple[int, tuple[int, ...] | None], list[int]] = {}
-        for rank, job in enumerate(order):
+        groups: dict[_Need, list[int]] = {}
+        for rank, job in enumerate(self._order):
             group = groups.setdefault(self._need(job), [])
             self._rank[job], self._slot[job] = rank, len(group)
-            group.append(job)
-        self._queues = {need: _Queue(jobs) for need, jobs in groups.items()}
-        self._waiting: dict[tuple[int, tuple[int, ...] | None], _Queue] = {}
+            group.append(rank)
+        self._queues = {need: _Queue(ranks) for need, ranks in groups.items()}
+        self._waiting: dict[_Need, _Queue] = {}
+        # Where only the number of free cores matters, the first ready rank of each width says it all.
+        self._by_width = scenario.host.memory is None and not any(pin for _, pin in groups)
+        self._none = len(choices)
+        self._first_of_width = [self._none] * (max(width for width, _ in groups) + 1)
 
-    def _need(self, job: int) -> tuple[int, tuple[int, ...] | None]:
+    def _need(self, job: int) -> _Need:
         shape = self._choices[job].shape
         return shape.width, shape.pin
 
-    def add(self, job: int) -> None:
+    def _mark(self, job: int, memory: float) -> None:
         need = self._need(job)
-        self._waiting[need] = self._queues[need]
-        self._queues[need].put(self._slot[job], self._jobs[job].memory)
+        queue = self._waiting[need] = self._queues[need]
+        queue.put(self._slot[job], memory)
+        first = queue.first(math.inf)
+        self._first_of_width[need[0]] = self._none if first is None else first
+        if first is None:
+            del self._waiting[need]
+
+    def add(self, job: int) -> None:
+        self._mark(job, self._jobs[job].memory)
 
     def take(self, floor: Floor) -> tuple[int, tuple[int, ...]] | None:
-        heads = (queue.first(floor.free_memory) for need, queue in self._waiting.items() if floor.has_room(*need))
-        job = min((head for head in heads if head is not None), key=self._rank.__getitem__, default=None)
-        if job is None:
+        if self._by_width:
+            rank = min(self._first_of_width[: len(floor.free) + 1])
+        else:
+            heads = (queue.first(floor.free_memory) for need, queue in self._waiting.items() if floor.has_room(*need))
+            rank = min((head for head in heads if head is not None), default=self._none)
+        if rank == self._none:
             return None
-        need = self._need(job)
-        self._queues[need].put(self._slot[job], math.inf)
-        if self._queues[need].empty:
-            del self._waiting[need]
+        job = self._order[rank]
+        self._mark(job, math.inf)
         return job, floor.lowest_cores(self._choices[job].shape)
 
 

@@ -68,7 +68,9 @@ class Cooling:
                 progress = max(done[index] / steps, (now - began) / seconds)
                 if progress >= until:
                     return
-                chain.dial["temperature"] = hottest * (coldest / hottest) ** progress
+                smoothing = K.get("g", 1.0) * (K.get("g1", K.get("g", 1.0)) / K.get("g", 1.0)) ** progress
+                self._states[index].run["overshoot_weight"] = smoothing * self._settings.overshoot_weight
+                chain.dial["temperature"] = hottest * (coldest / hottest) ** progress * (1 + smoothing * K.get("tg", 0))
                 chain.dial["enough"] = record.enough
                 if steps < math.inf:
                     size = min(size, math.ceil(steps * until - done[index]), max(int(steps) // 24, 1))

@@ -46,7 +46,7 @@ def settings_for(
         hottest * unit * heat,
         coldest * unit,
         overtaking=K.get("ov", 0.5) if blocked or problem.memory < math.inf else K.get("ov0", 0.0),
-        overshoot_weight=K.get("g", 1.0) / cores if problem.combine == MAXIMUM else 0.0,
+        overshoot_weight=1 / cores if problem.combine == MAXIMUM else 0.0,
         margin=max(step or 0.0, K.get("mg", 0.05) * seconds),
         scale=scale,
     )
