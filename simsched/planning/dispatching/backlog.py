@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left, insort
-from collections.abc import Iterable
+from collections.abc import Collection
 from heapq import heappop, heappush
 from operator import attrgetter
 
@@ -20,6 +20,8 @@ class Backlog:
         self._scenario = scenario
         self.waiting: dict[int, Step] = {}  # each job's next step
         self.ready: dict[Need, list[Step]] = {}  # the most urgent last
+        self.unstarted = 0.0  # planned core-seconds
+        self.has_holes = False  # planned steps were dropped, so the plan's idle times mean nothing any more
         self._missing = [len(earlier) for earlier in scenario.predecessors]
         self._queued: set[int] = set()
         self._unreleased: list[tuple[float, int]] = []
@@ -32,9 +34,10 @@ class Backlog:
     def most_urgent(self) -> Step | None:
         return max((queue[-1] for queue in self.ready.values()), key=urgency, default=None)
 
-    def refill(self, steps: Iterable[Step]) -> None:
+    def refill(self, steps: Collection[Step]) -> None:
         """Replace everything that waits."""
         self.waiting, self.ready, self._queued, self._unreleased = {}, {}, set(), []
+        self.unstarted, self.has_holes = sum(own.area for step in steps for own in step.onwards()), False
         for step in sorted(steps, key=urgency):
             self.put(step)
 
@@ -57,6 +60,11 @@ class Backlog:
                 del self.ready[_need(step)]
         return step
 
+    def spend(self, step: Step) -> None:
+        if step.planned and not step.spent:
+            step.spent = True
+            self.unstarted -= step.area
+
     def release(self, elapsed: float) -> None:
         self._released_until = elapsed
         while self._unreleased and self._unreleased[0][0] <= elapsed:
@@ -77,6 +85,8 @@ class Backlog:
     def drop_from(self, step: Step) -> None:
         """This step and the later ones of its job are not needed any more."""
         for own in step.onwards():
+            self.has_holes |= own.planned and not own.spent
+            self.spend(own)
             self.step_over(own)
 
     def drop_dependents(self, job: int) -> list[int]:

@@ -67,7 +67,8 @@ class Batch:
 
     def due(self, step: Step) -> float:
         """When the plan's clock reaches the step."""
-        return -math.inf if self.guessed or step.urgency > 0 else self.plan_zero + step.piece.start
+        at_once = self.guessed or self.backlog.has_holes or step.urgency > 0
+        return -math.inf if at_once else self.plan_zero + step.piece.start
 
     def set_up_at(self, step: Step) -> float:
         """When the step's cores will have been idle for as long as its setups ask."""
@@ -84,8 +85,7 @@ class Batch:
         self.running[step.job] = run = Running(step, cores, demands, now)
         self.machine.occupy(cores, demands)
         self.busy += len(cores)
-        if step.planned:
-            self.drift.started(step)
+        self.backlog.spend(step)
         for bus, demand in demands:
             self.load[bus] += demand
         return run
@@ -124,7 +124,7 @@ class Batch:
             if ok and step.planned and not self.guessed:
                 self.drift.ended(step, now - run.since)
                 if self.scenario.objective == "makespan" and not self.scenario.has_setups:
-                    for critical, tail in self.drift.newly_critical():
+                    for critical, tail in self.drift.newly_critical(self.backlog.unstarted):
                         self.backlog.promote(critical, tail)
         elif job in self.backlog.waiting:
             step = self.backlog.take(job)

@@ -139,6 +139,7 @@ class Dispatcher:
         pieces = [piece for piece in plan.pieces if piece.job in fresh]
         if pieces and fresh == {piece.job for piece in pieces}:  # otherwise a job has come back for a retry
             batch.follow(pieces, now - min(piece.start for piece in pieces))
+            batch.backlog.has_holes = len(pieces) < len(plan.pieces)
 
     def decide(self, now: float) -> list[Action]:
         """What to do now. The policy takes it as done; report a job that could not be started as ended."""

@@ -16,10 +16,10 @@ class Drift:
 
     def __init__(self, scenario: Scenario, first_steps: Mapping[int, Step], earlier: "Drift | None" = None) -> None:
         self._scenario, self._steps = scenario, first_steps
-        self.unstarted = sum(_area(step) for first in first_steps.values() for step in first.onwards())
-        span = max((step.piece.end for first in first_steps.values() for step in first.onwards()), default=1.0)
-        self._busy_cores = self.unstarted / span  # on average, as planned
-        self._prior = PRIOR_JOBS * self.unstarted / max(len(first_steps), 1)
+        steps = [step for first in first_steps.values() for step in first.onwards()]
+        area, span = sum(step.area for step in steps), max((step.piece.end for step in steps), default=1.0)
+        self._busy_cores = area / span  # on average, as planned
+        self._prior = PRIOR_JOBS * area / max(len(first_steps), 1)
         self._planned = self._actual = 0.0  # of what has ended under this plan
         self._acted_on = 0.0
         self._error: float = earlier._error if earlier else 0.0  # under all plans, whichever way
@@ -38,17 +38,14 @@ class Drift:
     def acknowledge(self) -> None:
         self._acted_on += self.overrun
 
-    def started(self, step: Step) -> None:
-        self.unstarted -= _area(step)
-
     def ended(self, step: Step, seconds: float) -> None:
-        planned, actual = _area(step), seconds * len(step.cores)
+        planned, actual = step.area, seconds * len(step.cores)
         self._planned += planned
         self._actual += actual
         self._observed += planned
         self._error += abs(actual - planned)
 
-    def newly_critical(self) -> Iterator[tuple[Step, float]]:
+    def newly_critical(self, unstarted: float) -> Iterator[tuple[Step, float]]:
         """The jobs whose chain might outlast all other work, given the errors so far, and each chain's length.
 
         A plan may well put a long job last, where it fits exactly. With uncertain times it should go first.
@@ -56,7 +53,7 @@ class Drift:
         if self._error <= TOLERATED_ERROR * self._observed:
             return
         margin, tails = CAUTION * min(self._error / self._observed, 0.5), self._tails
-        while tails and tails[-1][0] * margin * self._busy_cores >= self.unstarted:
+        while tails and tails[-1][0] * margin * self._busy_cores >= unstarted:
             tail, job = tails.pop()
             yield self._steps[job], tail
 
@@ -69,7 +66,3 @@ class Drift:
                 later = max((tails.get(after, 0.0) for after in self._scenario.successors[job]), default=0.0)
                 tails[job] = later + sum(step.seconds for step in self._steps[job].onwards())
         return sorted((tail, job) for job, tail in tails.items())
-
-
-def _area(step: Step) -> float:
-    return step.seconds * len(step.cores)

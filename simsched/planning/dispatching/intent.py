@@ -25,6 +25,7 @@ class Step:
     fixed: bool  # it runs on its planned cores or not at all
     urgency: float  # the highest goes first; above 0, it does not wait for its planned start
     planned: bool = True  # its times are those of the plan that its batch follows
+    spent: bool = False  # it has started, or never will
     bus_allowance: float = BUS_CAPACITY  # what the plan asks of its bus when it starts, if that is over the capacity
     company: int = 0  # the cores that the plan has busy when it starts, its own included
     next: "Step | None" = None  # the job's next piece
@@ -34,6 +35,10 @@ class Step:
     @property
     def seconds(self) -> float:
         return self.piece.end - self.piece.start
+
+    @property
+    def area(self) -> float:
+        return self.seconds * len(self.cores)
 
     def onwards(self) -> Iterator["Step"]:
         """This step and the later ones of its job."""

@@ -14,10 +14,10 @@ PLANNING_SHARE, LONGEST_PLANNING = 0.005, 10.0
 
 def ask_for_plan(batch: Batch, now: float) -> Replan | None:
     """Each request needs a fresh overrun in proportion to the rest, so building it costs little per job."""
-    drift, cores = batch.drift, batch.scenario.host.cores
-    if abs(drift.overrun) <= OVERRUN * drift.unstarted or len(batch.backlog.waiting) < FEWEST_JOBS_PER_CORE * cores:
+    drift, unstarted, cores = batch.drift, batch.backlog.unstarted, batch.scenario.host.cores
+    if abs(drift.overrun) <= OVERRUN * unstarted or len(batch.backlog.waiting) < FEWEST_JOBS_PER_CORE * cores:
         return None
-    if (seconds := drift.unstarted * drift.bias / cores) < SHORTEST_REST:
+    if (seconds := unstarted * drift.bias / cores) < SHORTEST_REST:
         return None
     drift.acknowledge()
     batch.asked_scale = batch.scale * drift.bias

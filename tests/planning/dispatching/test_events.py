@@ -133,3 +133,12 @@ def test_a_long_narrow_job_does_not_slip_in_before_a_wide_one_that_is_about_to_s
     pieces = [Piece("a", 0, 4, (0,)), Piece("b", 0, 4, (1,)), Piece("c", 4, 5, (0, 1)), Piece("d", 5, 14, (0,))]
     rig = Rig(2).add(0, scenario, plan_of(scenario, pieces), true={"a": 2}).run()
     assert (starts(rig)["c"], starts(rig)["d"]) == (4, 5)
+
+
+def test_no_core_waits_out_the_time_of_a_job_that_was_skipped_cancelled_or_done_before():
+    scenario = scenario_of(1, {"time": 1}, {"time": 100, "after": ["a"]}, {"time": 1})
+    failed, cancelled = (Rig(1).add(0, scenario).run(0.5) for _ in range(2))
+    failed.end(0, "a", ok=False)
+    cancelled.policy.cancel(0, 0.5, "b")
+    restored = Rig(1).add(0, scenario, done=["a", "b"])
+    assert [starts(rig.run())["c"] for rig in (failed, cancelled, restored)] == [0.5, 1, 0]
