@@ -1,8 +1,12 @@
 """The other solvers that a user may name, through cvxpy."""
 
+import logging
 import math
+import os
+import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import cvxpy
@@ -67,7 +71,7 @@ def solve_with(name: str, program: Program, effort: Effort) -> Answer:
     data, chain, inverse = problem.get_problem_data(name)
     options = dialect.options(min(max(effort.seconds_left, 0.01), 1e9), min(effort.evaluations or 2**31, 2**31 - 1))
     try:
-        with warnings.catch_warnings(action="ignore"):  # cvxpy warns of every time limit
+        with _off_standard_output(), warnings.catch_warnings(action="ignore"):  # cvxpy warns of every time limit
             raw = chain.solve_via_data(problem, data, solver_opts=options)
             solution = chain.invert(raw, inverse)
     except Exception as error:  # each solver has exceptions of its own, for a missing licence for one
@@ -75,4 +79,22 @@ def solve_with(name: str, program: Program, effort: Effort) -> Answer:
     if solution.status in (cvxpy.INFEASIBLE, cvxpy.settings.INFEASIBLE_OR_UNBOUNDED):  # every time has its limits
         return Answer(None, math.inf)
     values, bound = (solution.primal_vars or {}).get(unknown.id), dialect.bound(raw)
-    return Answer(None if values is None else values.tolist(), -math.inf if bound is None else bound)
+    if values is None and effort.seconds_left > 0.5 and effort.evaluations is None:  # cvxpy hides the cause
+        logging.getLogger("simsched").warning("the solver %s gave up early; does its licence limit the size?", name)
+        return Answer(None, -math.inf)
+    known = bound is not None and abs(bound) < 1e19  # beyond that lie the solvers' infinities
+    return Answer(None if values is None else values.tolist(), bound if known else -math.inf)
+
+
+@contextmanager
+def _off_standard_output() -> Iterator[None]:
+    """Gurobi prints its licence from C, and standard output is for the plan."""
+    sys.stdout.flush()
+    usual = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(usual, 1)
+        os.close(usual)
