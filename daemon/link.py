@@ -1,0 +1,94 @@
+"""The daemon's connection to the supervisor, which it starts when there is none."""
+
+import socket
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from simsched.client.folder import Folder
+from simsched_daemon.loop import Loop
+from simsched_daemon.supervisor import messages
+from simsched_daemon.supervisor.messages import Channel
+
+
+class Link:
+    """Orders wait here until `release`, so that none takes effect before the store has it."""
+
+    def __init__(
+        self,
+        loop: Loop,
+        folder: Folder,
+        arguments: Sequence[str],
+        hear: Callable[[Any], None],
+        lost: Callable[[], None],
+    ) -> None:
+        self._loop, self._folder, self._arguments, self._hear, self._lost = loop, folder, arguments, hear, lost
+        self._channel: Channel | None = None
+        self._held: list[dict[str, Any]] = []
+        self._congested = False
+
+    @property
+    def is_open(self) -> bool:
+        return self._channel is not None
+
+    def open(self) -> None:
+        """Raises OSError. The supervisor's greeting comes later, like any message."""
+        with self._folder.socket_path(messages.SOCKET) as path, socket.socket(socket.AF_UNIX) as stream:
+            if stream.connect_ex(path):
+                (self._folder.path / messages.SOCKET).unlink(missing_ok=True)
+                with socket.socket(socket.AF_UNIX) as listener:
+                    listener.bind(path)
+                    listener.listen()
+                    self._start_supervisor(listener)
+                    stream.connect(path)
+            self._channel = Channel(stream.dup())
+        self._loop.watch(self._channel.stream.fileno(), self._attend)
+
+    def close(self) -> None:
+        if self._channel:
+            self._loop.unwatch(self._channel.stream.fileno())
+            self._channel.stream.close()
+        self._channel, self._held, self._congested = None, [], False
+
+    def order(self, order: dict[str, Any]) -> None:
+        if self._channel:
+            self._held.append(order)
+
+    def release(self) -> None:
+        orders, self._held = self._held, []
+        self._send(orders)
+
+    def release_ends(self) -> None:
+        """When the store cannot be written, a user can still end the job that fills the disk."""
+        self._send([order for order in self._held if order["do"] == "end"])
+
+    def _send(self, orders: list[dict[str, Any]]) -> None:
+        if self._channel:
+            for order in orders:
+                self._channel.queue(order)
+            self._channel.flush()
+            if self._congested != bool(self._channel.unsent):
+                self._congested = not self._congested
+                self._loop.watch(self._channel.stream.fileno(), self._attend, writable=self._congested)
+
+    def _attend(self) -> None:
+        assert self._channel
+        received = self._channel.receive()
+        if received is None:
+            self.close()
+            self._lost()
+        for message in received or ():
+            self._hear(message)
+        self._send([])
+
+    def _start_supervisor(self, listener: socket.socket) -> None:
+        supervisor = subprocess.Popen(
+            [sys.executable, "-P", "-m", "simsched_daemon.supervisor", *self._arguments],
+            stdin=listener.fileno(),
+            stdout=subprocess.DEVNULL,
+            cwd=self._folder.path,
+            start_new_session=True,
+        )
+        threading.Thread(target=supervisor.wait, daemon=True).start()

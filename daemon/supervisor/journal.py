@@ -1,0 +1,66 @@
+"""The supervisor's records on disk: a header, then a line for each change, of which a launch's last one counts."""
+
+import json
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from simsched_daemon.supervisor.messages import INTERRUPTED, VERSION, Record, boot_id, line
+
+COMPACT_PAST = 1 << 20  # bytes
+
+
+class Journal:
+    """A write is with the kernel when it returns, so it survives the death of any process."""
+
+    def __init__(self, path: Path) -> None:
+        self.epoch = os.urandom(8).hex()  # kept for as long as the journal is known to hold every launch
+        self._path = path
+        self._file: int | None = None
+        self._written = 0
+
+    def read(self) -> list[Record]:
+        try:
+            lines = self._path.read_bytes().split(b"\n")[:-1]  # a full disk can tear the last line
+        except FileNotFoundError:
+            return []
+        header, records, whole = dict[str, str](), dict[int, Record](), True
+        for text in lines:
+            try:
+                entry = json.loads(text)
+                if "boot" in entry:
+                    header = entry
+                else:
+                    records[entry["launch"]] = entry
+            except (ValueError, KeyError, TypeError):
+                whole = False
+        if header.get("boot", boot_id()) != boot_id():
+            for record in records.values():
+                if not record.get("ended"):
+                    record.update({"ended": True, "cause": INTERRUPTED, "reason": "the machine was restarted"})
+        elif whole:
+            self.epoch = header.get("epoch", self.epoch)
+        return list(records.values())
+
+    def write(self, record: Record, others: Iterable[Record]) -> None:
+        """Add the record, or replace the file by `others` and it. Raises OSError, and then nothing earlier is lost."""
+        if self._file is None or self._written > COMPACT_PAST:
+            self.rewrite([*others, record])
+            return
+        data = line(record)
+        try:
+            while data:
+                sent = os.write(self._file, data)
+                data, self._written = data[sent:], self._written + sent
+        except OSError:
+            self._written = COMPACT_PAST + 1  # nothing may follow a torn line
+            raise
+
+    def rewrite(self, records: Iterable[Record]) -> None:
+        draft = self._path.with_suffix(".new")
+        draft.write_bytes(b"".join(map(line, [{"version": VERSION, "boot": boot_id(), "epoch": self.epoch}, *records])))
+        draft.replace(self._path)
+        file = os.open(self._path, os.O_WRONLY | os.O_APPEND)
+        if self._file is not None:
+            os.close(self._file)
+        self._file, self._written = file, 0

@@ -1,0 +1,103 @@
+"""Batches as the terminal shows them."""
+
+import time
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from simsched.cli.options import out
+from simsched.report import wording
+
+if TYPE_CHECKING:
+    from simsched.client.batch import Batch
+    from simsched.client.client import Client
+
+MOST_ROWS = 30
+_BY_INTEREST = ("failed", "interrupted", "running", "suspended", "cancelled", "skipped", "queued", "done")
+
+
+def _counts(batch: "Batch") -> str:
+    return ", ".join(f"{batch.counts[state]:,} {state}" for state in _BY_INTEREST if state in batch.counts)
+
+
+def _time_taken(batch: "Batch") -> str:
+    facts = batch.document
+    if batch.finished or facts["started"] is None:
+        return wording.duration(facts["makespan"]) if facts["makespan"] else ""
+    so_far = wording.duration(round(max(time.time() - facts["started"], 0)))
+    return (
+        f"{so_far} of about {wording.duration(facts['predicted_makespan'])}" if facts["predicted_makespan"] else so_far
+    )
+
+
+def headline(batch: "Batch") -> str:
+    state = f"{batch.state} (simulated)" if batch.simulated else batch.state
+    return " · ".join(filter(None, [f"Batch {batch.id}: {state}", _counts(batch), _time_taken(batch)]))
+
+
+def _table(rows: Sequence[Sequence[str]]) -> None:
+    rows = [[wording.plain(cell) for cell in row] for row in rows]
+    widths = [min(max(map(len, column)), 60) for column in zip(*rows, strict=True)]
+    for index, row in enumerate(rows):
+        click.secho("  ".join(map(str.ljust, row, widths)).rstrip(), bold=not index or None)
+
+
+def show_batches(batches: Sequence["Batch"]) -> None:
+    if not batches:
+        click.echo("There are no batches. `simsched submit` queues one.")
+        return
+    rows = [("batch", "state", "submitted", "jobs", "time", "name")]
+    for batch in batches:
+        submitted = time.strftime("%Y-%m-%d %H:%M", time.localtime(batch.document["submitted"]))
+        name = batch.name if len(batch.name) <= 40 else f"{batch.name[:39]}…"
+        name += " (simulated)" * batch.simulated
+        rows.append((batch.id, batch.state, submitted, _counts(batch), _time_taken(batch), name))
+    _table(rows)
+    for problem in dict.fromkeys(filter(None, (batch.document["problem"] for batch in batches))):
+        click.echo(f"Held up: {wording.plain(problem)}")
+
+
+def show_batch(client: "Client", batch: "Batch", every_job: bool = False) -> None:
+    """Predicted beside actual once there is a run and there were estimates, then whatever needs the user's eye."""
+    compared = bool(batch.document["predicted_makespan"] and batch.run and batch.run.pieces)
+    if compared and batch.plan and batch.run:
+        from simsched.report.terminal import show_outcome, show_plan
+
+        if batch.simulated:
+            show_plan(client.scenario(batch), batch.plan, out())
+        else:
+            show_outcome(client.scenario(batch), batch.plan, batch.run, out())
+        click.echo()
+    jobs = [job for job in batch.jobs if every_job or not compared or job["state"] != "done"]
+    if len(jobs) > MOST_ROWS and not every_job:
+        jobs = [job for job in jobs if job["state"] != "done"]
+        jobs = sorted(jobs, key=lambda job: _BY_INTEREST.index(job["state"]))[:MOST_ROWS]
+    if jobs:
+        _table([("job", "state", "CPUs", "time", ""), *map(_job_row, jobs)])
+        if len(jobs) < len(batch.jobs):
+            click.echo(f"`simsched status {batch.id} --all` lists all {len(batch.jobs):,} jobs.")
+    for line in _remarks(batch):
+        click.echo(wording.plain(line))
+    click.secho(headline(batch), bold=True)
+
+
+def _job_row(job: dict[str, Any]) -> tuple[str, ...]:
+    seconds = "" if job["end"] is None else wording.duration(job["end"] - job["start"])
+    remarks = [job["reason"], f"{job['attempts']} attempts" if job["attempts"] > 1 else None]
+    return job["id"], job["state"], ",".join(map(str, job["cpus"])), seconds, "; ".join(filter(None, remarks))
+
+
+def _remarks(batch: "Batch") -> list[str]:
+    remarks = batch.notes
+    if batch.simulated and batch.run:
+        remarks += batch.run.notes
+    if batch.measured_energy is not None:
+        remarks.append(f"The whole machine used {wording.energy(batch.measured_energy)} meanwhile, measured by RAPL.")
+    if problem := batch.document["problem"]:
+        remarks.append(f"Held up: {problem}")
+    if error := batch.document["error"]:
+        remarks.append(f"It could not be planned: {error['message']}")
+    elif batch.state == "failed":
+        remarks.append(f"`simsched logs {batch.id} JOB` shows a job's output; `simsched retry {batch.id}` tries again.")
+    return remarks

@@ -1,0 +1,113 @@
+"""What the commands that talk to the daemon share: reaching it, and waiting for a batch."""
+
+import functools
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from simsched.cli.options import err, print_json
+
+if TYPE_CHECKING:
+    from simsched.client.batch import Batch
+    from simsched.client.client import Client
+
+INTERRUPTED = 130
+_SECONDS_BETWEEN_LOG_LINES = 10.0
+
+log = logging.getLogger("simsched")
+
+
+class WithWords(click.Command):
+    """Hands on what follows `--` as `words`, which click would not tell from a scenario's name."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        end = args.index("--") if "--" in args else None
+        rest = super().parse_args(ctx, args[:end])
+        ctx.params["words"] = None if end is None else tuple(args[end + 1 :])
+        return rest
+
+
+def with_client(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the flags that choose a daemon, and pass the command a client of it."""
+
+    @click.option(
+        "--connect", envvar="SIMSCHED_CONNECT", metavar="ADDRESS", help="Use the daemon at tcp://HOST:PORT, with --key."
+    )
+    @click.option("--key", envvar="SIMSCHED_KEY", metavar="FILE", help="A key file from `simsched keys add`.")
+    @functools.wraps(command)
+    def connected(connect: str | None, key: str | None, **options: Any) -> None:
+        from simsched.client.client import Client
+
+        command(Client(connect, key=key), **options)
+
+    return connected
+
+
+def acknowledge(batch: "Batch", as_json: bool) -> None:
+    """Say how the batch stands after a request."""
+    from simsched.cli.batch_text import headline
+
+    if as_json:
+        print_json(batch.document)
+    else:
+        click.echo(headline(batch))
+
+
+def wait_and_show(client: "Client", batch: str, as_json: bool, timeout: float | None = None) -> None:
+    """Exits with 0 only if the batch ends as done."""
+    from simsched.client.messages import error_from
+
+    try:
+        with _progress() as show:
+            finished = client.wait(batch, timeout, show, 0.5 if sys.stderr.isatty() else 2.0)
+    except KeyboardInterrupt:
+        log.info("batch %s goes on: `simsched wait %s` reattaches, `simsched cancel %s` ends it", batch, batch, batch)
+        sys.exit(INTERRUPTED)
+    if as_json:
+        print_json(finished.document)
+    else:
+        from simsched.cli.batch_text import show_batch
+
+        show_batch(client, finished)
+    if error := finished.document["error"]:
+        raise error_from(error)
+    if finished.state != "done":
+        sys.exit(1)
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[["Batch"], None]]:
+    """A live line on a terminal, and otherwise a line now and then."""
+    from simsched.cli.batch_text import headline
+
+    shown_at, shown, problem = time.monotonic(), dict[str, int](), None
+
+    def report(batch: "Batch") -> None:
+        nonlocal shown_at, shown, problem
+        if problem != batch.document["problem"] and (problem := batch.document["problem"]):
+            log.warning("%s", problem)
+        if batch.counts != shown and not batch.finished and time.monotonic() - shown_at >= _SECONDS_BETWEEN_LOG_LINES:
+            shown_at, shown = time.monotonic(), batch.counts
+            log.info("%s", headline(batch))
+
+    if not sys.stderr.isatty():
+        yield report
+        return
+    from rich.progress import BarColumn, Progress, TextColumn
+
+    columns = BarColumn(bar_width=20), TextColumn("{task.description}", markup=False)
+    with Progress(*columns, console=err(), transient=True, auto_refresh=False) as bar:
+        task = bar.add_task("", total=None)
+
+        def draw(batch: "Batch") -> None:
+            total = sum(batch.counts.values())
+            left = sum(batch.counts.get(state, 0) for state in ("queued", "running", "suspended"))
+            text = " · ".join(filter(None, [headline(batch), batch.document["problem"]]))
+            bar.update(task, total=total, completed=total - left, description=text, refresh=True)
+
+        yield draw

@@ -1,0 +1,20 @@
+"""`simsched pause`"""
+
+from typing import TYPE_CHECKING
+
+import click
+
+from simsched.cli.batches import acknowledge, with_client
+from simsched.cli.options import json_option
+
+if TYPE_CHECKING:
+    from simsched.client.client import Client
+
+
+@click.command("pause")
+@click.argument("batch")
+@json_option
+@with_client
+def command(client: "Client", batch: str, as_json: bool) -> None:
+    """Suspend a batch's running jobs, and start no more until `resume`. Other batches get its cores."""
+    acknowledge(client.pause(batch), as_json)

@@ -1,0 +1,20 @@
+"""`simsched resume`"""
+
+from typing import TYPE_CHECKING
+
+import click
+
+from simsched.cli.batches import acknowledge, with_client
+from simsched.cli.options import json_option
+
+if TYPE_CHECKING:
+    from simsched.client.client import Client
+
+
+@click.command("resume")
+@click.argument("batch")
+@json_option
+@with_client
+def command(client: "Client", batch: str, as_json: bool) -> None:
+    """Let a paused batch go on."""
+    acknowledge(client.resume(batch), as_json)

@@ -1,0 +1,26 @@
+"""`simsched retry`"""
+
+from typing import TYPE_CHECKING
+
+import click
+
+from simsched.cli.batches import acknowledge, wait_and_show, with_client
+from simsched.cli.options import json_option
+
+if TYPE_CHECKING:
+    from simsched.client.client import Client
+
+
+@click.command("retry")
+@click.argument("batch")
+@click.option("--cancelled", is_flag=True, help="Run the cancelled jobs too.")
+@click.option("--wait", is_flag=True, help="Show progress until the batch ends, and exit with 0 only if it is done.")
+@json_option
+@with_client
+def command(client: "Client", batch: str, cancelled: bool, wait: bool, as_json: bool) -> None:
+    """Run a batch's failed, interrupted and skipped jobs again, as they were submitted."""
+    again = client.retry(batch, cancelled=cancelled)
+    if wait:
+        wait_and_show(client, again.id, as_json)
+    else:
+        acknowledge(again, as_json)

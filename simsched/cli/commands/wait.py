@@ -1,0 +1,21 @@
+"""`simsched wait`"""
+
+from typing import TYPE_CHECKING
+
+import click
+
+from simsched.cli.batches import wait_and_show, with_client
+from simsched.cli.options import Seconds, json_option
+
+if TYPE_CHECKING:
+    from simsched.client.client import Client
+
+
+@click.command("wait")
+@click.argument("batch")
+@click.option("--timeout", type=Seconds(), help="Give up after this long. The batch goes on.")
+@json_option
+@with_client
+def command(client: "Client", batch: str, timeout: float | None, as_json: bool) -> None:
+    """Follow a batch until it ends, and exit with 0 only if it is done."""
+    wait_and_show(client, batch, as_json, timeout)

@@ -1,0 +1,73 @@
+"""A batch, as the daemon reported it at one moment."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from simsched.client.messages import FINAL_STATES
+from simsched.model import Plan
+
+
+@dataclass(frozen=True, repr=False)
+class Batch:
+    """`document` is what `--json` prints. From `Client.batches` and in progress reports it has no plan, run or jobs."""
+
+    document: dict[str, Any]
+
+    def __repr__(self) -> str:
+        return f"<Batch {self.id}: {self.state}, {self.counts}>"
+
+    @property
+    def id(self) -> str:
+        return str(self.document["batch"])
+
+    @property
+    def name(self) -> str:
+        return str(self.document["name"])
+
+    @property
+    def state(self) -> str:
+        """planning, queued, running or paused; in the end done, failed or cancelled."""
+        return str(self.document["state"])
+
+    @property
+    def finished(self) -> bool:
+        return self.state in FINAL_STATES
+
+    @property
+    def simulated(self) -> bool:
+        return bool(self.document["simulated"])
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """How many jobs are in each state."""
+        return dict(self.document["counts"])
+
+    @property
+    def jobs(self) -> list[dict[str, Any]]:
+        """In the scenario's order: id, state, exit_code, reason, attempts, start, end and cpus."""
+        return list(self.document.get("jobs", ()))
+
+    @property
+    def notes(self) -> list[str]:
+        return list(self.document["notes"])
+
+    @property
+    def measured_energy(self) -> float | None:
+        """Joules that the whole machine used meanwhile, by RAPL. The energy in `run` is modelled."""
+        joules: float | None = self.document["measured_energy"]
+        return joules
+
+    @cached_property
+    def plan(self) -> Plan | None:
+        return self._plan("plan")
+
+    @cached_property
+    def run(self) -> Plan | None:
+        """What happened, once the batch has finished. It holds the last attempt of each job that started."""
+        return self._plan("run")
+
+    def _plan(self, key: str) -> Plan | None:
+        from simsched.formats.plan_json import plan_from_document
+
+        return plan_from_document(self.document[key]) if self.document.get(key) else None

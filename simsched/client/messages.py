@@ -1,0 +1,194 @@
+"""The wire messages: one JSON object in one ZeroMQ frame. docs/protocol.md describes them."""
+
+import json
+from typing import Annotated, Any, NoReturn
+
+import msgspec
+from msgspec import Meta, Struct
+
+from simsched import __version__
+from simsched.model import InputError, SimschedError
+
+PROTOCOL = 1
+LARGEST_REQUEST = 256 << 20  # bytes
+LARGEST_LOG_CHUNK = 1 << 20
+LONGEST_WAIT = 60.0
+FINAL_STATES = ("done", "failed", "cancelled")
+
+Count = Annotated[int, Meta(ge=0, le=1 << 62)]
+Seconds = Annotated[float, Meta(ge=0, le=1e15)]
+Token = Annotated[str, Meta(pattern=r"\A[!-~]{1,200}\Z")]
+
+
+class VersionError(SimschedError):
+    """The two sides speak different protocols."""
+
+
+class StoppedError(SimschedError):
+    """The daemon was stopped on purpose."""
+
+
+ERRORS: dict[str, type[SimschedError]] = {
+    "input": InputError,
+    "version": VersionError,
+    "stopped": StoppedError,
+    "failed": SimschedError,
+}
+
+
+class Planning(Struct, forbid_unknown_fields=True):
+    algorithm: str = "auto"
+    time_limit: Annotated[float, Meta(gt=0, le=1e15)] | None = None
+    evaluations: Annotated[int, Meta(ge=1, le=10**15)] | None = None
+    seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] = 0
+    parameters: dict[str, str | int | float | bool] = {}
+
+
+class Context(Struct, forbid_unknown_fields=True):
+    """What the jobs take from their submitter."""
+
+    cwd: str
+    env: dict[str, str]
+    umask: Annotated[int, Meta(ge=0, le=0o777)] = 0o022
+
+    def __post_init__(self) -> None:
+        if not self.cwd.startswith("/") or "\0" in self.cwd:
+            raise ValueError("cwd must be an absolute path")
+        if any(not name or "=" in name or "\0" in name + value for name, value in self.env.items()):
+            raise ValueError("env holds a variable that no process can have")
+
+
+class Request(Struct, tag_field="op", tag=str.lower, forbid_unknown_fields=True):
+    pass
+
+
+class Hello(Request):
+    pass
+
+
+class Stop(Request):
+    pass
+
+
+class Submit(Request):
+    token: Token
+    scenario: dict[str, Any]
+    context: Context
+    planning: Planning = msgspec.field(default_factory=Planning)
+    name: Annotated[str, Meta(max_length=200)] = ""
+    simulate: bool = False
+    fail_fast: bool = False
+    priority: Annotated[int, Meta(ge=-1000, le=1000)] = 0
+
+
+class List(Request):
+    finished: Count = 20
+
+
+class Clean(Request):
+    batches: list[str] = []  # none: every finished one
+    older_than: Seconds = 0.0
+    keep_failed: bool = False
+
+
+class AboutBatch(Request):
+    batch: str
+
+
+class Status(AboutBatch):
+    pass
+
+
+class Scenario(AboutBatch):
+    pass
+
+
+class Wait(AboutBatch):
+    timeout: Annotated[float, Meta(ge=0, le=LONGEST_WAIT)] = LONGEST_WAIT
+
+
+class Cancel(AboutBatch):
+    job: str | None = None
+
+
+class Pause(AboutBatch):
+    pass
+
+
+class Resume(AboutBatch):
+    pass
+
+
+class Retry(AboutBatch):
+    token: Token
+    cancelled: bool = False
+
+
+class Logs(AboutBatch):
+    job: str | None = None  # none: the batch's only job
+    offset: Count = 0
+
+
+AnyRequest = Hello | Stop | Submit | List | Clean | Status | Scenario | Wait | Cancel | Pause | Resume | Retry | Logs
+
+
+def to_json(value: object) -> str:
+    """The standard library's JSON, since it alone carries the lone surrogates that stand for bytes outside UTF-8."""
+    return _ENCODER.encode(value)
+
+
+_ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False, default=lambda struct: _fields(struct))
+
+
+def _fields(struct: Struct) -> dict[str, Any]:
+    if not isinstance(struct, Struct):
+        raise TypeError(f"{struct!r} cannot be written as JSON")
+    return msgspec.structs.asdict(struct)
+
+
+def encode_request(request: Request) -> bytes:
+    try:
+        frame = to_json({"protocol": PROTOCOL, "op": request.__struct_config__.tag, **_fields(request)}).encode()
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the request cannot be sent: {error}") from None
+    if len(frame) > LARGEST_REQUEST:
+        raise InputError(f"the request has {len(frame) >> 20} MB, and the daemon takes {LARGEST_REQUEST >> 20} MB")
+    return frame
+
+
+def _refuse_constant(name: str) -> NoReturn:
+    raise ValueError(f"{name} is not a number")
+
+
+def decode_request(frame: bytes) -> AnyRequest:
+    """Raises InputError or VersionError, whatever the bytes."""
+    try:
+        fields = json.loads(frame.decode(), parse_constant=_refuse_constant)
+    except (ValueError, RecursionError):
+        raise InputError("the request is not JSON in UTF-8") from None
+    if not isinstance(fields, dict) or type(protocol := fields.pop("protocol", None)) is not int:
+        raise InputError("the request must be a JSON object with a whole number as its protocol")
+    if protocol != PROTOCOL and fields.get("op") not in ("hello", "stop"):  # so that any client can replace us
+        raise VersionError(f"this daemon is simsched {__version__} and speaks protocol {PROTOCOL} only")
+    try:
+        request: AnyRequest = msgspec.convert(fields, AnyRequest)
+    except (msgspec.ValidationError, ValueError, RecursionError) as error:
+        raise InputError(f"bad request: {str(error)[:300]}") from None
+    return request
+
+
+def encode_result(result: str) -> bytes:
+    """`result` is JSON already, so that stored documents are passed on unread."""
+    return f'{{"protocol":{PROTOCOL},"version":"{__version__}","result":{result}}}'.encode()
+
+
+def error_document(error: SimschedError) -> dict[str, str]:
+    return {"kind": next(kind for kind, own in ERRORS.items() if isinstance(error, own)), "message": str(error)}
+
+
+def error_from(document: dict[str, str]) -> SimschedError:
+    return ERRORS.get(document["kind"], SimschedError)(document["message"])
+
+
+def encode_error(error: SimschedError) -> bytes:
+    return to_json({"protocol": PROTOCOL, "version": __version__, "error": error_document(error)}).encode()
