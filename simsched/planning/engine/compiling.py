@@ -9,8 +9,10 @@ import hashlib
 import inspect
 import logging
 import os
+import sys
 import tempfile
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -23,6 +25,7 @@ from simsched.planning import clock
 with clock.starting_up():
     import numba
     from numba.core import event
+    from numba.core.compiler_lock import global_compiler_lock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -49,9 +52,25 @@ def _compile(function: Function, **options: Any) -> Function:
     folder = _cache_folder(Path(inspect.getfile(function)).parent)
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
     try:
-        return cast(Function, numba.njit(cache=bool(folder), nogil=True, error_model="numpy", **options)(function))
+        dispatcher = numba.njit(cache=bool(folder), nogil=True, error_model="numpy", **options)(function)
     finally:
         numba.config.CACHE_DIR = previous
+    if folder and sys.platform != "win32":
+        dispatcher.compile = _one_at_a_time(dispatcher.compile, folder / f"{function.__name__}.lock")
+    return cast(Function, dispatcher)
+
+
+def _one_at_a_time(compile_or_load: Callable[[Any], Any], lock: Path) -> Callable[[Any], Any]:
+    """Of several processes on a cold cache, let one compile a function while the others wait for its result."""
+    import fcntl
+
+    def locked(signature: Any) -> Any:
+        with global_compiler_lock, ExitStack() as held:
+            with suppress(OSError):
+                fcntl.flock(held.enter_context(lock.open("a")), fcntl.LOCK_EX)
+            return compile_or_load(signature)
+
+    return locked
 
 
 @cache
