@@ -1,0 +1,96 @@
+"""The paper's two ways from an order to a schedule, made of the engine's steps.
+
+Both hand out cores strictly in order. In the second, a job that would overload the bus may first get a fake job: its
+cores stay idle for a random while, and the jobs behind it go on to the other cores.
+"""
+
+from itertools import islice
+
+import numpy as np
+
+from simsched.model import BUS_CAPACITY, Piece, Scenario
+from simsched.planning.engine.bus import end_next, next_end
+from simsched.planning.engine.candidate import Candidate
+from simsched.planning.engine.chance import uniform
+from simsched.planning.engine.compiling import hot, inlined
+from simsched.planning.engine.placing import earliest_start, start
+from simsched.planning.engine.problem import MAXIMUM, SUM, Problem
+from simsched.planning.engine.state import END, State, copy_moment, new_state
+from simsched.planning.retiming import end_after
+
+
+@hot
+def schedule(problem: Problem, state: State, candidate: Candidate, fake_chance: float, work: np.ndarray) -> float:
+    """Return the value, with the other figures in `state.run`. A chance of 0 is the first decoder.
+
+    `work[0]` gets the jobs in the order of their starts. A gene's delay holds the end of its fake job.
+    """
+    order, genes, moment, run = candidate.order, candidate.genes, state.moments[0], state.run[0]
+    begun, held = work[0], work[1]
+    copy_moment(problem, state, np.int64(1), np.int64(0))
+    position = holding = held_cores = recorded = np.int64(0)
+    while True:
+        wake, chosen, task = np.inf, -1, np.uint32(0)
+        for slot in range(0 if moment.half_ended else holding + (position < len(order))):
+            task = np.uint32(held[slot]) if slot < holding else order[position]
+            if slot < holding and genes[task].delay > moment.now:
+                wake = min(wake, genes[task].delay)
+            elif slot < holding or genes[task].width <= moment.free - held_cores:
+                ready = earliest_start(problem, state, genes[task], task)
+                if ready <= moment.now:
+                    chosen = slot
+                    break
+                wake = min(wake, ready)
+        gene = genes[task]
+        crowds = chosen == holding and moment.load + gene.demand > BUS_CAPACITY * state.buses.shape[1]
+        fakes = crowds and fake_chance > 0 and uniform(state.random) < fake_chance
+        if chosen >= 0 and not fakes:
+            start(problem, state, gene, task, recorded)
+            begun[position - holding], recorded = task, recorded + gene.width
+            if chosen == holding:
+                position += 1
+            else:
+                holding, held_cores, held[chosen] = holding - 1, held_cores - gene.width, held[holding - 1]
+            continue
+        end, bus = next_end(problem, state)
+        if fakes:
+            gene.delay = moment.now + uniform(state.random) * (_last_end(problem, state) - moment.now)
+            held[holding], state.unfinished[task] = task, True
+            position, holding, held_cores = position + 1, holding + 1, held_cores + gene.width
+        elif end <= wake and end < np.inf:
+            end_next(problem, state, genes, bus)
+        elif wake < np.inf:
+            moment.now = wake
+        else:
+            break
+    run.makespan, run.energy = moment.now, candidate.totals[0].joules + problem.idle_watts * moment.now
+    return float(moment.peak if problem.combine == MAXIMUM else moment.sum if problem.combine == SUM else run.energy)
+
+
+@inlined
+def _last_end(problem: Problem, state: State) -> float:
+    """Of the running jobs, at their present paces."""
+    last = state.moments[0].now
+    for bus in range(state.buses.shape[1]):
+        first = np.int64(problem.bus_starts[bus])
+        for column in range(first, first + state.buses[0, bus].entries):
+            last = max(last, state.lanes[0, END, column])
+    return float(last)
+
+
+def scheduled_pieces(
+    scenario: Scenario, problem: Problem, candidate: Candidate, fake_chance: float, random: np.ndarray
+) -> list[Piece]:
+    """The schedule that the candidate gets when the fake jobs are drawn from this random state."""
+    genes, work = candidate.genes, np.zeros((2, len(candidate.order)), dtype=np.int64)
+    state = new_state(problem)._replace(placement=np.zeros(int(genes["width"].sum()), np.uint32), random=random.copy())
+    state.run["recording"] = True
+    schedule(problem, state, candidate, fake_chance, work)
+    cores, times, pieces = iter(state.placement.tolist()), state.times.tolist(), []
+    widths, speeds, shapes = (genes[key].tolist() for key in ("width", "speed", "shape"))
+    for index in work[0].tolist():
+        job, (begins, ends), own = scenario.jobs[index], times[index], tuple(sorted(islice(cores, widths[index])))
+        pieces.append(
+            Piece(job.id, begins, end_after(begins, ends), own, speeds[index], shapes[index] if job.modes else None)
+        )
+    return pieces

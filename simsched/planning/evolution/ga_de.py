@@ -1,0 +1,77 @@
+"""`ga-de`: the genetic algorithm with differential evolution of Zakharova, Gorodetsky and Zakharov.
+
+It minimises the maximum lateness of one-core jobs. An individual gives each job a core and a share of the energy, and
+each core runs its jobs by due date. Like its paper it is blind to the bus, and the best individual is then retimed.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from simsched.model import Piece, Scenario
+from simsched.model.physics import dynamic_energy
+from simsched.planning.approximation.ranks import draft_for, speeds_for
+from simsched.planning.approximation.workload import Workload
+from simsched.planning.effort import Draft, Effort
+from simsched.planning.evolution.ga_de_loop import EVOLVED, FIXED, OPTIMAL, Herd, Settings, breed
+from simsched.planning.evolution.parameters import Parameters
+from simsched.planning.evolution.runs import new_tally, run_searches
+
+NAMES = (
+    *("energy", "population", "generations", "tournament", "crossover_rate", "move_rate", "transfer_rate"),
+    *("transfer", "balance", "third_parent"),
+)
+_MOST_GENES = 5 * 10**6  # in a population
+
+
+def plan(scenario: Scenario, effort: Effort) -> Draft:
+    workload = Workload.of(scenario)
+    settings, jobs, order = settings_for(workload, effort), len(workload.times), workload.by_due
+    # Two generations in turn, and then the best individual.
+    cores, shares = (
+        np.zeros((2 * settings.population + 1, jobs), np.int64),
+        np.zeros((2 * settings.population + 1, jobs)),
+    )
+    herd = Herd(cores, shares, np.zeros(len(cores)), np.random.SeedSequence(effort.seed).generate_state(1, np.uint64))
+    earlier = effort.start_from.pieces if effort.start_from else ()
+    if earlier:
+        cores[0], shares[0] = (genes[order] for genes in _genes_of(scenario, workload, earlier))
+    whole_run = settings.population * (settings.generations + 1)
+    tally = new_tally(min(effort.evaluations or whole_run, whole_run))
+    times, dues = workload.times[order], workload.dues[order]
+    evaluations = run_searches(effort, [lambda: breed(times, dues, settings, herd, bool(earlier), tally)], [tally])
+
+    in_file_order = np.argsort(order)
+    speeds = speeds_for(workload, shares[-1, in_file_order]) if settings.energy == EVOLVED else None
+    return replace(draft_for(scenario, workload, cores[-1, in_file_order], speeds), evaluations=evaluations)
+
+
+def settings_for(workload: Workload, effort: Effort) -> Settings:
+    given, jobs = Parameters("ga-de", effort.parameters, NAMES), len(workload.times)
+    large, most = jobs >= 100 and workload.cores > 1, max(min(_MOST_GENES // jobs, 100_000), 2)
+    energy = EVOLVED if given.choice("energy", ("evolved", "optimal")) == "evolved" else OPTIMAL
+    return Settings(
+        cores=min(workload.cores, jobs),
+        alpha=float(workload.alpha),
+        energy=energy if workload.scalable else FIXED,
+        population=given.count("population", min(350 if large else 100, most), least=2, most=most),
+        generations=given.count("generations", 800 if large else 1000),
+        tournament=given.count("tournament", 10, most=100_000),
+        crossover_rate=given.number("crossover_rate", 1 / 7),
+        move_rate=given.number("move_rate", 1 / 6),
+        transfer_rate=given.number("transfer_rate", 1 / 4),
+        transfer=given.number("transfer", 0.7),
+        balance=given.number("balance", 0.5),
+        third_parent=given.number("third_parent", 0.1),
+    )
+
+
+def _genes_of(scenario: Scenario, workload: Workload, pieces: Sequence[Piece]) -> tuple[np.ndarray, np.ndarray]:
+    cores, energies = np.zeros(len(scenario.jobs), np.int64), np.zeros(len(scenario.jobs))
+    for piece in pieces:
+        job = scenario.index[piece.job]
+        cores[job] = piece.cores[0]
+        energies[job] += (piece.work or 1.0) * dynamic_energy(scenario.host, scenario.jobs[job].shape(), piece.speed)
+    shares = energies if energies.all() else workload.work
+    return np.unique(cores, return_inverse=True)[1], shares / shares.sum()
