@@ -50,43 +50,64 @@ class Convex:
         rows = find(nominal)
         if speeds.fixed:
             return price(relaxation, max(rows, key=lambda row: row.at(nominal)))
-        weights, step = np.full(len(rows), 1 / len(rows)), 1.0
-        best = price(relaxation, _mix(rows, weights))
-        proven = max(best.bound, *(price(relaxation, row).bound for row in rows))
-        moved = True
+        mix = _Mix(rows)
+        best = price(relaxation, mix.row(mix.weights))
+        proven, moved = max(best.bound, *(price(relaxation, row).bound for row in rows)), True
         for _ in range(self.rounds):
-            if self.stop() or step < 1e-7:
+            if self.stop():
                 break
             if moved:
-                rows, weights = _extended(rows, weights, find(best.slowness), best.slowness)
-            values = np.array([row.at(best.slowness) for row in rows])
-            mean, scale = weights @ values, weights @ (values - [row.constant for row in rows]) + 1e-300
-            if values.max() - mean <= 1e-9 * scale:
+                mix.admit(find(best.slowness), best.slowness)
+            if (trial := mix.stepped(best.slowness, moved)) is None:
                 break
-            gains = np.clip(values - mean, -scale, scale) / scale
-            trial = weights * np.exp(np.clip(step * gains, -8.0, 8.0))
-            top = gains.argmax()
-            trial[top] += min(step, 1.0) * gains[top] / len(rows) ** 2  # lets a row without weight in
-            trial /= trial.sum()
-            found = price(relaxation, _mix(rows, trial))
-            moved = found.bound > best.bound
-            best, weights, step = (found, trial, step * 1.5) if moved else (best, weights, step / 3)
+            found = price(relaxation, mix.row(trial))
+            if moved := found.bound > best.bound:
+                best, mix.weights = found, trial
         return Priced(max(proven, best.bound), best.slowness)
 
 
-def _mix(rows: list[Row], weights: Vector) -> Row:
-    return Row(float(weights @ [row.constant for row in rows]), weights @ np.array([row.seconds for row in rows]))
+class _Mix:
+    """Rows and their weights. Each weight has its own step, which grows while it keeps its direction."""
 
+    def __init__(self, rows: list[Row]) -> None:
+        self.constants, self.seconds = np.array([row.constant for row in rows]), np.array([row.seconds for row in rows])
+        self.weights, self.steps, self.gains = (
+            np.full(len(rows), 1 / len(rows)),
+            np.ones(len(rows)),
+            np.zeros(len(rows)),
+        )
 
-def _extended(rows: list[Row], weights: Vector, found: list[Row], slowness: Vector) -> tuple[list[Row], Vector]:
-    """Add the row that is broken most if it is new. Past the limit the lightest half merge, which keeps the mix."""
-    row = max(found, key=lambda row: row.at(slowness))
-    value = row.at(slowness)
-    if value <= max(known.at(slowness) for known in rows) + 1e-12 * abs(value):
-        return rows, weights
-    if len(rows) >= _MOST_ROWS:
-        light, heavy = np.array_split(np.argsort(weights), 2)
-        share = weights[light] + 1e-300
-        rows = [_mix([rows[i] for i in light], share / share.sum()), *(rows[i] for i in heavy)]
-        weights = np.append(weights[light].sum(), weights[heavy])
-    return [*rows, row], np.append(weights, 0.0)
+    def row(self, weights: Vector) -> Row:
+        return Row(float(weights @ self.constants), weights @ self.seconds)
+
+    def admit(self, found: list[Row], slowness: Vector) -> None:
+        """Add the row that is broken most, if it is new. Past the limit the two lightest merge, which keeps the mix."""
+        row = max(found, key=lambda row: row.at(slowness))
+        if row.at(slowness) - 1e-12 * abs(row.at(slowness)) <= (self.constants + self.seconds @ slowness).max():
+            return
+        if len(self.weights) < _MOST_ROWS:
+            free, self.seconds = len(self.weights), np.vstack([self.seconds, row.seconds])
+            self.constants, self.weights, self.steps, self.gains = (
+                np.append(column, 0.0) for column in (self.constants, self.weights, self.steps, self.gains)
+            )
+        else:
+            free, other = np.argsort(self.weights)[:2]
+            pair = np.zeros(_MOST_ROWS)
+            pair[[free, other]] = self.weights[[free, other]] + 1e-300
+            self.constants[other], self.seconds[other] = self.row(pair / pair.sum())
+            self.weights[other] += self.weights[free]
+        self.constants[free], self.seconds[free] = row
+        self.weights[free], self.steps[free], self.gains[free] = 0.0, 1.0, 0.0
+
+    def stepped(self, slowness: Vector, moved: bool) -> Vector | None:
+        """Weights to try next, or None if no better ones are in reach. `moved` says that the last ones were better."""
+        varying = self.seconds @ slowness
+        values, scale = self.constants + varying, self.weights @ varying + 1e-300
+        gains = np.clip(values - self.weights @ values, -scale, scale) / scale
+        self.steps *= np.where(gains * self.gains < 0, 0.5, 1.5) if moved else 0.3
+        self.gains, top = gains, gains.argmax()
+        if gains[top] <= 1e-9 or self.steps.max() < 1e-7:
+            return None
+        trial = self.weights * np.exp(np.clip(self.steps * gains, -3.0, 3.0))
+        trial[top] += min(self.steps[top], 1.0) * gains[top] / len(gains) ** 2  # lets a row without weight in
+        return trial / trial.sum()

@@ -24,6 +24,7 @@ class Row(NamedTuple):
 class Priced(NamedTuple):
     bound: float
     slowness: Vector
+    price: float = math.inf  # in joules for each unit of the bound, where a budget sets one
 
 
 def best_speeds(relaxation: Relaxation, worth: Vector) -> Vector:
@@ -81,7 +82,7 @@ def within_budget(relaxation: Relaxation, row: Row, budget: float, idle: float =
     price, value, joules, slowness = crossing
     # Where even the cheapest speeds break the budget there is no plan, and any finite number will do.
     unspent = max(budget - joules - idle * value, 0.0)
-    return Priced(max(value - unspent / (price - idle), row.at(fastest)), slowness)
+    return Priced(max(value - unspent / (price - idle), row.at(fastest)), slowness, price)
 
 
 def least_energy(relaxation: Relaxation, row: Row, deadline: float) -> Priced:

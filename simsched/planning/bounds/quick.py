@@ -7,6 +7,7 @@ import numpy as np
 from simsched.model import Scenario
 from simsched.planning.bounds import busy_time
 from simsched.planning.bounds.convex import Convex
+from simsched.planning.bounds.packing import crowding_bound
 from simsched.planning.bounds.paths import carried, heads
 from simsched.planning.bounds.pricing import Row, within_budget
 from simsched.planning.bounds.relaxation import Relaxation, Vector, relax
@@ -24,7 +25,7 @@ def convex_bound(convex: Convex) -> float:
     relaxation = convex.relaxation
     objective = relaxation.scenario.objective
     if objective == "makespan":
-        return float(convex.makespan().bound)
+        return max(float(convex.makespan().bound), crowding_bound(relaxation))
     if objective == "energy":
         return float(convex.energy().bound)
     if objective == "max_lateness":
@@ -38,11 +39,11 @@ def convex_bound(convex: Convex) -> float:
         choices = [relaxation.weight * (relaxation.due <= due) for due in np.unique(dues)]
         bounds.append(0.0)
     for weights in choices:
-        bounds.append(_least_ends(relaxation, weights, starts, budget) - weighted_dues(relaxation, weights))
+        bounds.append(_least_ends(relaxation, weights, starts, budget) - _weighted_dues(relaxation, weights))
     return float(max(bounds))
 
 
-def weighted_dues(relaxation: Relaxation, weights: Vector) -> float:
+def _weighted_dues(relaxation: Relaxation, weights: Vector) -> float:
     return float(weights[weights > 0] @ relaxation.due[weights > 0])
 
 
@@ -64,7 +65,7 @@ def infeasibility(scenario: Scenario) -> str | None:
     if deadline is not None:
         unlimited = _brief(convex.relaxation)
         unlimited.budget = math.inf
-        if (least := unlimited.makespan().bound) > deadline * _PROOF_MARGIN:
+        if (least := max(unlimited.makespan().bound, crowding_bound(convex.relaxation))) > deadline * _PROOF_MARGIN:
             return f"every plan takes at least {least:.6g} s, and the deadline is {deadline:.6g} s"
     if budget is not None and (least := convex.energy().bound) > budget * _PROOF_MARGIN:
         plans = "every plan" if deadline is None else f"every plan that keeps the deadline of {deadline:.6g} s"
@@ -84,7 +85,11 @@ def suggested_speeds(scenario: Scenario) -> list[float]:
         slowness = convex.makespan().slowness
         if scenario.objective != "makespan" and np.isfinite(relaxation.due).any():
             slowness = _for_dues(convex, slowness)
-    # A job that no row weighs would stand still.
+    return host_speeds(scenario, slowness)
+
+
+def host_speeds(scenario: Scenario, slowness: Vector) -> list[float]:
+    """The nearest speeds that the host has. A job that no row weighs would stand still, and gets a low one."""
     typical = np.median(slowness[slowness < 1e50]) if (slowness < 1e50).any() else 1.0
     return [scenario.host.speeds.nearest(1 / own) for own in np.minimum(slowness, 50 * typical).tolist()]
 

@@ -35,7 +35,8 @@ class Relaxation:
     scaled: Vector
     fixed: Vector
     held: Vector  # the share that the job holds whenever it runs, also while it waits for the bus
-    bus_rate: Vector  # the most that it can take of all buses together, as a share
+    peak: Vector  # the greatest share that it can take; of the cores and the buses only
+    lasting: NDArray[np.bool_]  # by resource: a cut job holds it between its pieces too
     plain: NDArray[np.bool_]  # it has one shape
     cut: NDArray[np.bool_]
     release: Vector
@@ -57,6 +58,11 @@ class Relaxation:
         return self.loads(1 / self.speeds.max)
 
     @cached_property
+    def kept(self) -> Vector:
+        """The share that the job holds all the way from its first start to its last end."""
+        return self.held * (~self.cut | self.lasting[:, None])
+
+    @cached_property
     def ordered(self) -> bool:
         return any(self.scenario.predecessors)
 
@@ -71,7 +77,8 @@ def relax(scenario: Scenario) -> Relaxation:
     # A job with constant demand moves less traffic when it is faster, so its traffic scales like its time.
     constant = host.bus_demand == "constant"
     length, floor = (np.maximum(shapes.time, alone), nothing) if constant else (shapes.time, alone)
-    shares = np.array([shapes.width / host.cores, nothing, *_exclusions(scenario, shapes)])
+    running = [shapes.width / host.cores, nothing, *_core_shares(scenario, shapes)]
+    shares = np.array([*running, *_memory_shares(scenario, shapes)])
     scaled, fixed = shares * length, shares * floor
     (scaled if constant else fixed)[BUS] = traffic / capacity
     asked = shapes.demand * (1.0 if constant else min(speeds.max, 1e100))
@@ -87,7 +94,8 @@ def relax(scenario: Scenario) -> Relaxation:
         scaled=shapes.least(scaled),
         fixed=shapes.least(fixed),
         held=shapes.least(shares),
-        bus_rate=-shapes.least(-np.minimum(asked, shapes.reach)) / capacity,
+        peak=-shapes.least(-np.array([shares[CORES], np.minimum(asked, shapes.reach) / capacity])),
+        lasting=np.arange(len(shares)) >= len(running),
         plain=np.bincount(shapes.job) == 1,
         cut=np.array([scenario.preemptive or job.malleable for job in jobs]),
         release=np.array([job.release for job in jobs], float),
@@ -96,15 +104,10 @@ def relax(scenario: Scenario) -> Relaxation:
     )
 
 
-def _exclusions(scenario: Scenario, shapes: Shapes) -> Iterator[Vector]:
+def _core_shares(scenario: Scenario, shapes: Shapes) -> Iterator[Vector]:
     """Further shares, by shape, that sum to at most 1 over any jobs that run together."""
     host, rigid = scenario.host, ~shapes.moldable
     yield from _rounded_shares(shapes.width * rigid, host.cores)
-    if host.memory is not None:
-        memory = np.array([job.memory for job in scenario.jobs], float)[shapes.job]
-        if memory.sum() > host.memory:
-            yield memory / (host.memory * (1 + 1e-6))
-            yield from _rounded_shares(memory, host.memory * (1 + 1e-6))
     users: dict[int, list[int]] = {}
     for position, pin in shapes.pins.items():
         for core in pin:
@@ -113,6 +116,14 @@ def _exclusions(scenario: Scenario, shapes: Shapes) -> Iterator[Vector]:
         share = (shapes.width == host.cores) * rigid * 1.0
         share[own] = 1.0
         yield share
+
+
+def _memory_shares(scenario: Scenario, shapes: Shapes) -> Iterator[Vector]:
+    if scenario.host.memory is not None:
+        memory, room = np.array([job.memory for job in scenario.jobs], float), scenario.host.memory * (1 + 1e-8)
+        if memory.sum() > room:
+            yield memory[shapes.job] / room
+            yield from _rounded_shares(memory[shapes.job], room)
 
 
 def _rounded_shares(sizes: Vector, capacity: float) -> Iterator[Vector]:

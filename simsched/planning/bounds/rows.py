@@ -43,10 +43,10 @@ class LatenessRows:
             if members is not None:
                 counts = np.zeros(len(load))
                 counts[members] = 1.0
-                yield _linear(margin, counts, relaxation.scaled[resource], relaxation.fixed[resource], slowness)
+                yield _linear(float(margin), counts, relaxation.scaled[resource], relaxation.fixed[resource], slowness)
         if self.setups:  # they may pass while jobs wait for their heads, so the row takes none
-            margin = self.setups + self.tails.min()
-            yield _linear(margin, np.ones(len(slowness)), relaxation.scaled[CORES], relaxation.fixed[CORES], slowness)
+            spent = self.setups + float(self.tails.min())
+            yield _linear(spent, np.ones(len(slowness)), relaxation.scaled[CORES], relaxation.fixed[CORES], slowness)
 
 
 def total_rows(relaxation: Relaxation, slowness: Vector) -> list[Row]:
@@ -90,10 +90,11 @@ def _setup_load(relaxation: Relaxation) -> float:
             entering[family] = min(entering[family], min(own) if own and len(own) == len(sizes) - 1 else 0.0)
             repeating[family] = min(repeating[family], table.get(family, {}).get(family, 0.0))
     waits = []
-    for job in scenario.jobs:  # some job of each family follows another family, or nothing
+    for job in scenario.jobs:
         family = job.setup_family
-        waits.append(min(entering[family], repeating[family]) if sizes[family] > 1 else entering[family])
+        ways = [entering[family]] * (len(sizes) > 1) + [repeating[family]] * (sizes[family] > 1)
+        waits.append(min(ways, default=0.0))
     widths = np.rint(relaxation.held[CORES] * cores)
     each_job = np.array(waits) @ widths - cores * max(waits)
-    each_family = sum(sorted(entering.values())[:-cores])
+    each_family = sum(sorted(entering.values())[:-cores])  # some job of each family follows another family
     return float(max(each_job, each_family, 0.0)) / cores

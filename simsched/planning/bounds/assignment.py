@@ -1,0 +1,60 @@
+"""The mean-busy-time bound under an energy budget, for jobs of equal weight: an assignment of jobs to positions.
+
+On the one machine that mixes cores and bus, a job delays itself by half its load and each later job by all of it.
+At a price of time, its cost in each position, at its best speed there, does not depend on the other jobs.
+"""
+
+import math
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from simsched.planning.bounds.pricing import Row, best_speeds, within_budget
+from simsched.planning.bounds.record import Record
+from simsched.planning.bounds.relaxation import BUS, CORES, LEEWAY, Relaxation
+
+_PRICES, _MIXES = 5, 6
+
+
+def raise_by_assignment(relaxation: Relaxation, budget: float, record: Record) -> None:
+    weight = relaxation.weight[0]
+    offset = weight * (relaxation.release.min() - relaxation.due).sum()
+
+    def attempt(bus: float) -> float:
+        ends = _least_ends(relaxation, budget, bus, record)
+        record.offer(offset + weight * ends)
+        return ends
+
+    found = {0.0: attempt(0.0)}
+    if relaxation.loads(1.0)[BUS].any():
+        found[1.0] = attempt(1.0)
+        for _ in range(_MIXES):  # halve the wider side of the best mix
+            best, mixes = max(found, key=found.__getitem__), sorted(found)
+            beside = mixes[max(mixes.index(best) - 1, 0) : mixes.index(best) + 2]
+            middle = (best + max(beside, key=lambda mix: abs(mix - best))) / 2
+            found[middle] = attempt(middle)
+
+
+def _least_ends(relaxation: Relaxation, budget: float, bus: float, record: Record) -> float:
+    """Each price gives a bound and an order. The next price is the one at which that order spends the budget."""
+    energy, alpha = relaxation.energy[:, None], relaxation.scenario.host.power.alpha
+    waiting = np.arange(len(energy)) + 0.5
+    load = (1 - bus) * relaxation.scaled[CORES] + bus * relaxation.scaled[BUS]
+    seconds = np.outer(load, waiting) + relaxation.length[:, None] / 2
+    fixed = np.outer(bus * relaxation.fixed[BUS], waiting)
+    jobs, positions, best = np.arange(len(energy)), np.argsort(np.argsort(-load)), -math.inf
+    for _ in range(_PRICES):
+        if record.over:
+            break
+        price = within_budget(relaxation, Row(0.0, seconds[jobs, positions]), budget).price
+        if price < 1e-60:  # even the lowest speeds break the budget
+            break
+        speeds = best_speeds(relaxation, seconds * price / energy)
+        costs = seconds / speeds + fixed + energy * speeds ** (alpha - 1) / price
+        chosen = linear_sum_assignment(costs)[1]
+        total = costs[jobs, chosen].sum()
+        best = max(best, total * (1 - 1e-12) - budget * LEEWAY / price)
+        if (chosen == positions).all():
+            break
+        positions = chosen
+    return best

@@ -1,0 +1,64 @@
+"""A job's seconds as a count of cells.
+
+Round all times of a plan up or down to the grid by one random threshold. Each length becomes one of the two nearest
+counts, with the right mean; precedence still holds; and at prices that are constant in each cell the mean cost does
+not rise. So a cost by count is sound if the lines between its values stay below the true cost.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from simsched.planning.bounds.relaxation import Relaxation, Vector
+
+MOST_CELLS = 256
+
+
+class Clock(NamedTuple):
+    """A length that every plan gives each job."""
+
+    least: Vector  # seconds
+    span: Vector  # seconds for each unit of slowness, for the jobs whose energy this clock carries; else 0
+
+
+class Counted(NamedTuple):
+    """By job and count, but for `least`."""
+
+    least: np.ndarray
+    shortfall: Vector  # its mean is at most 0 in every plan
+    joules: Vector
+    barred: Vector  # infinite below the least count
+
+
+def counted(relaxation: Relaxation, clock: Clock, cell: float, cells: int) -> Counted:
+    """The clock on a grid with cells of this length, for counts up to twice the number of cells."""
+    speeds, exponent = relaxation.speeds, relaxation.scenario.host.power.alpha - 1
+    counts, needed = np.arange(2 * cells + 1), clock.least[:, None] / cell
+    least = np.floor(needed * (1 - 1e-12))
+    shortfall = needed - np.minimum(counts, least + 1)
+    joules = np.zeros_like(shortfall)
+    if clock.span.any():
+        spans, curve = clock.span[:, None] / cell, below_power(exponent)[: len(counts)]
+        if speeds.min:  # more time than the slowest speed needs saves nothing
+            curve = np.maximum(curve, curve[np.minimum(np.ceil(spans / speeds.min), counts[-1]).astype(int)])
+        joules = relaxation.energy[:, None] * spans**exponent * curve
+        joules[:, -1] = np.minimum(joules[:, -1], relaxation.energy * speeds.min**exponent)
+    return Counted(least[:, 0].astype(np.int64), shortfall, joules, np.where(counts < least, np.inf, 0.0))
+
+
+@lru_cache(maxsize=8)
+def below_power(exponent: float) -> Vector:
+    """Values at 0, 1, 2, … such that the line between each two is a tangent of `count ** -exponent`."""
+
+    def tangent(touches: float, at: int) -> float:
+        return float(touches**-exponent * (1 + exponent * (1 - at / touches)))
+
+    values = [tangent(2 * MOST_CELLS - 0.5, 2 * MOST_CELLS)]
+    for count in range(2 * MOST_CELLS, 0, -1):
+        low, high = max(count - 2.0, 1e-3), float(count)
+        for _ in range(20):
+            middle = (low + high) / 2
+            low, high = (low, middle) if tangent(middle, count) >= values[-1] else (middle, high)
+        values.append(tangent(high, count - 1))
+    return np.array(values[::-1])

@@ -1,0 +1,44 @@
+"""Which grids to try for a scenario, and when a finer one is no longer worth its time."""
+
+import math
+
+from simsched.planning.bounds.convex import Convex
+from simsched.planning.bounds.record import Record
+from simsched.planning.bounds.relaxation import Vector
+from simsched.planning.bounds.timetable.ascent import Ascent
+from simsched.planning.bounds.timetable.clocks import MOST_CELLS
+from simsched.planning.bounds.timetable.model import Structure
+
+_GRIDS = ((32, 120, 0.12), (64, 100, 0.04), (128, 70, 0.015), (MOST_CELLS, 50, 0.008))  # cells, steps, first step
+_MOST_WINDOWS = 16_000_000  # jobs times cells squared: one step stays under a tenth of a second
+_MOST_WINDOWS_UNTIMED = 1_000_000
+_ROOM = 1.15  # a total's grid, over the least makespan
+
+
+def raise_by_timetable(convex: Convex, record: Record) -> Vector:
+    """Returns the mean start, end and joules of each job in the last timetables: all 0 if there were none."""
+    relaxation, scenario = convex.relaxation, convex.relaxation.scenario
+    makespan, offset = convex.makespan().bound, 0.0
+    if scenario.objective == "energy":
+        assert scenario.deadline is not None
+        offset = convex.idle * makespan
+        horizon, joules = scenario.deadline * (1 + 1e-8), max(record.bound - offset, 0.01 * record.bound)
+    else:
+        horizon = max(makespan, relaxation.shortest.max()) * _ROOM if scenario.objective != "makespan" else record.bound
+        joules = 1.0 if relaxation.speeds.fixed else convex.dynamic_budget()
+    ascent, coarser = Ascent(Structure(relaxation, joules), horizon), -math.inf
+
+    def stop(bound: float) -> bool:
+        record.offer(bound + offset)
+        return record.over
+
+    for cells, steps, first_step in _GRIDS:
+        if len(scenario.jobs) * cells**2 > (_MOST_WINDOWS if record.timed else _MOST_WINDOWS_UNTIMED):
+            break
+        ascent.climb(cells, steps, first_step, stop)
+        # Each halving of the cells gains less than the one before.
+        hope = ascent.bound + offset + (ascent.bound - coarser) if ascent.bound > -math.inf else -math.inf
+        if stop(ascent.bound) or (cells > _GRIDS[0][0] and hope < record.bound + 3e-4 * abs(record.bound)):
+            break
+        coarser = ascent.bound
+    return ascent.means
