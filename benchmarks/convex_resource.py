@@ -1,6 +1,8 @@
 """The OR-Library tables of Zakharova, Gorodetsky and Zakharov: the rank heuristics, their GA, and `auto`.
 
 DATA is a folder with OR-Library's wt50.txt and wt100.txt. The paper used --instances 60, and does not say which.
+The figures compare in kind only. The paper's formula for the budget is garbled, and is read here as the sum of the
+times; it leaves some of the GA's parameters open; and it does not say which energy rule its first table uses.
 """
 
 import argparse

@@ -117,7 +117,7 @@ def generate_columns(
     """The best layout and bound when they are within `gap`, or time is up. `centre` is the best prices known."""
     master, jobs = Master(workload, choice), range(len(workload.times))
     master.add_configurations([job] for job in jobs)
-    master.add_configurations(start.configurations())
+    master.add_configurations(start.configurations(workload))
     for durations in (workload.times, start.durations):
         for speeds in choice.around(workload.times / durations):
             master.add_speeds(speeds, jobs)

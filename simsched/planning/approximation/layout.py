@@ -33,14 +33,14 @@ class Layout(NamedTuple):
         dues = workload.dues.tolist()
         return cls(max(own.end - dues[own.job] for own in slices), slices, durations)
 
-    def configurations(self) -> Iterator[frozenset[int]]:
-        """The sets of jobs that run together."""
+    def configurations(self, workload: Workload) -> Iterator[frozenset[int]]:
+        """The sets of jobs that run together. Slices that overlap only by rounding make no set."""
         changes = sorted((time, begins, s.job) for s in self.slices for time, begins in ((s.start, 1), (s.end, 0)))
-        running: set[int] = set()
+        running, widths = set[int](), workload.widths.tolist()
         for _, moment in groupby(changes, key=lambda change: change[0]):
             for _, begins, job in moment:
                 (running.add if begins else running.discard)(job)
-            if running:
+            if 0 < sum(widths[job] for job in running) <= workload.cores:
                 yield frozenset(running)
 
 

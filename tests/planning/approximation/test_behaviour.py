@@ -7,6 +7,8 @@ import pytest
 
 from simsched.model import Host, InputError, Job, Power, Scenario, Speeds
 from simsched.planning import clock
+from simsched.planning.approximation.layout import Layout, Slice
+from simsched.planning.approximation.workload import Workload
 from simsched.planning.effort import Effort
 from simsched.planning.families import generate
 from simsched.planning.planner import finished, plan
@@ -140,6 +142,13 @@ def test_with_no_time_left_the_plan_is_still_valid(name):
     scenario = own_class(name, jobs=80)
     draft = PLANNERS[name].run(scenario, Effort(deadline=clock.now()))
     assert finished(scenario, name, draft).value >= draft.lower_bound - 1e-9
+
+
+def test_slices_that_overlap_by_rounding_make_no_configuration():
+    """Such a set once entered the LP, which then ran more jobs than there are cores."""
+    workload = Workload.of(scenario_of(1, {"time": 1}, {"time": 1}))
+    layout = Layout.of(workload, [Slice(0, 0, 1 + 1e-15, (0,)), Slice(1, 1, 2, (0,))], workload.times)
+    assert list(layout.configurations(workload)) == [{0}, {1}]
 
 
 def test_a_thousand_preemptive_jobs_are_solved():
