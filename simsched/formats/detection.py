@@ -14,7 +14,7 @@ from simsched.formats.source import Source
 
 _HEAD = 50
 _TREE = re.compile(
-    r"""---|%YAML|-\s|//\s|/\*\s|[\w"' -]{1,40}:(\s|$)|(host|jobs|version|objective)\s*[:=]"""
+    r"""---|%YAML|-\s|//\s|/\*\s|[\w"'-]{1,40} ?:(\s|$)|(host|jobs|version|objective)\s*[:=]"""
     r"""|\{\s*($|[}"']|[\w-]+\s*:)|\[\s*($|[{\]])|\[+["0-9[]"""
 )
 _NUMBERS = re.compile(r"[-+0-9][-+0-9.eE]*+(\s++[-+0-9][-+0-9.eE]*+)*+")

@@ -92,6 +92,8 @@ def _uses(scenario: Scenario, plan: Plan, line: Timeline) -> tuple[dict[str, flo
     if release > seconds / 2:
         uses["releases"] = uses.pop("critical_path")
     if scenario.energy_budget:
+        if any(piece.speed < scenario.host.speeds.max for piece in plan.pieces):
+            uses = {"energy_budget": round(plan.energy / scenario.energy_budget, 1)} | uses
         facts.append(f"The plan spends {plan.energy / scenario.energy_budget:.0%} of the energy budget.")
     return uses, facts
 

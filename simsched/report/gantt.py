@@ -29,7 +29,7 @@ def gantt(name: str, scenario: Scenario, pieces: Sequence[Piece], line: Timeline
     """`line` gives the paces; an observed run has none. The page's script finds the chart's parts by `name`."""
     host = scenario.host
     row_of = {core: row for row, core in enumerate(core for cores in host.bus_cores for core in cores)}
-    height = max(min(30 * host.cores, 480), 60)
+    height = max(min(30 * host.cores, 480), 120)
     rows = Range1d(host.cores, 0, bounds=(0, host.cores), reset_start=host.cores, reset_end=0)
     plot = chart(height, y_label=name, y_range=rows, name=name, **options)
     _label_rows(plot, host, [*row_of], height)
@@ -49,7 +49,12 @@ def gantt(name: str, scenario: Scenario, pieces: Sequence[Piece], line: Timeline
     edges: dict[str, Any] = dict(zip(_EDGES, _EDGES, strict=True))
     drawn = plot.quad(**edges, source=bars, fill_color=colour, line_color="#2f6796", line_width=0.5)
     if line:
-        plot.quad(**edges, source=_source(_EDGES, [*_bands(line, blocks)]), fill_color=SLOWED, line_color=None)
+        plot.quad(
+            **edges,
+            source=_source(_EDGES, [*_bands(line, blocks)], name=f"{name}-slowed"),
+            fill_color=SLOWED,
+            line_color=None,
+        )
     found = _source(_EDGES, [], name=f"{name}-found")
     plot.quad(**edges, source=found, fill_color=FOUND, fill_alpha=0.3, line_color=FOUND, line_width=2)
     labels = ColumnDataSource({"x": [], "y": [], "text": []}, name=f"{name}-labels")

@@ -32,7 +32,7 @@ def counted(count: int, noun: str, plural: str = "") -> str:
 
 def duration(seconds: float) -> str:
     if abs(seconds) < 600:
-        return f"{number(seconds)} s"
+        return f"{number(round(seconds, 7))} s"
     sign, whole = "-" * (seconds < 0), round(abs(seconds))
     if whole < 3600:
         return f"{sign}{whole // 60} min {whole % 60} s"
@@ -61,7 +61,7 @@ def percent(share: float) -> str:
 
 
 def change(before: float, after: float) -> str:
-    return f"{after / before - 1:+.1%}" if before > 0 and after >= 0 else ""
+    return f"{after / before - 1:+z.1%}".replace("+0.0%", "0%") if before > 0 and after >= 0 else ""
 
 
 def against_bound(plan: Plan) -> tuple[str, str] | None:

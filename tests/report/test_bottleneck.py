@@ -1,0 +1,46 @@
+import pytest
+
+from simsched.formats.timeline import timeline
+from simsched.model import Host, Speeds
+from simsched.planning.planner import plan
+from simsched.report.bottleneck import find_bottleneck
+from simsched.report.what_ifs import what_ifs
+from support.scenarios import scenario_of
+
+TEN = {"time": 10}
+CASES = {
+    "cores": (scenario_of(2, TEN, TEN, TEN, TEN), 10),
+    "bus": (scenario_of(2, TEN | {"bus": 100}, TEN | {"bus": 100}), 10),
+    "cores_and_bus": (scenario_of(1, TEN | {"bus": 100}, TEN | {"bus": 100}), 10),
+    "critical_path": (scenario_of(2, TEN, TEN | {"after": ("a",)}), 10),
+    "releases": (scenario_of(2, TEN, TEN | {"release": 30}), 10),
+    "memory": (scenario_of(Host(2, memory=10), TEN | {"memory": 6}, TEN | {"memory": 6}), 10),
+    "energy_budget": (scenario_of(Host(1, speeds=Speeds.of([0.5, 1])), TEN, energy_budget=5), 10),
+}
+
+
+def bottleneck(scenario, seconds):
+    made = plan(scenario, "list")
+    return find_bottleneck(scenario, made, timeline(scenario, made.pieces), what_ifs(scenario, made, seconds))
+
+
+@pytest.mark.parametrize("resource", CASES)
+def test_the_limit_is_named_with_what_more_of_it_buys(resource):
+    scenario, makespan = CASES[resource]
+    found = bottleneck(scenario, 0.2)
+    assert found.resource == resource
+    assert next(own.value for own in found.what_ifs if own.resource == resource) == pytest.approx(makespan)
+    assert found.verdict.endswith(f"to {makespan} s.")
+
+
+def test_one_long_job_is_the_critical_path():
+    found = bottleneck(scenario_of(4, {"time": 100}, TEN), 0.2)
+    assert (found.resource, "No single change" in found.verdict) == ("critical_path", True)
+
+
+@pytest.mark.parametrize("resource", ["cores", "bus", "critical_path", "energy_budget"])
+def test_without_planning_again_the_limit_is_the_most_used_thing(resource):
+    scenario = scenario_of(4, *[TEN | {"bus": 100}] * 6) if resource == "bus" else CASES[resource][0]
+    found = bottleneck(scenario, 0)
+    assert found.resource == resource
+    assert all(own.value is None and own.lower_bound > 0 for own in found.what_ifs)
