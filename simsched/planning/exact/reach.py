@@ -23,18 +23,25 @@ def refusal(scenario: Scenario) -> str | None:
 
 def within_reach(scenario: Scenario, seconds: float) -> bool:
     """Whether an exact search is likely to close the gap in this time."""
+    jobs = len(scenario.jobs)
+    if _seconds("stages", "makespan", jobs / 2) > seconds:  # not even at its easiest
+        return False
     try:
         name, catalogue = fitting(scenario, SEARCHES + MODELS)
     except OutOfScope:
         return False
-    jobs = len(catalogue.variants)
-    free = sum(jobs - 1 - own.bit_count() for own in catalogue.waits_for) - jobs * (jobs - 1) / 2  # unordered pairs
-    # Rough fits to the benchmark: the jobs that take one second, and the factor for each job more.
-    size = (jobs + (1 + math.sqrt(1 + 8 * free)) / 2) / 2 + math.log(len(catalogue.options) / jobs, 2)
-    in_a_second, growth = {"sequences": (9, 3), "stages": (6, 4)}.get(name, (3, 8))
-    if name == "stages" and scenario.objective in ("makespan", "energy", "max_lateness"):
-        in_a_second = 11
-    return float(growth ** (size - in_a_second)) <= seconds
+    unordered_pairs = jobs * (jobs - 1) / 2 - sum(own.bit_count() for own in catalogue.waits_for)
+    as_if_unordered = (1 + math.sqrt(1 + 8 * unordered_pairs)) / 2
+    choices = math.log(sum(map(len, catalogue.variants)) * len(catalogue.pools) / jobs, 4)
+    needed = _seconds(name, scenario.objective, (jobs + as_if_unordered) / 2 + choices)
+    return needed + (SECONDS_PER_CONFIGURATION * len(catalogue.running_sets) if name == "stages" else 0) <= seconds
+
+
+def _seconds(name: str, objective: str, jobs: float) -> float:
+    """Rough fits to benchmarks/exact_sizes.py: the jobs that take a second, and the factor for each job more."""
+    by_stages = (7, 4.0) if objective.startswith("total") else (14, 1.6)
+    in_a_second, growth = {"sequences": (10, 2.5), "stages": by_stages}.get(name, (4, 8.0))
+    return math.pow(growth, min(jobs, 100) - in_a_second)
 
 
 def fitting(scenario: Scenario, names: tuple[str, ...]) -> tuple[str, Catalogue]:

@@ -38,7 +38,9 @@ def settings_from(parameters: Mapping[str, object]) -> Settings:
     if formulation in SEARCHES and (solver or points):
         name = "solver" if solver else "event_points"
         raise InputError(f"the formulation {formulation} takes no {name}; {' and '.join(MODELS)} do")
-    path = Path(given["write"]).expanduser() if "write" in given else None
+    path = Path(given["write"]) if "write" in given else None
     if path is not None and path.suffix.lower() not in (".lp", ".mps"):
         raise InputError(f"write must name a file that ends in .lp or .mps, not {given['write']!r}")
+    if path is not None and not path.parent.is_dir():
+        raise InputError(f"cannot write the model to {path}: there is no folder {path.parent}")
     return Settings(formulation, solver and solver.upper(), int(points) if points else None, path)

@@ -48,12 +48,12 @@ class ModelRun:
     @property
     def caveat(self) -> str | None:
         """Why the model's optimum need not be the scenario's."""
+        points = self.rounds[-1]
+        had = f"The model had {points} event point{'s' * (points > 1)}"
         if self.enough is None:
-            return f"No number of event points is known to hold an optimal plan here; the model had {self.rounds[-1]}."
-        if self.rounds[-1] < self.enough:
-            needed = f"{self.enough:,}" if self.enough < 10**9 else "over a billion"
-            return f"The model had {self.rounds[-1]} event points, and a proof needs {needed}."
-        return None
+            return f"{had}; no number of them is known to be enough for a proof here."
+        needed = f"{self.enough:,}" if self.enough < 10**9 else "over a billion"
+        return f"{had}, and a proof needs {needed}." if points < self.enough else None
 
     def write(self, path: Path, best: Incumbent) -> None:
         """In seconds and joules, and with room for the best plan so far, so that it has a solution."""
