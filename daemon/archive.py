@@ -16,7 +16,7 @@ from simsched.client.folder import Folder
 from simsched.client.messages import LARGEST_LOG_CHUNK, Logs, to_json
 from simsched.model import InputError
 from simsched_daemon.records import UNFINISHED, Header, JobRecord
-from simsched_daemon.store import explained
+from simsched_daemon.store import explained, open_to_read
 
 
 def batch_number(name: str) -> int:
@@ -107,8 +107,7 @@ class Archive:
         """One view of the database, shared by nested uses."""
         with explained(self._folder.database):
             if not hasattr(self._own, "database"):
-                address = f"{self._folder.database.as_uri()}?mode=ro"
-                self._own.database = sqlite3.connect(address, uri=True, isolation_level=None)
+                self._own.database = open_to_read(self._folder.database)
             database: sqlite3.Connection = self._own.database
             if database.in_transaction:
                 yield database

@@ -124,7 +124,8 @@ class Lifecycle:
         if batch not in self._replanning and batch.header.planning.algorithm == "auto":
             self._replanning.add(batch)
             planning = Planning(time_limit=request.seconds, seed=batch.header.planning.seed)
-            self._searchers.run(batch, partial(tasks.plan, request.scenario, planning, 1), done, done, polite=True)
+            task = partial(tasks.plan, request.scenario, planning, 1, request.start_from)
+            self._searchers.run(batch, task, done, done, polite=True)
 
     def _fail(self, batch: Batch, error: SimschedError) -> None:
         if not batch.closing:

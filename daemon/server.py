@@ -64,6 +64,7 @@ class Server:
                     StoppedError("the daemon was stopped; running jobs go on, and the next one adopts them")
                 )
             self.store.sync()
+            self.store.consolidate()
         finally:
             self.throttle.restore()
             self._gate.close()

@@ -4,7 +4,7 @@ import json
 import os
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import msgspec
@@ -49,6 +49,10 @@ def explained(path: Path) -> Iterator[None]:
         raise StoreError(f"cannot use {path}: {error}{hint}") from None
 
 
+def open_to_read(path: Path) -> sqlite3.Connection:
+    return sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True, isolation_level=None)
+
+
 def job_row(job: JobRecord) -> JobRow:
     values = msgspec.structs.astuple(job)
     shown, kept = zip(SHOWN_FIELDS, values, strict=False), zip(KEPT_FIELDS, values[len(SHOWN_FIELDS) :], strict=True)
@@ -69,13 +73,19 @@ class Store:
         self._jobs: dict[tuple[int, int], JobRecord] = {}
         self._documents: dict[tuple[int, str], str | None] = {}
         with explained(self.path):
+            if self.path.exists():
+                self._examine()
             self._database = sqlite3.connect(self.path, isolation_level=None)
             self._prepare(folder)
 
+    def _examine(self) -> None:
+        """Read-only, since merely closing a writer would copy the write-ahead log into a damaged file."""
+        with closing(open_to_read(self.path)) as database:
+            if (verdict := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+                raise sqlite3.DatabaseError(" ".join(verdict.split()))
+
     def _prepare(self, folder: Folder) -> None:
         run = self._database.execute
-        if (verdict := run("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
-            raise sqlite3.DatabaseError(" ".join(verdict.split()))
         if (version := run("PRAGMA user_version").fetchone()[0]) not in (0, VERSION):
             raise StoreError(f"{self.path} has version {version}, and this simsched reads version {VERSION}")
         for setting in ("journal_mode = WAL", "synchronous = NORMAL", "secure_delete = ON"):
@@ -143,11 +153,12 @@ class Store:
         with self._transaction() as database:
             for table, key in (("jobs", "batch"), ("documents", "batch"), ("batches", "id")):
                 database.executemany(f"DELETE FROM {table} WHERE {key} = ?", [(batch,) for batch in batches])
-        with suppress(sqlite3.Error):  # the log may still hold the deleted environments
-            self._database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        self.consolidate()  # the log may still hold the deleted environments
 
-    def close(self) -> None:
-        self._database.close()
+    def consolidate(self) -> None:
+        """Empty the write-ahead log into the database file, if the disk and the readers allow."""
+        with suppress(sqlite3.Error):
+            self._database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:

@@ -33,11 +33,11 @@ def file_order(scenario: Scenario, planning: Planning) -> tuple[Plan, str] | Non
     return listed if unknown or listed[0].value - (listed[0].lower_bound or 0) <= NOT_WORTH_A_SEARCH else None
 
 
-def plan(scenario: Scenario, planning: Planning, threads: int) -> tuple[Plan, str]:
+def plan(scenario: Scenario, planning: Planning, threads: int, start_from: Plan | None = None) -> tuple[Plan, str]:
     """The plan, and the same in JSON."""
     from simsched.planning import planner
 
-    made = planner.plan(scenario, workers=threads, **msgspec.structs.asdict(planning))
+    made = planner.plan(scenario, workers=threads, start_from=start_from, **msgspec.structs.asdict(planning))
     return made, to_json(plan_to_document(made))
 
 

@@ -1,0 +1,79 @@
+"""History, replanning, frequencies and energy. The last two use a made-up /sys."""
+
+import psutil
+import pytest
+
+import simsched
+from simsched.hardware.affinity import usable_cpus
+from simsched.hardware.cpufreq import journal_path
+from support import sysfs
+from support.daemon import needs_two_cpus, until
+
+HELD = "touch started; until [ -e go ]; do sleep 0.02; done"
+SLOW = {"host": {"cores": 1, "speeds": [0.6]}}
+
+
+def test_a_command_list_starts_without_a_search_and_is_known_the_second_time(daemon, monkeypatch):
+    monkeypatch.chdir(daemon.work)
+    (daemon.work / "commands").write_text("sleep 0.3\ntrue\nfalse\n")
+    first = daemon.wait(daemon.client.submit(simsched.load("commands", cores=1)))
+    assert first.plan.algorithm == "list"
+    process = psutil.Process(daemon.pid)
+    assert [child.pid for child in process.children()] in ([daemon.supervisor()], [])
+    assert not any("llvmlite" in mapping.path for mapping in process.memory_maps())
+    slow, quick, failed = simsched.load("commands", cores=1).jobs
+    assert slow.time == pytest.approx(first.jobs[0]["end"] - first.jobs[0]["start"])
+    assert (slow.guessed, quick.guessed, failed.guessed) == (False, False, True)
+
+
+@needs_two_cpus
+def test_a_learnt_time_is_corrected_for_the_contention_of_its_run(daemon, monkeypatch):
+    monkeypatch.chdir(daemon.work)
+    batch = daemon.run({"run": "sleep 0.2", "bus": 100}, {"run": "sleep 2", "bus": 100}, cores=2)
+    short, long = batch.jobs
+    together = min(short["end"], long["end"]) - max(short["start"], long["start"])
+    learnt = simsched.load({"jobs": [{"run": "sleep 0.2", "bus": 100}]}).jobs[0].time
+    assert together > 0
+    assert learnt == pytest.approx(short["end"] - short["start"] - together / 2)  # half the bus, so half the pace
+
+
+def test_without_cpufreq_a_batch_is_planned_at_nominal_speed_and_says_so(daemon, tmp_path):
+    (policy,) = sysfs.add_cpufreq(tmp_path, [usable_cpus()])
+    daemon.start(root=tmp_path)
+    batch = daemon.run(f"cat {policy}/scaling_governor", keys=SLOW)
+    assert (batch.plan.pieces[0].speed, daemon.output(batch)) == (1, b"schedutil\n")
+    assert "nominal speed" in batch.notes[0]
+    assert "--dvfs" in batch.notes[0]
+    assert batch.measured_energy is None
+    assert "modelled" in batch.run.notes[-1]
+
+
+def test_a_job_runs_at_its_frequency_and_its_energy_is_measured(daemon, tmp_path):
+    (policy,) = sysfs.add_cpufreq(tmp_path, [usable_cpus()])
+    counter = sysfs.add_rapl(tmp_path)["intel-rapl:0"]
+    daemon.start("--dvfs", root=tmp_path)
+    batch = daemon.run(f"cat {policy}/scaling_governor {policy}/scaling_setspeed; echo 7000000 > {counter}", keys=SLOW)
+    assert daemon.output(batch) == b"userspace\n1800000\n"  # 0.6 of 3 GHz
+    assert batch.run.pieces[0].speed == pytest.approx(0.6)
+    assert (policy / "scaling_governor").read_text() == "schedutil\n"
+    assert batch.measured_energy == 7
+
+
+@pytest.mark.parametrize("ending", ["stop", "crash", "crash of all"])
+def test_frequencies_are_restored_however_the_daemon_ends(daemon, tmp_path, ending):
+    (policy,) = sysfs.add_cpufreq(tmp_path, [usable_cpus()])
+    daemon.start("--dvfs", root=tmp_path)
+    daemon.submit(HELD, keys=SLOW)
+    until((daemon.work / "started").exists)
+    assert (policy / "scaling_governor").read_text() == "userspace\n"
+    if ending == "stop":
+        daemon.client.stop_daemon()
+    else:
+        daemon.kill()
+        if ending == "crash of all":
+            daemon.kill(daemon.supervisor())
+        (daemon.work / "go").touch()
+        if ending == "crash of all":
+            daemon.start(root=tmp_path)
+    until(lambda: not journal_path().exists())
+    assert (policy / "scaling_governor").read_text() == "schedutil\n"
