@@ -14,11 +14,12 @@ from dataclasses import replace
 from simsched.model import InputError, NoPlanError, Scenario
 from simsched.planning import clock
 from simsched.planning.effort import Draft, Effort
+from simsched.planning.exact import reach
 from simsched.planning.features import Feature, features
 from simsched.planning.record import Record
 from simsched.planning.retiming import retime
 from simsched.planning.rules import file_order
-from simsched.planning.table import PLANNERS, accepting
+from simsched.planning.table import PLANNERS
 
 _GUESSED = "No job's time is known yet, so the jobs keep their order."
 
@@ -38,6 +39,8 @@ def search(scenario: Scenario, effort: Effort, *, exactly: bool = False) -> Draf
             with suppress(ValueError):  # its order no longer fits the precedence or the memory
                 record.offer(retime(scenario, effort.start_from.pieces, keep_starts=keep_starts))
     _try_quick_algorithms(scenario, effort, record)
+    if exactly:  # a tiny scenario closes before the engine has loaded
+        _try_exact_models(scenario, effort.share(0.25), record, 0.1)
     if record.proven or effort.over:
         return record.draft()
 
@@ -51,8 +54,8 @@ def search(scenario: Scenario, effort: Effort, *, exactly: bool = False) -> Draf
     with ThreadPoolExecutor(effort.workers) as pool:
         campaign = Campaign(scenario, effort, record, pool)
         campaign.begin()
-        if exactly and not record.proven:
-            _try_exact_models(scenario, effort, record)
+        if exactly:
+            _try_exact_models(scenario, effort.share(0.5), record, 10.0)
         if not record.proven:
             _bound_by_preemption(scenario, effort, record)
         if not record.proven:
@@ -62,9 +65,10 @@ def search(scenario: Scenario, effort: Effort, *, exactly: bool = False) -> Draf
 
 
 def _try_quick_algorithms(scenario: Scenario, effort: Effort, record: Record) -> None:
-    for planner in accepting(scenario):
+    used = features(scenario)
+    for planner in (row for row in PLANNERS.values() if row.seeds_auto and not row.refusal(scenario, used)):
         # Whatever the limit, the result is no worse than `greedy`.
-        if planner.seeds_auto and not record.proven and (not effort.over or planner is PLANNERS["greedy"]):
+        if not record.proven and (not effort.over or planner is PLANNERS["greedy"]):
             with suppress(InputError, NoPlanError):
                 record.take(planner.run(scenario, replace(effort.share(planner.share_in_auto), report=_ignore)))
             record.report()
@@ -74,15 +78,16 @@ def _ignore(_: object) -> None:
     pass
 
 
-def _try_exact_models(scenario: Scenario, effort: Effort, record: Record) -> None:
+def _try_exact_models(scenario: Scenario, effort: Effort, record: Record, seconds: float) -> None:
+    """Call on them if they are likely to close the gap in so many seconds, and allow three times that."""
+    if record.proven or not reach.within_reach(scenario, min(effort.seconds_left, seconds)):
+        return
     with clock.starting_up():
-        from simsched.planning.exact import reach
-    stage = replace(effort.share(0.5), report=_ignore)
-    if reach.within_reach(scenario, min(stage.seconds_left, 10.0)):
-        with clock.starting_up():
-            from simsched.planning.exact.planner import improve
-        if draft := improve(scenario, stage, None if record.value is None else record.draft()):
-            record.take(draft)
+        from simsched.planning.exact.planner import improve
+    deadline = min(effort.deadline, clock.now() + 3 * seconds) if effort.deadline < math.inf else math.inf
+    incumbent = None if record.value is None else record.draft()
+    if draft := improve(scenario, replace(effort, deadline=deadline, report=_ignore), incumbent):
+        record.take(draft)
 
 
 def _bound_by_preemption(scenario: Scenario, effort: Effort, record: Record) -> None:
