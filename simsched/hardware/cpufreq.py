@@ -1,62 +1,38 @@
 """Setting CPU frequencies, and putting the settings back even after a crash.
 
-Frequencies are in kHz. Speed 1 is the highest that a policy allowed before it was touched, because that is about
+Speed 1 is the highest frequency that a policy allowed before it was touched, because that is about
 where jobs run, and are measured, under the usual governors.
 """
 
 import contextlib
 import json
 import os
+import time
 from collections.abc import Iterable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Self
 
-from simsched.hardware.sysfs import CPUS, ROOT, cpu_list, read_cpus, read_number, read_text
+from simsched.hardware.policies import (
+    GOVERNOR,
+    MAX,
+    MIN,
+    SETSPEED,
+    Policy,
+    put_back,
+    read_policies,
+    write_limits,
+    write_setting,
+)
+from simsched.hardware.sysfs import CPUS, ROOT, cpu_list, read_text
 from simsched.home import home
 from simsched.model import SimschedError, Speeds
 
 JOURNAL_VERSION = 1
-GOVERNOR, SETSPEED, MIN, MAX = "scaling_governor", "scaling_setspeed", "scaling_min_freq", "scaling_max_freq"
-
-
-@dataclass(frozen=True)
-class Policy:
-    """CPUs that share one frequency."""
-
-    folder: Path
-    cpus: tuple[int, ...]
-    driver: str
-    lowest: int
-    nominal: int
-    steps: tuple[int, ...]  # ascending; empty where the driver takes any frequency
-    userspace: bool  # it offers the governor that `scaling_setspeed` needs; the active pstate drivers do not
-
-    def frequency(self, speed: float) -> int:
-        """The lowest frequency that gives at least this speed, so that no job takes longer than planned."""
-        wanted = min(max(round(speed * self.nominal), self.lowest), self.nominal)
-        return next((step for step in self.steps if step >= wanted * (1 - 1e-4)), wanted)
+SETTLING_SECONDS = 0.2
 
 
 def journal_path() -> Path:
     return home() / "cpufreq.json"
-
-
-def read_policies(root: Path = ROOT) -> list[Policy]:
-    policies = []
-    for folder in sorted((root / CPUS / "cpufreq").glob("policy[0-9]*")):
-        cpus, lowest, nominal = (
-            read_cpus(folder / "affected_cpus"),
-            read_number(folder / MIN),
-            read_number(folder / MAX),
-        )
-        if cpus and lowest and nominal:  # a policy whose CPUs are all offline cannot be read
-            listed = (read_text(folder / "scaling_available_frequencies") or "").split()
-            steps = tuple(sorted(int(step) for step in listed if step.isdigit() and lowest <= int(step) <= nominal))
-            userspace = "userspace" in (read_text(folder / "scaling_available_governors") or "").split()
-            driver = read_text(folder / "scaling_driver") or "unknown"
-            policies.append(Policy(folder, cpus, driver, lowest, nominal, steps, userspace))
-    return policies
 
 
 class Frequencies:
@@ -113,11 +89,12 @@ class Frequencies:
         failures = []
         for name, settings in self._saved.items():
             try:
-                _put_back(self._root / CPUS / "cpufreq" / name, settings)
+                put_back(self._root / CPUS / "cpufreq" / name, settings)
             except SimschedError as error:
                 failures.append(error)
         if failures:
             raise SimschedError(f"{failures[0]}; the settings to restore are kept in {self._journal}")
+        self._await_limits()
         self._journal.unlink(missing_ok=True)
         self._saved, self._wanted, self._set = {}, {}, {}
 
@@ -142,6 +119,16 @@ class Frequencies:
             self._lock = None
             self.restore()
 
+    def _await_limits(self) -> None:
+        """Newer kernels apply a limit a moment after it is written. Read too soon, ours would pass for the user's."""
+        patience = time.monotonic() + SETTLING_SECONDS
+        for name, settings in self._saved.items():
+            folder = self._root / CPUS / "cpufreq" / name
+            while time.monotonic() < patience and any(
+                read_text(folder / limit) != settings[limit] for limit in (MIN, MAX) if limit in settings
+            ):
+                time.sleep(0.002)
+
     def _covering(self, cpus: Iterable[int]) -> list[Policy]:
         wanted = frozenset(cpus)
         return [policy for policy in self.policies if not wanted.isdisjoint(policy.cpus)]
@@ -151,14 +138,14 @@ class Frequencies:
         frequency = policy.frequency(max((self._wanted[cpu] for cpu in policy.cpus if cpu in self._wanted), default=1))
         if frequency == policy.nominal:
             if self._set.pop(name, None):
-                _put_back(policy.folder, self._saved[name])
+                put_back(policy.folder, self._saved[name])
         elif self._set.get(name) != frequency:
             self._save(policy)
             if policy.userspace:
-                _write(policy.folder / GOVERNOR, "userspace")
-                _write(policy.folder / SETSPEED, frequency)
+                write_setting(policy.folder / GOVERNOR, "userspace")
+                write_setting(policy.folder / SETSPEED, frequency)
             else:
-                _write_limits(policy.folder, frequency, frequency)
+                write_limits(policy.folder, frequency, frequency)
             self._set[name] = frequency
         return frequency / policy.nominal
 
@@ -194,25 +181,3 @@ class Frequencies:
 
     def _boot(self) -> str | None:
         return read_text(self._root / "proc/sys/kernel/random/boot_id")
-
-
-def _put_back(folder: Path, settings: dict[str, str]) -> None:
-    if MIN in settings:
-        _write_limits(folder, int(settings[MIN]), int(settings[MAX]))
-    for name in (GOVERNOR, SETSPEED):
-        if name in settings:
-            _write(folder / name, settings[name])
-
-
-def _write_limits(folder: Path, lowest: int, highest: int) -> None:
-    """Older kernels refuse a minimum above the maximum, even between two writes."""
-    writes = [(MIN, lowest), (MAX, highest)]
-    for name, value in reversed(writes) if lowest > (read_number(folder / MAX) or 0) else writes:
-        _write(folder / name, value)
-
-
-def _write(path: Path, value: object) -> None:
-    try:
-        path.write_text(f"{value}\n")
-    except OSError as error:
-        raise SimschedError(f"cannot write {value} to {path}: {error.strerror}") from None

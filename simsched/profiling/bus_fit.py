@@ -2,7 +2,9 @@
 
 import math
 import statistics
+from bisect import bisect_left
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 from simsched.hardware.topology import Groups
@@ -30,7 +32,7 @@ def fit_scaling(samples: Sequence[Sample], buses: Groups) -> ScalingFit:
 
     def fit(demand: float) -> ScalingFit:
         paces = [_pace(demand, [demand] * (crowd - 1)) for crowd in crowds]
-        rate = statistics.geometric_mean(own / pace for own, pace in zip(measured, paces, strict=True))
+        rate = _least_relative_error([own / pace for own, pace in zip(measured, paces, strict=True)])
         rates = tuple(rate * pace for pace in paces)
         error = statistics.fmean(abs(fitted / own - 1) for fitted, own in zip(rates, measured, strict=True))
         return ScalingFit(rate, demand, error, rates)
@@ -64,6 +66,13 @@ def demand_beside_streams(own: Slowdown, theirs: Slowdown, streams: int, stream_
         return round(math.log(own_pace / own.pace) ** 2 + math.log(their_pace / theirs.pace) ** 2, 12)
 
     return min(DEMANDS, key=misfit)
+
+
+def _least_relative_error(values: Sequence[float]) -> float:
+    """The number nearest to these in mean relative error: their median, with each weighted by its reciprocal."""
+    ordered = sorted(values)
+    weights = list(accumulate(1 / value for value in ordered))
+    return ordered[bisect_left(weights, weights[-1] / 2)]
 
 
 def _pace(demand: float, others: Sequence[float]) -> float:

@@ -20,6 +20,7 @@ from simsched.profiling.blas import LIBRARY_VARIABLE, mkl_path
 from simsched.profiling.crew import Crew
 from simsched.profiling.estimates import HYBRID
 from simsched.profiling.history import History, history_path
+from simsched.profiling.layout import Layout
 from simsched.profiling.profile_file import is_of_this_machine, own_path, stored_profile
 
 FRESH_DAYS = 180
@@ -112,10 +113,10 @@ def _profile(topology: Topology, library: str | None) -> Finding:
         return Finding("profile", False, str(error))
     if profile is None:
         return Finding("profile", False, "there is none", MEASURE)
-    found, measured = f"{own_path()}, of {profile.measured}", {cpu for bus in profile.buses for cpu in bus}
+    found = f"{own_path()}, of {profile.measured}"
     if not is_of_this_machine(profile):
         fault = f"it is of {profile.processor}"
-    elif unseen := [cpu for threads in topology.cores if measured.isdisjoint(threads) for cpu in threads]:
+    elif unseen := topology.ids - Layout(topology, profile).measured_bus.keys():
         fault = f"it does not cover CPU {cpu_list(unseen)}"
     elif library and library != profile.library:
         fault = f"it was measured with {profile.library}"

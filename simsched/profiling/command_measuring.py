@@ -26,7 +26,7 @@ class Bench:
 
     def __init__(self, rounds: int, *, scaling: bool = False, thoroughness: Thoroughness | None = None) -> None:
         require_linux()
-        self._rounds, self._scaling, self._thoroughness = rounds, scaling, thoroughness or Thoroughness()
+        self._rounds, self._scaling, self._thoroughness = rounds, scaling, thoroughness or Thoroughness(5 * rounds)
         self._layout, self._directory, self._stack = this_layout(), str(Path.cwd()), ExitStack()
         self._bus = max(self._layout.chosen(), key=len)
 

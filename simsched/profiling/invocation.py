@@ -1,10 +1,12 @@
 """How a job is started on so many cores: the same when it is measured as when it is dispatched."""
 
+import re
+
 from simsched.model import Job
 from simsched.profiling.kernels import kernel_command
 
 SHELL = "/bin/sh"
-WIDTH_PLACEHOLDER = "{cores}"
+WIDTH_PLACEHOLDER = re.compile(r"(?<!\$)\{cores\}")  # ${cores} is the shell's
 WIDTH_VARIABLES = (
     "SIMSCHED_CORES",
     "OMP_NUM_THREADS",
@@ -15,6 +17,8 @@ WIDTH_VARIABLES = (
     "NUMBA_NUM_THREADS",
     "RAYON_NUM_THREADS",
     "JULIA_NUM_THREADS",
+    "GOMAXPROCS",
+    "POLARS_MAX_THREADS",
 )
 
 
@@ -22,7 +26,7 @@ def arguments(job: Job, width: int) -> list[str]:
     if job.run is None:
         return kernel_command(job)
     words = (SHELL, "-c", job.run) if isinstance(job.run, str) else job.run
-    return [word.replace(WIDTH_PLACEHOLDER, str(width)) for word in words]
+    return [WIDTH_PLACEHOLDER.sub(str(width), word) for word in words]
 
 
 def width_variables(width: int) -> dict[str, str]:

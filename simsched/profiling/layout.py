@@ -19,21 +19,18 @@ class Layout:
     profile: Profile | None = None
 
     @property
+    def measured_bus(self) -> dict[int, int]:
+        """The profile's bus of each usable CPU that it covers. A core's first thread speaks for its others."""
+        bus_of = {cpu: bus for bus, cpus in enumerate(self.profile.buses if self.profile else ()) for cpu in cpus}
+        found = {cpu.id: bus_of.get(cpu.id, bus_of.get(cpu.core)) for cpu in self.topology.cpus}
+        return {cpu: bus for cpu, bus in found.items() if bus is not None}
+
+    @property
     def buses(self) -> Groups:
         """Every usable CPU, as the profile found them to contend, else by memory node. Second threads come last."""
-        groups = self.topology.nodes
-        if self.profile:
-            found = {cpu: bus for bus, cpus in enumerate(self.profile.buses) for cpu in cpus}
-            cores = [
-                (next((found[cpu] for cpu in threads if cpu in found), None), threads)
-                for threads in self.topology.cores
-            ]
-            if all(bus is not None for bus, _ in cores):
-                members = (
-                    tuple(cpu for own, threads in cores if own == bus for cpu in threads)
-                    for bus in range(len(self.profile.buses))
-                )
-                groups = tuple(filter(None, members))
+        groups, found = self.topology.nodes, self.measured_bus
+        if len(found) == len(self.topology.cpus):
+            groups = tuple(tuple(cpu for cpu in found if found[cpu] == bus) for bus in sorted(set(found.values())))
         first = set(self.topology.one_thread_per_core().ids)
         return tuple(tuple(sorted(cpus, key=lambda cpu: cpu not in first)) for cpus in groups)
 

@@ -1,10 +1,7 @@
 """Fitting the power rule to measured watts."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
-
-import numpy as np
-from scipy.optimize import nnls
 
 from simsched.model import Power
 from simsched.model.host import HIGHEST_ALPHA
@@ -27,6 +24,9 @@ def fit_power(readings: Sequence[Reading]) -> PowerFit:
 
     For a given alpha the rule is linear in the other two, so alpha is scanned and they are solved for.
     """
+    import numpy as np  # most machines have no energy counters, and should not wait for these
+    from scipy.optimize import nnls
+
     busy, speeds, watts = np.array(readings, dtype=float).T
     settings = {(reading.busy, reading.speed if reading.busy else 0) for reading in readings}
     alpha_fitted = len(set(speeds[busy > 0])) > 1 and len(settings) > 2
@@ -36,6 +36,12 @@ def fit_power(readings: Sequence[Reading]) -> PowerFit:
         (idle, core), misfit = nnls(terms, np.ones_like(watts))
         return misfit, Power(alpha, float(core), float(idle)), float(np.abs(terms @ (idle, core) - 1).mean())
 
-    alphas = [step / 100 for step in range(101, 100 * HIGHEST_ALPHA + 1)] if alpha_fitted else [Power().alpha]
-    _, power, error = min(map(solve, alphas), key=lambda solved: solved[0])
+    def best(hundredths: Iterable[int]) -> int:
+        return min((own for own in hundredths if 100 < own <= 100 * HIGHEST_ALPHA), key=lambda own: solve(own / 100)[0])
+
+    alpha = Power().alpha
+    if alpha_fitted:
+        rough = best(range(110, 100 * HIGHEST_ALPHA + 1, 10))
+        alpha = best(range(rough - 9, rough + 10)) / 100
+    _, power, error = solve(alpha)
     return PowerFit(power, error, alpha_fitted)

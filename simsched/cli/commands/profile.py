@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from simsched.cli.batches import WithWords
 from simsched.cli.options import err, json_option, load_scenario, out, print_json, scenario_options
 from simsched.home import private_home
 from simsched.model import Host, InputError, Job, Scenario, SimschedError
@@ -25,17 +26,7 @@ FILE = click.Path(dir_okay=False, writable=True, path_type=Path)
 log = logging.getLogger("simsched")
 
 
-class _WithCommand(click.Command):
-    """Hands on what follows `--` as `words`, which click would not tell from a scenario's name."""
-
-    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        end = args.index("--") if "--" in args else None
-        rest = super().parse_args(ctx, args[:end])
-        ctx.params["words"] = None if end is None else tuple(args[end + 1 :])
-        return rest
-
-
-@click.command("profile", cls=_WithCommand)
+@click.command("profile", cls=WithWords)
 @click.argument("source", metavar="[SCENARIO | -- COMMAND...]", required=False)
 @click.option(
     "--rounds", type=click.IntRange(1, 1000), metavar="N", help="Rounds of measuring; more see through noise."
@@ -66,8 +57,7 @@ def command(source: str | None, words: tuple[str, ...] | None, **options: Any) -
     for path in filter(None, (options["output"], options["html"])):
         if not os.access(path if path.exists() else path.parent, os.W_OK):
             raise InputError(f"{path}: its folder is missing, or may not be written")
-    for number in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
-        signal.signal(number, lambda own, _: sys.exit(128 + own))  # unwinding ends the jobs and restores frequencies
+    click.get_current_context().with_resource(_unwinding_on_signals())
     if of_machine:
         _machine(options)
     else:
@@ -156,6 +146,20 @@ def _jobs(scenario: Scenario, options: dict[str, Any]) -> None:
         draw_measurements(found, options["html"])
     if failures:
         raise SimschedError("\n".join(f"{job.id} was not measured: {cause}" for job, cause in failures))
+
+
+@contextmanager
+def _unwinding_on_signals() -> Iterator[None]:
+    """So that `kill`, or a closed terminal, ends the jobs and restores the frequencies too."""
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    fatal = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]  # not under nohup
+    for number in fatal:
+        signal.signal(number, lambda own, _: sys.exit(128 + own))
+    try:
+        yield
+    finally:
+        for number in fatal:
+            signal.signal(number, signal.SIG_DFL)
 
 
 @contextmanager

@@ -1,0 +1,225 @@
+import json
+import logging
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import psutil
+import pytest
+
+import simsched
+from simsched.cli.main import main
+from simsched.hardware.affinity import usable_cpus
+from simsched.hardware.cpufreq import Frequencies
+from simsched.model import Job, SimschedError
+from simsched.profiling.checkup import check_machine
+from simsched.profiling.command_measuring import Bench
+from simsched.profiling.machine_measuring import measure_machine
+from simsched.profiling.processes import Launch, busy_note, time_process
+from simsched.profiling.profile_file import own_path, read_profile, write_profile
+from simsched.profiling.streams import Thoroughness
+from support import sysfs
+from support.profiles import round_profile
+
+BRIEF = Thoroughness(rounds=2, seconds=0.002, least_working_set=8 << 20, longest_pass=0.02, power_seconds=0.05)
+CPUS = usable_cpus()[:2]
+two_cpus = pytest.mark.skipif(len(CPUS) < 2, reason="needs two CPUs")
+
+
+@pytest.fixture(autouse=True)
+def small_machine(tmp_path, monkeypatch):
+    """Two CPUs at most, whatever the tests run on."""
+    monkeypatch.chdir(tmp_path)
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, CPUS)
+    yield sysfs.add_cpus(tmp_path / "root", {cpu: (0, 0, 0, cpu) for cpu in CPUS}, cache="2048K")
+    os.sched_setaffinity(0, allowed)
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """The program, in this process."""
+    monkeypatch.setattr(logging.getLogger("simsched"), "handlers", [])
+    monkeypatch.setattr(logging.getLogger("simsched"), "propagate", True)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["simsched", *arguments])
+        with pytest.raises(SystemExit) as ending:
+            main()
+        return subprocess.CompletedProcess(arguments, ending.value.code, *capsys.readouterr())
+
+    yield run
+    logging.getLogger("simsched").setLevel(logging.NOTSET)
+
+
+def wait_until(condition):
+    end = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < end
+        time.sleep(0.02)
+
+
+def is_gone(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+@two_cpus
+def test_the_machine_is_measured_with_its_speeds_and_power(small_machine, monkeypatch):
+    """The kernels are real. The watts follow the frequencies in the tree."""
+    policies = sysfs.add_cpufreq(small_machine, [(cpu,) for cpu in CPUS], "intel_pstate")
+    sysfs.add_rapl(small_machine)
+    busy, set_speed = [], Frequencies.set
+
+    def watts(meter, seconds):
+        speeds = [int((policy / "scaling_max_freq").read_text()) / 3e6 for policy in policies[: len(busy)]]
+        return 20 + sum(6 * speed**3 for speed in speeds)
+
+    def note_busy(self, cpus, speed):
+        busy[:] = cpus
+        return set_speed(self, cpus, speed)
+
+    monkeypatch.setattr("simsched.profiling.power_measuring._watts", watts)
+    monkeypatch.setattr(Frequencies, "set", note_busy)
+    done = []
+    profile = measure_machine(BRIEF, lambda stage, part: done.append(part), dvfs=True, root=small_machine)
+    assert done == sorted(done)
+    assert (profile.power.idle, profile.power.core, profile.power.alpha) == pytest.approx((20, 6, 3))
+    assert profile.speeds.min == 0.4
+    assert (policies[0] / "scaling_min_freq").read_text() == "1200000\n"
+    assert (profile.buses, profile.copies) == ((CPUS,), 2)
+    for curve in profile.kernels.values():
+        assert curve.startup > 0
+        assert curve.points[-1].seconds > curve.points[0].seconds
+        assert curve.points[0].bus == 0
+    assert profile.kernels["asum"].points[-1].size * 8 == 16 << 20  # eight times the cache
+    write_profile(profile, own_path())
+    assert read_profile(own_path()) == profile
+
+
+def test_one_core_without_mkl_and_with_dead_counters_says_so(small_machine, monkeypatch):
+    monkeypatch.setenv("SIMSCHED_BLAS", "scipy")
+    os.sched_setaffinity(0, CPUS[:1])
+    sysfs.add_rapl(small_machine)
+    profile = measure_machine(Thoroughness(1, 0.001, 1 << 20, 0.01, 0.01), lambda *_: None, root=small_machine)
+    assert "SciPy" in profile.library
+    assert profile.power is None
+    for words in "MKL was not used", "no bus demand was measured", "counters stand still":
+        assert words in " ".join(profile.notes)
+
+
+def test_dvfs_is_refused_before_any_measuring_where_it_cannot_work(small_machine):
+    with pytest.raises(SimschedError, match="frequencies cannot be set"):
+        measure_machine(BRIEF, lambda *_: pytest.fail("it began"), dvfs=True, root=small_machine)
+
+
+@two_cpus
+def test_a_command_runs_as_often_as_announced_pinned_and_told_its_width(tmp_path):
+    line = "cores=-; echo ${cores}{cores} $OMP_NUM_THREADS $(nproc) $OWN >> runs; sleep 0.05"
+    job = Job("j", 1, run=line, max_cores=2, env={"OWN": "x"})
+    with Bench(2, scaling=True, thoroughness=BRIEF) as bench:
+        announced, found = bench.runs(job), bench.measure(job)
+    runs = (tmp_path / "runs").read_text().splitlines()
+    assert (len(runs), set(runs)) == (announced, {"-1 1 1 x", "-2 2 2 x"})
+    known = simsched.load({"jobs": [{"run": line, "env": {"OWN": "x"}, "cores": 2}]}).jobs[0]
+    assert known.time == pytest.approx(found.time(2))
+    assert known.time > 0.05
+
+
+def test_peak_memory_is_that_of_the_whole_tree_and_not_the_measurer_s():
+    hold = "import sys, os, time; data = b'x' * (60 << 20); os.mkdir(sys.argv[1])\n"
+    hold += "while len(os.listdir()) < 3: time.sleep(0.01)\ntime.sleep(1)"
+    both = Launch(["sh", "-c", '"$0" -c "$1" a & "$0" -c "$1" b; wait', sys.executable, hold])
+    assert 120 < time_process(both, CPUS, watch_memory=True).memory < 200
+    assert time_process(Launch(["sleep", "0.05"]), CPUS, watch_memory=True).memory < 10
+
+
+@pytest.mark.parametrize("watch", [False, True])
+def test_a_timeout_ends_the_command(watch):
+    with pytest.raises(SimschedError, match="timeout"):
+        time_process(Launch(["sleep", "200"], timeout=0.05), CPUS, watch_memory=watch)
+
+
+def test_a_busy_machine_is_told_by_its_usual_load():
+    assert busy_note([0, 0.1, 1.9]) is None
+    assert "1.0 CPUs" in busy_note([0, 1, 1])
+
+
+def test_a_scenario_s_jobs_are_measured_once_each_in_order_past_a_failure(cli, tmp_path):
+    jobs = [
+        {"id": "use", "run": "cat made >> used", "after": ["make"]},
+        {"id": "make", "run": "echo 1 > made"},
+        {"id": "again", "run": "echo 1 > made"},
+        {"id": "bad", "run": "echo broken >&2; exit 3"},
+        {"id": "later", "run": "touch never", "after": ["bad"]},
+        {"id": "planned only", "time": 1},
+    ]
+    (tmp_path / "batch.json").write_text(json.dumps({"jobs": jobs}))
+    done = cli("profile", "batch.json", "--rounds", "1", "--json", "--html", "jobs.html")
+    result = json.loads(done.stdout)
+    assert done.returncode == 1
+    assert "will run" in done.stderr.splitlines()[0]
+    assert [job["id"] for job in result["jobs"]] == ["make", "use"]
+    assert [job["bus"] for job in result["jobs"]] == [None, None]  # one round cannot tell
+    assert {job["id"]: job["cause"] for job in result["failed"]} == {
+        "bad": "it exited with status 3: broken",
+        "later": "it waits for 'bad', which did not run",
+    }
+    assert not (tmp_path / "never").exists()
+    assert (tmp_path / "jobs.html").exists()
+    assert [job.id for job in simsched.load("batch.json").jobs if job.guessed] == ["bad", "later"]
+
+
+def test_ending_the_measurer_ends_the_command_and_the_streams(tmp_path):
+    line = "if [ -e warm ]; then echo $$ > pid; sleep 200; fi; touch warm"
+    with subprocess.Popen([sys.executable, "-m", "simsched", "profile", "--", "sh", "-c", line]) as measurer:
+        wait_until(lambda: (tmp_path / "pid").exists())
+        family = [child.pid for child in psutil.Process(measurer.pid).children(recursive=True)]
+        measurer.terminate()
+    assert measurer.returncode == 128 + signal.SIGTERM
+    wait_until(lambda: all(map(is_gone, family)))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "words"),
+    [
+        (["--"], 2, "a command must follow"),
+        (["batch.yaml", "--", "true"], 2, "not both"),
+        (["--scaling"], 2, "is for measuring jobs"),
+        (["-o", "missing/profile.json"], 2, "folder is missing"),
+        (["--show"], 1, "no profile yet"),
+        (["--", "./missing", "--json"], 1, "cannot start: ./missing"),
+    ],
+)
+def test_misuse_gets_a_message(cli, arguments, status, words):
+    done = cli("profile", *arguments)
+    assert (done.returncode, done.stdout) == (status, "")
+    assert words in done.stderr
+
+
+def test_a_stored_profile_is_shown_and_drawn_with_its_text_as_text(cli, tmp_path):
+    write_profile(round_profile(library="[red]\x1b[2J</script>"), own_path())
+    done = cli("profile", "--show", "--html", "profile.html")
+    assert r"[red]\x1b[2J" in done.stdout
+    assert "1.60×" in done.stdout
+    assert "2J</script>" not in (tmp_path / "profile.html").read_text()
+
+
+def test_doctor_names_what_is_missing_and_what_to_do(cli, small_machine):
+    def findings():
+        return {finding.name: finding for finding in check_machine(small_machine)}
+
+    bare = findings()
+    assert all(not bare[name].ok and bare[name].advice for name in ("cpufreq", "rapl", "profile"))
+    sysfs.add_cpufreq(small_machine, [CPUS])
+    sysfs.add_rapl(small_machine)
+    write_profile(round_profile(library=bare["mkl"].found), own_path())
+    full = findings()
+    assert full["cpufreq"].ok and full["rapl"].ok
+    assert "days old" in full["profile"].found
+    write_profile(round_profile(library=bare["mkl"].found, measured=time.strftime("%Y-%m-%d")), own_path())
+    assert {check["name"]: check["ok"] for check in json.loads(cli("doctor", "--json").stdout)["checks"]}["profile"]
