@@ -74,7 +74,7 @@ class Batch:
         """When the step's cores will have been idle for as long as its setups ask."""
         job, since = self.scenario.jobs[step.job], self.machine.free_since
         used = [core for core in step.cores if core in self.last_on]
-        return max((since[core] + self._setup(core, self.last_on[core][0], job) for core in used), default=-math.inf)
+        return max((since[core] + self.setup(core, self.last_on[core][0], job) for core in used), default=-math.inf)
 
     def begin(self, job: int) -> None:
         self.begun.add(job)
@@ -107,7 +107,7 @@ class Batch:
             own = self.scenario.jobs[job]
             for core in run.cores:
                 later = [self.scenario.jobs[step.job] for step in run.step.followers if core in step.cores]
-                self.last_on[core] = own, now + (self._setup(core, own, later[0]) if later else 0.0)
+                self.last_on[core] = own, now + (self.setup(core, own, later[0]) if later else 0.0)
         return run
 
     def reach_end_of(self, step: Step, now: float) -> None:
@@ -140,5 +140,5 @@ class Batch:
         self.memory_held += megabytes
         self.machine.memory_held += megabytes
 
-    def _setup(self, core: int, before: Job, after: Job) -> float:
+    def setup(self, core: int, before: Job, after: Job) -> float:
         return self.scenario.setup(self._own_core.get(core, -1), before, after)

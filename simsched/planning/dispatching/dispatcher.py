@@ -9,6 +9,7 @@ from itertools import count
 from simsched.model import Host, Plan, Scenario
 from simsched.planning.dispatching.actions import Action, Adopted, BatchKey, Resume, Start, Suspend
 from simsched.planning.dispatching.batch import Batch, Running
+from simsched.planning.dispatching.handover import cores_left_idle, hand_over
 from simsched.planning.dispatching.intent import Step
 from simsched.planning.dispatching.machine import Machine
 from simsched.planning.dispatching.rest import ask_for_plan
@@ -77,7 +78,7 @@ class Dispatcher:
         if (batch := self._batches.get(key)) is None:
             return []
         index, skipped = batch.scenario.index[job], []
-        cancelled = index in batch.cancelled
+        cancelled, idle = index in batch.cancelled, cores_left_idle(batch, index)
         if (step := batch.end(index, now, ok and not retry)) is None and not cancelled:
             return []
         if step and retry and not cancelled:
@@ -88,6 +89,8 @@ class Dispatcher:
                 self._actions.append(request)
         else:
             skipped = batch.backlog.drop_dependents(index)
+        for core in idle:
+            hand_over(batch, core, now)
         self._review(batch, now)
         return [batch.scenario.jobs[later].id for later in skipped]
 

@@ -35,6 +35,10 @@ class Drift:
         """The factor by which the plan's remaining times are likely to be off."""
         return (self._actual + self._prior) / (self._planned + self._prior)
 
+    @property
+    def astray(self) -> bool:
+        return self._error > TOLERATED_ERROR * self._observed
+
     def acknowledge(self) -> None:
         self._acted_on += self.overrun
 
@@ -50,7 +54,7 @@ class Drift:
 
         A plan may well put a long job last, where it fits exactly. With uncertain times it should go first.
         """
-        if self._error <= TOLERATED_ERROR * self._observed:
+        if not self.astray:
             return
         margin, tails = CAUTION * min(self._error / self._observed, 0.5), self._tails
         while tails and tails[-1][0] * margin * self._busy_cores >= unstarted:

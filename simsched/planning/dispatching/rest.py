@@ -9,13 +9,16 @@ from simsched.planning.dispatching.batch import Batch
 OVERRUN = 0.1  # as a share of the work that has not started
 SHORTEST_REST = 30.0  # seconds; a planner takes a second or two of the jobs' cores to start
 FEWEST_JOBS_PER_CORE = 2  # the new plan does not see the running jobs, so they must be the lesser part
+MOST_JOBS = 5000  # building a larger scenario would hold the driver up
 PLANNING_SHARE, LONGEST_PLANNING = 0.005, 10.0
 
 
 def ask_for_plan(batch: Batch, now: float) -> Replan | None:
     """Each request needs a fresh overrun in proportion to the rest, so building it costs little per job."""
     drift, unstarted, cores = batch.drift, batch.backlog.unstarted, batch.scenario.host.cores
-    if abs(drift.overrun) <= OVERRUN * unstarted or len(batch.backlog.waiting) < FEWEST_JOBS_PER_CORE * cores:
+    if not FEWEST_JOBS_PER_CORE * cores <= len(batch.backlog.waiting) <= MOST_JOBS:
+        return None
+    if abs(drift.overrun) <= OVERRUN * unstarted:
         return None
     if (seconds := unstarted * drift.bias / cores) < SHORTEST_REST:
         return None
@@ -33,7 +36,7 @@ def ask_for_plan(batch: Batch, now: float) -> Replan | None:
 
 def _rest(batch: Batch, now: float) -> Scenario:
     scenario, host, elapsed = batch.scenario, batch.scenario.host, now - batch.began
-    fresh = {scenario.jobs[job].id for job in batch.backlog.waiting if job not in batch.begun}
+    fresh = {scenario.jobs[job].id: scenario.jobs[job] for job in sorted(batch.backlog.waiting.keys() - batch.begun)}
     left = {run.step.piece.job: max(run.planned_end - now, 0.0) for run in batch.running.values()}
     # Lateness moves with the clock for all jobs alike. Tardiness does not, and a job that is overdue stays so.
     shift = elapsed if scenario.objective == "total_tardiness" else 0.0
@@ -44,8 +47,7 @@ def _rest(batch: Batch, now: float) -> Scenario:
             release=max(0.0, job.release - elapsed, *(left.get(name, 0.0) for name in job.after)),
             due=None if job.due is None else max(job.due - shift, 0.0),
         )
-        for job in scenario.jobs
-        if job.id in fresh
+        for job in fresh.values()
     )
     occupied = sum(left[run.step.piece.job] * len(run.cores) for run in batch.running.values()) / host.cores
     objective, deadline, budget = scenario.objective, scenario.deadline, scenario.energy_budget

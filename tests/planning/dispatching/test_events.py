@@ -142,3 +142,10 @@ def test_no_core_waits_out_the_time_of_a_job_that_was_skipped_cancelled_or_done_
     cancelled.policy.cancel(0, 0.5, "b")
     restored = Rig(1).add(0, scenario, done=["a", "b"])
     assert [starts(rig.run())["c"] for rig in (failed, cancelled, restored)] == [0.5, 1, 0]
+
+
+@pytest.mark.parametrize(("setup", "start"), [(0.5, 2.5), (50, 10)])
+def test_with_setups_a_core_that_runs_out_of_jobs_takes_one_over_if_that_pays(setup, start):
+    scenario = scenario_of(2, {"time": 10}, {"time": 20}, {"time": 10}, setups={"b": {"c": setup}})
+    plan = plan_of(scenario, [Piece("a", 0, 10, (0,)), Piece("b", 0, 20, (1,)), Piece("c", 10, 20, (0,))])
+    assert starts(Rig(2).add(0, scenario, plan, true={"b": 2}).run())["c"] == start
