@@ -76,8 +76,8 @@ class ModelRun:
         began, unit, cutoff = clock.now(), time_unit(self.catalogue), best.cutoff
         model = self.model(self.catalogue, points, cutoff, unit, effort)
         model.value_between(best.bound, cutoff)
-        # Loading the program and polishing its answer each take about as long as building it did.
-        effort = replace(effort, deadline=effort.deadline - 2 * (clock.now() - began))
+        # Loading the program and polishing its answer take about as long as building it did.
+        effort = replace(effort, deadline=effort.deadline - (clock.now() - began))
         if effort.over:
             raise OutOfTime
         if self.solver == "HIGHS":

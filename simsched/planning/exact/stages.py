@@ -64,7 +64,7 @@ class _Rules:
 
     def no_pause(self, node: Node, relaxed: Relaxed) -> list[Node] | None:
         """An uncut job that has run in one stage runs throughout the later ones, up to its end."""
-        begun, first_stage = 0, {}
+        begun, first_stage = 0, dict[int, int]()
         for stage, milestone in enumerate(node.order):
             seen = 0
             for index, _ in relaxed.stages[stage]:
