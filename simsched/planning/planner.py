@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import NamedTuple
 
 from simsched.model import InputError, NoPlanError, Piece, Plan, Scenario, SimschedError
 from simsched.model.checks import check_count, check_number
@@ -21,6 +22,18 @@ from simsched.planning.table import Planner, planner_for
 
 # With no limit given, planning takes this share of the batch's length, within these seconds.
 DEFAULT_SHARE, SHORTEST_DEFAULT, LONGEST_DEFAULT = 0.01, 0.05, 30.0
+
+
+class Request(NamedTuple):
+    """The keywords of `plan`."""
+
+    time_limit: float | None = None
+    evaluations: int | None = None
+    seed: int = 0
+    parameters: Mapping[str, object] | None = None
+    start_from: Plan | None = None
+    workers: int | None = None
+    progress: Callable[[Status], None] | None = None
 
 
 def plan(
@@ -42,9 +55,18 @@ def plan(
     batch's length. Raises InputError if the algorithm cannot handle the scenario, and NoPlanError if no plan keeps
     the deadline and the energy budget.
     """
-    began = clock.now()
     planner = planner_for(algorithm, scenario)
-    _check_request(planner, time_limit, evaluations, seed, workers, parameters)
+    request = Request(time_limit, evaluations, seed, parameters, start_from, workers, progress)
+    return plan_with(planner, planner.run, scenario, request)
+
+
+def plan_with(
+    planner: Planner, search: Callable[[Scenario, Effort], Draft], scenario: Scenario, request: Request
+) -> Plan:
+    """Plan as `planner`, which must accept the scenario, but with this function doing its search."""
+    began, algorithm = clock.now(), planner.name
+    time_limit, evaluations, seed, parameters, start_from, workers, progress = request
+    _check(planner, request)
     if start_from is not None and (fault := next(decision_faults(scenario, start_from.pieces), None)):
         raise InputError(f"the plan to start from is not one for this scenario: {fault}")
     if reason := infeasibility(scenario):
@@ -70,7 +92,7 @@ def plan(
         lower_bound=bound,
     )
     with _interrupt_sets(effort.interrupted):
-        draft = baseline if algorithm == "list" else planner.run(scenario, effort)
+        draft = baseline if algorithm == "list" else search(scenario, effort)
     if effort.interrupted.is_set():
         draft = replace(draft, notes=(*draft.notes, "The search was interrupted; this is the best plan so far."))
     draft = replace(draft, lower_bound=max(bound, draft.lower_bound))
@@ -124,14 +146,8 @@ def _with_work(scenario: Scenario, pieces: Sequence[Piece]) -> tuple[Piece, ...]
     )
 
 
-def _check_request(
-    planner: Planner,
-    time_limit: float | None,
-    evaluations: int | None,
-    seed: int,
-    workers: int | None,
-    parameters: Mapping[str, object] | None,
-) -> None:
+def _check(planner: Planner, request: Request) -> None:
+    time_limit, evaluations, seed, parameters, _, workers, _ = request
     if time_limit is not None:
         check_number("time_limit", time_limit, positive=True)
     for key, count in (("evaluations", evaluations), ("workers", workers)):

@@ -14,7 +14,7 @@ from simsched.planning.engine.candidate import Candidate
 from simsched.planning.engine.pieces import from_pieces, parts_of, to_pieces
 from simsched.planning.engine.problem import ENERGY, Problem, build_problem
 from simsched.planning.record import Record
-from simsched.planning.search import packing
+from simsched.planning.search import buses, packing
 from simsched.planning.search.cooling import Cooling
 from simsched.planning.search.cutting import with_more_cuts
 from simsched.planning.search.polish import MOST_PIECES, polish
@@ -71,6 +71,11 @@ class Campaign:
         """Use the rest of the effort."""
         if packing.applies(self._scenario) and not self._over:
             packing.pack(self._scenario, self._effort, self._record, self._pool, self._chains)
+        if buses.applies(self._scenario) and not self._over:
+            budget = None if self._effort.evaluations is None else int(self._evaluations_left)
+            stage = replace(self._effort, evaluations=budget).share(0.9)
+            buses.search_by_bus(self._scenario, stage, self._record, self._pool, _search_alone)
+            self._lineage = None
         longest = 10_000 + 500 * len(self._scenario.jobs) ** 2
         steps, fruitless = self._first_steps, 0
         while not self._over and fruitless < _PATIENCE:
@@ -139,3 +144,10 @@ class Campaign:
             if before and not standing.beats(before, by=1e-6):
                 return
             before = standing
+
+
+def _search_alone(scenario: Scenario, effort: Effort, record: Record) -> None:
+    with ThreadPoolExecutor(1) as pool:
+        campaign = Campaign(scenario, effort, record, pool)
+        campaign.begin()
+        campaign.deepen()
