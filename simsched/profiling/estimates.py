@@ -22,8 +22,9 @@ log = logging.getLogger("simsched")
 class ThisMachine:
     """Serves the reading of one scenario. It opens the profile and the history only if the scenario needs them."""
 
-    def __init__(self, cores: int | None = None) -> None:
-        self._cores = cores
+    def __init__(self, cores: int | None = None, directory: str | None = None) -> None:
+        """`directory` is the one that the jobs will be submitted from, by default the current one."""
+        self._cores, self._submitted_from = cores, directory
         self._named: Profile | None = None
 
     def host(self, name: str | None, relative_to: Path) -> Host:
@@ -69,7 +70,7 @@ class ThisMachine:
 
     @cached_property
     def _directory(self) -> str:
-        return str(Path.cwd())
+        return self._submitted_from or str(Path.cwd())
 
     @cached_property
     def _own(self) -> Profile | None:

@@ -39,7 +39,7 @@ class KernelMeasurement:
     ) -> None:
         self._crew, self._cpus, self._working_set, self._thoroughness = crew, cpus, working_set, thoroughness
         self._own_cache = topology.cpus[0].own_cache_bytes or USUAL_OWN_CACHE
-        cache = topology.cache_bytes or USUAL_CACHE
+        self._cache = cache = topology.cache_bytes or USUAL_CACHE
         # The time for each element steps up at each cache's edge, so the sizes bracket those.
         sets = {SMALLEST_SET, self._own_cache // 2, 2 * self._own_cache, cache // 4, cache // 2, cache, 2 * cache}
         self._sets = sorted({min(own, working_set) for own in (*sets, working_set)})
@@ -123,11 +123,20 @@ class KernelMeasurement:
     def _point(self, kernel: str, size: int, times: _Times) -> Point:
         seconds, copies = statistics.median(times.alone), len(self._cpus)
         slowdown = Slowdown.of(times.alone, times.together or times.alone)
+        demand = demand_of_copies(slowdown, copies)
+        if not demand and times.together and working_bytes(kernel, size) >= self._cache:
+            demand = demand_of_copies(self._past_the_cache(kernel), copies)
         parallel = 0.0 if kernel == "qr" else 1.0
         if times.wide:  # Amdahl's law, solved for the part that runs in parallel
             parallel = min(max((1 - min(times.wide) / min(times.alone)) / (1 - 1 / copies), 0), 1)
-        figures = seconds, spread(times.alone), slowdown.factor, demand_of_copies(slowdown, copies), parallel
+        figures = seconds, spread(times.alone), slowdown.factor, demand, parallel
         return Point(size, *map(_rounded, figures))
+
+    def _past_the_cache(self, kernel: str) -> Slowdown:
+        """All sizes that fill the cache work from memory, so their rounds together show what one size's may not."""
+        pooled = [own for size, own in self._times[kernel].items() if working_bytes(kernel, size) >= self._cache]
+        pairs = [pair for own in pooled for pair in zip(own.alone, own.together, strict=False)]
+        return Slowdown.of(*zip(*pairs, strict=True))
 
     def _demand_beside_streams(self, kernel: str, point: Point) -> float:
         """Copies that do not slow each other show only an upper limit. Beside the streams, less demand shows."""
