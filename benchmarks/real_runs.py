@@ -63,6 +63,15 @@ def makespan_under(scenario, made):
     return max(piece.end for piece in retime(scenario, made.pieces))
 
 
+def by_program(batches):
+    ratios = defaultdict(list)
+    for run in (run for _, ways in batches for run in ways["planned"]):
+        predicted = {piece.job: piece.end - piece.start for piece in run.plan.pieces}
+        for piece in run.run.pieces:
+            ratios[piece.job.partition("-")[2]].append((piece.end - piece.start) / predicted[piece.job])
+    return ", ".join(f"{name} {median(own):.2f}" for name, own in sorted(ratios.items()))
+
+
 def prediction(batches):
     rows, errors, contended = [], [], []
     for scenario, ways in batches:
@@ -81,6 +90,7 @@ def prediction(batches):
         rows.append(row)
     headings = ["predicted", "bus-blind", "actual (spread)", "file order: predicted", "bus-blind", "actual (spread)"]
     table("Predicted and actual makespan", headings[: len(rows[0])], rows)
+    print(f"- median actual over predicted job time: {by_program(batches)}")
     aware, unaware = map(median, zip(*errors, strict=True))
     met = verdict(f"median error of plans {aware:.1%} (bus-blind {unaware:.1%}), at most 5%", aware <= 0.05)
     if not contended:

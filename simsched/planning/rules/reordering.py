@@ -1,0 +1,39 @@
+"""A short search over first-fit orders, for a batch that is over before the compiled search would pay for its start."""
+
+import random
+import time
+
+from simsched.model import Piece, Scenario
+from simsched.planning.rules.first_fit import first_fit
+from simsched.planning.rules.loop import Choice
+
+
+def reorder(scenario: Scenario, seconds: float, enough: float, seed: int = 0) -> list[Piece]:
+    """The least makespan found in so many seconds, or the first that is `enough`. Never worse than file order.
+
+    Jobs keep their first shape and the speed nearest to 1, and limits are not looked at.
+    """
+    deadline, rng, speed = time.monotonic() + seconds, random.Random(seed), scenario.host.speeds.nearest(1.0)
+    choices = [Choice(job.shape(), speed) for job in scenario.jobs]
+    order = list(range(len(choices)))
+    best = first_fit(scenario, choices, order)
+    least = max(piece.end for piece in best)
+    trial = _longest_chain_first(scenario, choices)
+    while least > enough and len(order) > 1:
+        pieces = first_fit(scenario, choices, trial)
+        if (makespan := max(piece.end for piece in pieces)) <= least:
+            order, best, least = trial, pieces, makespan
+        if time.monotonic() >= deadline:
+            break
+        trial = order.copy()
+        for _ in range(rng.choice((1, 1, 2, 3))):
+            one, other = rng.sample(range(len(order)), 2)
+            trial[one], trial[other] = trial[other], trial[one]
+    return best
+
+
+def _longest_chain_first(scenario: Scenario, choices: list[Choice]) -> list[int]:
+    chains = [choice.shape.time for choice in choices]
+    for job in reversed(scenario.topological_order):
+        chains[job] += max((chains[later] for later in scenario.successors[job]), default=0.0)
+    return sorted(range(len(chains)), key=lambda job: -chains[job])
