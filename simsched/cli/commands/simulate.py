@@ -68,7 +68,7 @@ def command(
     try:
         replay = simulate(scenario, plan)
     except InputError as error:
-        raise InputError(f"{plan_file}: {error}") from None
+        raise InputError(f"{plan_file or source}: {error}") from None
     if not plan_file:  # it was made for this very scenario, so what it proves holds for the replay
         bound = None if plan.lower_bound is None else min(plan.lower_bound, replay.value)
         replay = replace(

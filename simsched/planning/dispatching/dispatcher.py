@@ -1,8 +1,7 @@
 """The policy's face: events go in, and `decide` says what to do."""
 
 import math
-from bisect import insort
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from heapq import heappop, heappush
 from itertools import count
 
@@ -12,11 +11,9 @@ from simsched.planning.dispatching.batch import Batch, Running
 from simsched.planning.dispatching.handover import cores_left_idle, hand_over
 from simsched.planning.dispatching.intent import Step
 from simsched.planning.dispatching.machine import Machine
+from simsched.planning.dispatching.ranking import PATIENCE, Ranking
 from simsched.planning.dispatching.rest import ask_for_plan
 from simsched.planning.dispatching.turn import Turn
-
-PATIENCE = 10.0  # seconds with nothing running, after which a batch may go before those that outrank it
-STARTS_PER_CORE = 4  # by rank, between two such exceptions
 
 
 class Dispatcher:
@@ -28,12 +25,8 @@ class Dispatcher:
 
     def __init__(self, host: Host, patience: float = PATIENCE) -> None:
         self.wake_at = math.inf
-        self._machine, self._patience = Machine(host), patience
+        self._machine, self._ranking = Machine(host), Ranking(host.cores, patience)
         self._batches: dict[BatchKey, Batch] = {}
-        self._ranked: list[Batch] = []
-        self._priority: dict[Batch, float] = {}
-        self._idle_since: dict[Batch, tuple[float, int]] = {}  # the time and the count of starts, oldest first
-        self._starts = self._starts_at_exception = 0
         self._cuts: list[tuple[float, int, Batch, Running]] = []
         self._serial = count()
         self._actions: list[Action] = []
@@ -62,12 +55,11 @@ class Dispatcher:
         if key in self._batches or len(cores) < scenario.host.cores or max(cores) >= self._machine.host.cores:
             raise ValueError(f"batch {key!r} was added before, or needs cores that the dispatcher does not have")
         batch = self._batches[key] = Batch(key, scenario, self._machine, cores, began)
-        self._priority[batch] = -priority
-        insort(self._ranked, batch, key=self._priority.__getitem__)
-        self._idle_since[batch] = began, self._starts
+        self._ranking.add(batch, priority)
         batch.follow(plan.pieces, began)
         for name, found in (adopted or {}).items():
             self._adopt(batch, scenario.index[name], found)
+        self._review(batch, began)
         for name in done:
             self.ended(key, name, began)
         for name in dropped:
@@ -131,7 +123,6 @@ class Dispatcher:
         if (batch := self._batches.get(key)) is not None and batch.paused_at is not None:
             batch.plan_zero += now - batch.paused_at
             batch.paused_at = None
-            self._idle_since.pop(batch, None)
             self._review(batch, now)
 
     def replace(self, key: BatchKey, plan: Plan, now: float) -> None:
@@ -149,7 +140,7 @@ class Dispatcher:
         self._cut(now)
         turn = Turn(self._machine, now)
         previous = None
-        for batch in self._in_turn(now):
+        for batch in self._ranking.in_turn(now):
             if previous and turn.free:
                 turn.close(previous)
             if not turn.free:
@@ -182,8 +173,7 @@ class Dispatcher:
         run = batch.run(step, cores, now)
         if step.next:
             heappush(self._cuts, (run.planned_end, next(self._serial), batch, run))
-        self._starts += 1
-        self._idle_since.pop(batch, None)
+        self._ranking.started(batch)
 
     def _suspend(self, batch: Batch, job: int, now: float) -> Step:
         step = batch.halt(job, now).step
@@ -205,25 +195,9 @@ class Dispatcher:
                 batch.backlog.put(step.next)
             heappop(self._cuts)
 
-    def _in_turn(self, now: float) -> Iterator[Batch]:
-        """By priority and then by age, but a batch that is starving goes first until it has started a job."""
-        starving, quota = None, STARTS_PER_CORE * self._machine.host.cores
-        if self._starts - self._starts_at_exception >= quota:
-            for batch, (since, starts) in self._idle_since.items():
-                if now - since < self._patience or self._starts - starts < quota:
-                    break
-                if batch.paused_at is None and (batch.backlog.ready or batch.began + batch.backlog.next_release <= now):
-                    starving = batch
-                    break
-        if starving:
-            yield starving
-            if starving.running:
-                self._starts_at_exception = self._starts
-        yield from (batch for batch in self._ranked if batch is not starving)
-
     def _break_deadlock(self, turn: Turn, now: float) -> None:
         """Nothing runs, and suspended jobs hold the memory that the next ones need: let one of them finish."""
-        for batch in self._ranked:
+        for batch in self._ranking.ranked:
             for job in sorted(batch.begun - batch.cancelled) if batch.paused_at is None else ():
                 step = batch.backlog.waiting[job]
                 if not turn.waits_until(batch.set_up_at(step)):
@@ -238,7 +212,6 @@ class Dispatcher:
             batch.backlog.put(planned.unplanned())
         else:
             batch.run(planned.unplanned(), tuple(c for c in found.cores if c in self._machine.free), found.since)
-            self._idle_since.pop(batch, None)
 
     def _review(self, batch: Batch, now: float) -> None:
         if batch.paused_at is None or batch.over:
@@ -246,8 +219,7 @@ class Dispatcher:
         else:
             self._machine.memory_paused[batch] = batch.memory_held
         if batch.over:
-            self._ranked.remove(batch)
-            self._idle_since.pop(batch, None)
-            del self._batches[batch.key], self._priority[batch]
-        elif not batch.running:
-            self._idle_since.setdefault(batch, (now, self._starts))
+            self._ranking.remove(batch)
+            del self._batches[batch.key]
+        else:
+            self._ranking.review(batch, now)

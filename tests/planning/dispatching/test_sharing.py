@@ -128,3 +128,9 @@ def _disturb(rng, rig, key):
         rig.policy.replace(key, loose_plan(rig.scenarios[key], 1), rig.now)
     elif begun:
         rig.end(*rng.choice(begun), ok=False, retry=event == "retry")
+
+
+def test_a_batch_that_cannot_start_does_not_use_up_the_exception_of_one_that_starves():
+    rig = Rig(1, patience=10).add("high", stream(1, 200), priority=9)
+    rig.add("unreleased", stream(1, 1, release=150)).add("low", stream(1, 1)).run(20)
+    assert rig.starts["low", "s0"] == 10
