@@ -30,7 +30,7 @@ def at_full_speed(relaxation: Relaxation, weights: Vector, starts: Vector, steps
         return float(weights @ starts)
     means, best = max(((_in_ratio_order(mix @ loads, own), mix) for mix in mixes(loads, steps)), key=lambda f: f[0])
     means += own.sum() * starts[jobs].min()
-    if np.ptp(starts[jobs]):
+    if np.ptp(starts[jobs]) > 0.01 * means / own.sum():  # else they add less than 1%
         means = max(means, _with_starts(best @ loads, own, starts[jobs]))
     return float(means + weights @ relaxation.shortest / 2)
 

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from simsched.planning.bounds.pricing import Priced, Row, least_energy, within_budget
-from simsched.planning.bounds.relaxation import Relaxation, Vector
+from simsched.planning.bounds.relaxation import BUS, CORES, MANY_JOBS, Relaxation, Vector
 from simsched.planning.bounds.rows import LatenessRows, total_rows
 
 _MOST_ROWS = 64
@@ -32,7 +32,13 @@ class Convex:
         """The joules that the jobs may take, after the least that idle power takes."""
         if self.budget == math.inf or not self.idle:
             return self.budget
-        return max(self.budget - self.idle * self.makespan().bound, self.budget * 1e-9)
+        relaxation = self.relaxation
+        if len(relaxation.due) < MANY_JOBS:
+            makespan = self.makespan().bound
+        else:
+            cores = within_budget(relaxation, Row(0.0, relaxation.scaled[CORES]), self.budget, self.idle)
+            makespan = max(cores.bound, relaxation.lightest[BUS].sum())
+        return max(self.budget - self.idle * makespan, self.budget * 1e-9)
 
     def max_lateness(self, budget: float) -> Priced:
         return self._ascend(LatenessRows(self.relaxation, self.relaxation.due), partial(within_budget, budget=budget))
@@ -52,7 +58,8 @@ class Convex:
             return price(relaxation, max(rows, key=lambda row: row.at(nominal)))
         mix = _Mix(rows)
         best = price(relaxation, mix.row(mix.weights))
-        proven, moved = max(best.bound, *(price(relaxation, row).bound for row in rows)), True
+        alone = rows if len(nominal) < MANY_JOBS else [max(rows, key=lambda row: row.at(best.slowness))]
+        proven, moved = max(price(relaxation, row).bound for row in alone) if len(rows) > 1 else best.bound, True
         for _ in range(self.rounds):
             if self.stop():
                 break

@@ -1,15 +1,29 @@
 """Longest paths through the precedence graph."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 from numpy.typing import NDArray
 
 from simsched.planning.bounds.relaxation import Relaxation, Vector
 
+Heads = tuple[Vector, NDArray[np.int64]]
 
-def heads(relaxation: Relaxation, durations: Vector) -> tuple[Vector, NDArray[np.int64]]:
+_AT_FULL_SPEED: WeakKeyDictionary[Relaxation, Heads] = WeakKeyDictionary()
+
+
+def heads(relaxation: Relaxation, durations: Vector) -> Heads:
     """Each job's earliest start, and the predecessor that sets it (-1 where its release does)."""
     if not relaxation.ordered:
         return relaxation.release, np.full(len(durations), -1)
+    if not np.array_equal(durations, relaxation.shortest):
+        return _heads(relaxation, durations)
+    if relaxation not in _AT_FULL_SPEED:
+        _AT_FULL_SPEED[relaxation] = _heads(relaxation, durations)
+    return _AT_FULL_SPEED[relaxation]
+
+
+def _heads(relaxation: Relaxation, durations: Vector) -> Heads:
     scenario = relaxation.scenario
     starts, seconds, causes = relaxation.release.tolist(), durations.tolist(), [-1] * len(durations)
     predecessors = scenario.predecessors

@@ -6,9 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simsched.planning.bounds.relaxation import LEEWAY, Relaxation, Vector
+from simsched.planning.bounds.relaxation import LEEWAY, MANY_JOBS, Relaxation, Vector
 
 _PRICE_RANGE = 150.0  # of the price's logarithm, either way
+
+
+def _dot(one: Vector, other: Vector) -> float:
+    """Without BLAS, whose threads take longer to wake than the sum does."""
+    return float(np.einsum("i,i", one, other))
 
 
 class Row(NamedTuple):
@@ -18,7 +23,7 @@ class Row(NamedTuple):
     seconds: Vector
 
     def at(self, slowness: Vector) -> float:
-        return self.constant + float(self.seconds @ slowness)
+        return self.constant + _dot(self.seconds, slowness)
 
 
 class Priced(NamedTuple):
@@ -54,14 +59,14 @@ class _Response:
 
     def __init__(self, relaxation: Relaxation, row: Row) -> None:
         self.relaxation, self.row, self.worth = relaxation, row, row.seconds / relaxation.energy
-        self.steps = 44 if len(self.worth) < 2000 else 26
+        self.steps = 44 if len(self.worth) < MANY_JOBS else 22
 
     def __call__(self, price: float) -> tuple[float, float, Vector]:
         """The row's value, the dynamic energy and the slowness."""
         speeds = best_speeds(self.relaxation, self.worth * price)
-        joules = self.relaxation.energy @ speeds ** (self.relaxation.scenario.host.power.alpha - 1)
+        joules = _dot(self.relaxation.energy, speeds ** (self.relaxation.scenario.host.power.alpha - 1))
         slowness = slowness_of(speeds)
-        return self.row.at(slowness), float(joules), slowness
+        return self.row.at(slowness), joules, slowness
 
     def crossing(self, excess: Callable[[float, float], float], least: float) -> tuple[float, float, float, Vector]:
         """The price at which the excess reaches 0, with its answer; the slowness is blended where levels jump."""

@@ -10,7 +10,7 @@ from simsched.planning.bounds.convex import Convex
 from simsched.planning.bounds.packing import crowding_bound
 from simsched.planning.bounds.paths import carried, heads
 from simsched.planning.bounds.pricing import Row, within_budget
-from simsched.planning.bounds.relaxation import Relaxation, Vector, relax
+from simsched.planning.bounds.relaxation import MANY_JOBS, Relaxation, Vector, relax
 from simsched.planning.bounds.steps import rounded_up, step_size
 
 _PROOF_MARGIN = 1 + 2e-6  # past every tolerance with which a plan may keep a limit
@@ -35,7 +35,9 @@ def convex_bound(convex: Convex) -> float:
     budget, starts = convex.dynamic_budget(), heads(relaxation, relaxation.shortest)[0]
     bounds, choices = [convex.total(budget).bound], [relaxation.weight]
     if objective == "total_tardiness":  # it is at least the lateness of any subset, such as the jobs due first
-        dues = np.quantile(relaxation.due[relaxation.weight > 0], np.linspace(0, 1, 9 if len(starts) < 2000 else 3)[1:])
+        dues = np.quantile(
+            relaxation.due[relaxation.weight > 0], np.linspace(0, 1, 9 if len(starts) < MANY_JOBS else 3)[1:]
+        )
         choices = [relaxation.weight * (relaxation.due <= due) for due in np.unique(dues)]
         bounds.append(0.0)
     for weights in choices:
@@ -48,7 +50,7 @@ def _weighted_dues(relaxation: Relaxation, weights: Vector) -> float:
 
 
 def _least_ends(relaxation: Relaxation, weights: Vector, starts: Vector, budget: float) -> float:
-    steps = 16 if len(weights) < 2000 else 4
+    steps = 16 if len(weights) < MANY_JOBS else 4
     bound = busy_time.at_full_speed(relaxation, weights, starts, steps)
     if relaxation.speeds.fixed:
         return bound

@@ -20,10 +20,11 @@ Vector = NDArray[np.float64]
 
 CORES, BUS = 0, 1  # the first two resources; the others are memory, pinned cores and sets that exclude each other
 LEEWAY = 1 + 1e-8  # on limits, so that rounding in a plan that just keeps one never makes a bound false
+MANY_JOBS = 2000  # from here on, the quick bounds skip refinements that gain little
 _MOST_PINNED_CORES = 8
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Relaxation:
     """Vectors are by job, and matrices by resource and job."""
 

@@ -32,7 +32,7 @@ def raise_by_timetable(convex: Convex, record: Record) -> Vector:
         record.offer(bound + offset)
         return record.over
 
-    for cells, steps, first_step in _GRIDS:
+    for cells, steps, first_step in _GRIDS if record.timed else _GRIDS[:2]:
         if len(scenario.jobs) * cells**2 > (_MOST_WINDOWS if record.timed else _MOST_WINDOWS_UNTIMED):
             break
         ascent.climb(cells, steps, first_step, stop)
