@@ -47,16 +47,16 @@ def gantt(name: str, scenario: Scenario, pieces: Sequence[Piece], line: Timeline
     if fastest > slowest:
         bars.data["colour"], colour = [shade(cell[-1], slowest, fastest) for cell in cells], "colour"
     edges: dict[str, Any] = dict(zip(_EDGES, _EDGES, strict=True))
-    drawn = plot.quad(**edges, source=bars, fill_color=colour, line_color="#2f6796", line_width=0.5)
+    layer = edges | {"tags": ["layer"], "visible": False}  # the script shows either the layers or a picture of them
+    plot.quad(**layer, source=bars, fill_color=colour, line_color="#5e8fb8", line_width=1)
     if line:
-        plot.quad(
-            **edges,
-            source=_source(_EDGES, [*_bands(line, blocks)], name=f"{name}-slowed"),
-            fill_color=SLOWED,
-            line_color=None,
-        )
+        bands = _source(_EDGES, [*_bands(line, blocks)])
+        plot.quad(**layer, source=bands, fill_color=SLOWED, line_color=None)
     found = _source(_EDGES, [], name=f"{name}-found")
-    plot.quad(**edges, source=found, fill_color=FOUND, fill_alpha=0.3, line_color=FOUND, line_width=2)
+    plot.quad(**layer, source=found, fill_color=FOUND, fill_alpha=0.4, line_color=FOUND, line_width=2)
+    blank = ColumnDataSource({"image": [np.zeros((1, 1), np.uint32)], "x": [0], "y": [0], "dw": [1], "dh": [1]})
+    plot.image_rgba("image", "x", "y", "dw", "dh", source=blank, name=f"{name}-picture", visible=False)
+    drawn = plot.quad(**edges, source=bars, fill_color=None, line_color=None)
     labels = ColumnDataSource({"x": [], "y": [], "text": []}, name=f"{name}-labels")
     style: dict[str, Any] = {"text_font": {"value": FONT}, "text_font_size": "11px", "text_baseline": "middle"}
     plot.text("x", "y", "text", source=labels, x_offset=4, text_color=INK, **style)
@@ -82,7 +82,7 @@ def _source(keys: Sequence[str], rows: Sequence[tuple[float, ...]], **options: A
 
 def _label_rows(plot: figure, host: Host, cores: Sequence[int], height: int) -> None:
     every, buses = 1, len(host.bus_cores)
-    while height * every / host.cores < 14:
+    while height * every / host.cores < 24:
         every *= 2
     labels, first = {row + 0.5: f"core {cores[row]}" for row in range(0, host.cores, every)}, 0
     for bus, own in enumerate(host.bus_cores if 1 < buses <= 64 else ()):

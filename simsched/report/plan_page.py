@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from simsched.formats.timeline import timeline
-from simsched.model import InputError, Job, Plan, Scenario
+from simsched.model import InputError, Job, Plan, Power, Scenario
 from simsched.report import wording
 from simsched.report.accuracy import accuracy_chart, accuracy_tables
 from simsched.report.bottleneck import Bottleneck, find_bottleneck
 from simsched.report.outcome import compare_jobs
 from simsched.report.page import Table, write_page
-from simsched.report.schedule import colour_key, schedule
+from simsched.report.schedule import colour_key, meters, schedule
 from simsched.report.what_ifs import WhatIf, what_ifs
 
 MOST_PIECES = 200_000
@@ -35,8 +35,9 @@ def write_report(
         )
     line = timeline(scenario, plan.pieces)
     bottleneck = find_bottleneck(scenario, plan, line, what_ifs(scenario, plan, what_if_seconds))
+    curves = meters(scenario, plan, line)
     compared = compare_jobs(plan, run) if run else []
-    charts = {"schedule": schedule(scenario, plan, run, line)} | (
+    charts = {"schedule": schedule(scenario, plan, run, line, curves)} | (
         {"accuracy": accuracy_chart(compared)} if compared else {}
     )
     jobs = {
@@ -44,6 +45,10 @@ def write_report(
         "commands": [wording.plain(_command(job)[:_LONGEST_TEXT]) for job in scenario.jobs],
         "speeds": any(piece.speed != 1 for piece in plan.pieces),
     }
+    if scenario.host.power == Power() and plan.objective != "energy" and not scenario.energy_budget:
+        notes = [*notes, "The host states no power, so the energy counts 1 W for each busy core."]
+    if run:
+        notes = [*notes, "The bus and power charts are those of the plan."]
     write_page(
         path,
         "plan.html",
@@ -57,6 +62,7 @@ def write_report(
         what_ifs=_what_if_table(plan, bottleneck.what_ifs, what_if_seconds),
         outcome=accuracy_tables(scenario, plan, run, compared) if run and compared else None,
         jobs=jobs,
+        meters=[curve._asdict() for curve in curves],
     )
     return bottleneck
 
@@ -103,9 +109,10 @@ def _what_if_table(plan: Plan, found: Sequence[WhatIf], seconds: float) -> Table
         return Table(
             "", ["What if", "no plan is below"], rows, "These are proven bounds. The batch was not planned again."
         )
-    rows = [
-        [own.change, shown(own.value), wording.change(plan.value, own.value or 0), shown(own.lower_bound)]
-        for own in found
-    ]
+    unchanged = next((own.value for own in found if own.resource == "plan" and own.value is not None), plan.value)
+    rows = []
+    for own in found:
+        change = "" if own.resource == "plan" else wording.change(unchanged, own.value or 0)
+        rows.append([own.change, shown(own.value), change, shown(own.lower_bound)])
     note = f"Each row gives a valid plan, from a search of {wording.duration(seconds)}, and a proven bound."
     return Table("", ["What if", wording.OBJECTIVE_NAMES[plan.objective], "change", "no plan is below"], rows, note)

@@ -1,6 +1,6 @@
 """The charts that share a page's time axis: the Gantt charts, the demand on each bus, and the power."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from bokeh.layouts import column
@@ -11,13 +11,33 @@ from simsched.formats.timeline import Timeline
 from simsched.model import BUS_CAPACITY, Plan, Scenario
 from simsched.report import wording
 from simsched.report.gantt import SHADES, SLOWED, gantt, shade
-from simsched.report.page import BLUE, INK, chart
+from simsched.report.page import INK, chart
 
 MOST_BUS_CHARTS = 4
 _MARGIN = 130  # pixels to the left of every chart, so that their time axes line up
 
 
-def schedule(scenario: Scenario, plan: Plan, run: Plan | None, line: Timeline) -> Any:
+class Meter(NamedTuple):
+    """A step curve: each value holds from its time to the next. The page's script draws the part that is in view."""
+
+    label: str
+    unit: str
+    times: list[float]
+    values: list[float]
+    capacity: float | None
+
+
+def meters(scenario: Scenario, plan: Plan, line: Timeline) -> list[Meter]:
+    def meter(label: str, unit: str, values: np.ndarray, capacity: float | None) -> Meter:
+        changes = np.flatnonzero(np.diff(values[:-1], prepend=np.inf))
+        times = [*line.times[changes].tolist(), float(line.times[-1])]
+        return Meter(label, unit, times, [float(f"{value:.5g}") for value in values[changes]], capacity)
+
+    buses = [meter(label, "% asked of the bus", asked, BUS_CAPACITY) for label, asked in _bus_demands(line)]
+    return [*buses, meter("power, W", " W", line.power(scenario, plan.pieces), None)]
+
+
+def schedule(scenario: Scenario, plan: Plan, run: Plan | None, line: Timeline, curves: list[Meter]) -> Any:
     end = max(plan.makespan, run.makespan if run else 0) * 1.005
     time = Range1d(0, end, bounds=(0, end), min_interval=end * 1e-10)
     shared = {"x_range": time, "min_border_left": _MARGIN, "min_border_right": 40, "min_border_top": 4}
@@ -28,9 +48,7 @@ def schedule(scenario: Scenario, plan: Plan, run: Plan | None, line: Timeline) -
         plots.append(gantt("actual", scenario, run.pieces, None, **boxed))
     if scenario.deadline and scenario.deadline <= end:
         plots[0].vspan([scenario.deadline], line_color=INK, line_dash="dashed")
-    for label, asked in _bus_demands(line):
-        plots.append(_meter(label, "% asked of the bus", line.times, asked, BUS_CAPACITY, shared))
-    plots.append(_meter("power, W", " W", line.times, line.power(scenario, plan.pieces), None, shared))
+    plots += (_meter(curve, shared) for curve in curves)
     unit, seconds = next(
         (own for own in (("days", 86400), ("hours", 3600), ("minutes", 60)) if end > 10 * own[1]), ("seconds", 1)
     )
@@ -62,19 +80,18 @@ def _bus_demands(line: Timeline) -> list[tuple[str, np.ndarray]]:
     return [(f"bus {bus}, %" if len(line.asked) > 1 else "bus, %", asked) for bus, asked in enumerate(line.asked)]
 
 
-def _meter(
-    label: str, unit: str, times: np.ndarray, values: np.ndarray, capacity: float | None, shared: dict[str, Any]
-) -> figure:
-    """A quantity as a filled step curve, with what exceeds the capacity in the colour of slowed jobs."""
-    plot = chart(80, y_label=label, y_range=Range1d(0, 1.12 * max(values.max(), capacity or 0) or 1), **shared)
-    plot.yaxis.ticker.desired_num_ticks = 3
-    changes = np.append(np.flatnonzero(np.diff(values[:-1], prepend=np.inf)), len(values) - 1)
-    steps = ColumnDataSource({"left": times[changes[:-1]], "right": times[changes[1:]], "value": values[changes[:-1]]})
-    corners, heights = np.repeat(times[changes], 2)[1:-1], np.repeat(values[changes[:-1]], 2).astype(np.float32)
-    plot.varea(corners, 0, heights, color=SLOWED if capacity else BLUE, alpha=1 if capacity else 0.55)
-    if capacity:
-        plot.varea(corners, 0, np.minimum(heights, capacity), color=SHADES[2])
-        plot.hspan([capacity], line_color=INK, line_dash="dashed")
-    hovered = plot.quad("left", "right", plot.y_range.end, 0, source=steps, fill_color=None, line_color=None)
-    plot.add_tools(HoverTool(renderers=[hovered], tooltips=f"@value{{0,0.[00]}}{unit}", point_policy="follow_mouse"))
+def _meter(meter: Meter, shared: dict[str, Any]) -> figure:
+    """A filled curve, with what exceeds the capacity in the colour of slowed jobs."""
+    top = 1.12 * max(*meter.values, meter.capacity or 0) or 1
+    plot = chart(80, y_label=meter.label, y_range=Range1d(0, top), **shared)
+    plot.yaxis.ticker.desired_num_ticks = 2
+    plot.grid.visible = False
+    source = ColumnDataSource({"x": [], "y": [], "carried": []}, name=meter.label)
+    if meter.capacity:
+        plot.varea("x", "carried", "y", source=source, color=SLOWED)
+        plot.hspan([meter.capacity], line_color=INK, line_dash="dashed", level="annotation")
+    plot.varea("x", 0, "carried", source=source, color=SHADES[2 if meter.capacity else 3])
+    hovered = plot.line("x", "y", source=source, line_alpha=0)
+    tooltip = f"@y{{0,0.[00]}}{meter.unit}"
+    plot.add_tools(HoverTool(renderers=[hovered], tooltips=tooltip, mode="vline", line_policy="interp", limit=1))
     return plot

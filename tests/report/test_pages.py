@@ -2,9 +2,10 @@ import pytest
 
 from simsched.model import Host, Job, Piece, Plan, Power, Scenario, Speeds
 from simsched.planning.planner import plan
+from simsched.report.gantt import FOUND, SHADES, SLOWED
 from simsched.report.pictures import Dots, Lines, Table, write_pictures
 from simsched.report.plan_page import write_report
-from support.browser import chromium, model, opened, point_at
+from support.browser import chromium, colour_at, model, opened, point_at
 
 MARKUP = "</script><b id=bold>$$x$$ @job {{7*7}}</b>"
 # The first two share bus 0. Each gets half of it until 4, when the first has 1 s of work left.
@@ -53,7 +54,8 @@ def test_the_page_leads_with_the_answer_and_users_text_stays_text(browser, repor
         assert column(page, "planned-bars", "top") == pytest.approx([0.06, 1.06, 2.06])  # cores 0, 2 | 1, 3
         assert column(page, "actual-bars", "right") == [6, 4, 4]
         assert column(page, "planned-labels", "text") == [f"{MARKUP} ×1", "stream ×1", "slow ×0.5"]
-        assert (column(page, "planned-slowed", "right"), column(page, "planned-slowed", "top")) == ([4, 4], [0.5, 1.5])
+        seen = [colour_at(page, *place) for place in ((3.5, 1.25), (3.5, 0.75), (4.7, 0.25), (3.5, 2))]
+        assert seen == [SLOWED, SHADES[-1], SHADES[-1], SHADES[0]]  # the band fills the lower half, until 4
         point_at(page, 2, 0)
         tooltip = page.locator(".bk-tooltip-content", has_text="loses 2 s waiting").inner_text()
         assert tooltip.count(MARKUP) == 2
@@ -83,10 +85,10 @@ def test_one_of_ten_thousand_jobs_can_be_found_and_read(browser, tmp_path):
     with opened(browser, tmp_path / "large.html") as page:
         assert column(page, "planned-labels", "text") == []
         page.fill("#search", "job-7777")
+        assert colour_at(page, piece.start, piece.cores[0]) == FOUND
         page.press("#search", "Enter")
         assert visible_seconds(page) == pytest.approx(5 * (piece.end - piece.start))
         assert "job-7777" in column(page, "planned-labels", "text")
-        page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
         point_at(page, (piece.start + piece.end) / 2, piece.cores[0])
         page.locator(".bk-tooltip-content", has_text="job-7777").wait_for()
 

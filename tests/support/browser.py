@@ -1,8 +1,10 @@
 """Pages in headless Chromium, which must be on PATH."""
 
+import io
 import shutil
 from contextlib import contextmanager
 
+from PIL import Image
 from playwright.sync_api import sync_playwright
 
 _FLAGS = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
@@ -38,13 +40,25 @@ def model(name):
     return f"Bokeh.documents.map((own) => own.get_model_by_name('{name}')).find(Boolean)"
 
 
-def point_at(page, seconds, row, chart="planned"):
-    """Move the mouse to this time in this row of a Gantt chart."""
-    x, y = page.evaluate(
-        f"""([seconds, row]) => {{
-            const view = Bokeh.index.get_one({model(chart)}), box = view.canvas_view.el.getBoundingClientRect();
+def _place(page, seconds, row):
+    """Where this time in this row of the planned Gantt chart is on the screen, once the chart is painted."""
+    page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
+    return page.evaluate(
+        f"""async ([seconds, row]) => {{
+            const view = Bokeh.index.get_one({model("planned")});
+            await view.ready;
+            const box = view.canvas_view.el.getBoundingClientRect();
             return [box.left + view.frame.x_scale.compute(seconds), box.top + view.frame.y_scale.compute(row + 0.5)];
         }}""",
         [seconds, row],
     )
-    page.mouse.move(x, y)
+
+
+def point_at(page, seconds, row):
+    page.mouse.move(*_place(page, seconds, row))
+
+
+def colour_at(page, seconds, row):
+    x, y = _place(page, seconds, row)
+    shot = page.screenshot(clip={"x": int(x), "y": int(y), "width": 1, "height": 1})
+    return "#" + Image.open(io.BytesIO(shot)).convert("RGB").tobytes().hex()

@@ -116,13 +116,8 @@ def _batch(name: str | None) -> _Subject:
     )
     if batch.simulated:
         notes.append("The batch was simulated: no job really ran.")
-    elif batch.run:
-        measured = (
-            ""
-            if batch.measured_energy is None
-            else f" The whole machine measured {wording.energy(batch.measured_energy)}."
-        )
-        notes.append(f"The run's energy is modelled from its actual times.{measured}")
+    if batch.measured_energy is not None:
+        notes.append(f"The whole machine used {wording.energy(batch.measured_energy)} meanwhile, by its own meter.")
     title = f"Batch {batch.id}{f': {batch.name}' if batch.name else ''}"
     failed = [job["id"] for job in batch.jobs if job["state"] != "done"] if batch.run else []
     return _Subject(title, client.scenario(batch), batch.plan, batch.run, notes, failed)

@@ -1,38 +1,25 @@
-// Labels, search and zoom for the Gantt charts. Users' text reaches only the canvas and `textContent`.
-const LETTER_WIDTH = 6.6, LABEL_HEIGHT = 12;
-
+// Search and zoom for the schedule. Users' text reaches only the canvas and `textContent`.
 drawn.then(() => {
   const model = (name) => Bokeh.documents.map((own) => own.get_model_by_name(name)).find(Boolean);
   const gantts = ["planned", "actual"].filter(model).map((name) => ({
     plot: model(name), bars: model(`${name}-bars`), labels: model(`${name}-labels`), found: model(`${name}-found`),
+    picture: model(`${name}-picture`), layers: model(name).renderers.filter((own) => own.glyph.tags.includes("layer")),
   }));
+  const curves = meters.map((meter) => ({ ...meter, source: model(meter.label) }));
   const time = gantts[0].plot.x_range;
   const search = document.getElementById("search"), status = document.getElementById("found");
   const searchable = jobs.names.map((name, job) => `${name}\n${jobs.commands[job]}`.toLowerCase());
-  let matches = [], visited = -1, labelling = false;
+  let matches = [], visited = -1, refreshing = false;
 
-  // Only bars that have room get a label, so the cost follows the screen's size and not the batch's.
-  function label({ plot, bars, labels }) {
-    const { left, right, top, bottom, job, speed } = bars.data, rows = plot.y_range;
-    const across = plot.inner_width / (time.end - time.start), down = plot.inner_height / (rows.start - rows.end);
-    const shown = { x: [], y: [], text: [] };
-    for (let bar = 0; bar < left.length; bar++) {
-      const from = Math.max(left[bar], time.start);
-      const room = Math.floor(((Math.min(right[bar], time.end) - from) * across - 6) / LETTER_WIDTH);
-      if (room < 1 || (bottom[bar] - top[bar]) * down < LABEL_HEIGHT) continue;
-      const name = jobs.names[job[bar]], paced = `${name} ×${+speed[bar].toFixed(2)}`;
-      if (name.length > room && room < 5) continue;
-      shown.x.push(from);
-      shown.y.push((top[bar] + bottom[bar]) / 2);
-      shown.text.push(jobs.speeds && paced.length <= room ? paced : name.length <= room ? name : `${name.slice(0, room - 1)}…`);
-    }
-    labels.data = shown;
-  }
-
-  function relabel() {
-    if (labelling) return;
-    labelling = true;
-    queueMicrotask(() => { labelling = false; gantts.forEach(label); });
+  function refresh() {
+    if (refreshing) return;
+    refreshing = true;
+    queueMicrotask(() => {
+      refreshing = false;
+      gantts.forEach(label);
+      gantts.forEach(flatten);
+      for (const curve of curves) trace(curve, time);
+    });
   }
 
   function find() {
@@ -45,6 +32,7 @@ drawn.then(() => {
       const kept = Array.from(bars.data.job).flatMap((job, bar) => (chosen.has(job) ? [bar] : []));
       found.data = Object.fromEntries(Object.keys(found.data).map((key) => [key, kept.map((bar) => bars.data[key][bar])]));
     }
+    gantts.forEach(flatten);
     const count = `${matches.length.toLocaleString("en")} ${matches.length === 1 ? "job" : "jobs"}`;
     status.textContent = !wanted ? "" : matches.length ? `${count}; Enter zooms to the next` : "No job matches";
   }
@@ -68,14 +56,14 @@ drawn.then(() => {
     for (const { plot: { y_range } } of gantts) y_range.setv({ start: y_range.reset_start, end: y_range.reset_end });
   }
 
-  time.change.connect(relabel);
+  time.change.connect(refresh);
   for (const { plot } of gantts) {
-    plot.y_range.change.connect(relabel);
-    plot.properties.inner_width.change.connect(relabel);
+    plot.y_range.change.connect(refresh);
+    plot.properties.inner_width.change.connect(refresh);
   }
   search.addEventListener("input", find);
   search.addEventListener("keydown", (event) => event.key === "Enter" && visitNext());
   document.getElementById("whole").addEventListener("click", () => show(...time.bounds));
-  relabel();
+  refresh();
   document.body.dataset.ready = "yes";
 });
