@@ -33,6 +33,10 @@ def trial_keys(trials: Sequence[Trial]) -> list[str]:
     return [key(trial) for trial in trials]
 
 
+def sweep_key(trials: Sequence[Trial]) -> str:
+    return _digest(trial_keys(trials))
+
+
 def _digest(value: object) -> str:
     return hashlib.sha256(ascii(value).encode()).hexdigest()[:32]
 

@@ -1,0 +1,184 @@
+"""`simsched sweep`"""
+
+import json
+import logging
+import math
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from simsched.cli import options as shared
+from simsched.cli import sweeping
+from simsched.model import OBJECTIVES, InputError, SimschedError
+from simsched.model.checks import check_choice
+
+if TYPE_CHECKING:
+    from simsched.planning.sweeps import Row, Trial
+
+_MOST_RUNS = 10**6
+
+
+def _words(ctx: click.Context, param: click.Parameter, lists: tuple[str, ...]) -> list[str]:
+    return list(dict.fromkeys(word.strip() for text in lists for word in text.split(",")))
+
+
+def _numbers(ctx: click.Context, param: click.Parameter, lists: tuple[str, ...]) -> list[int]:
+    least, numbers = 0 if param.name == "seeds" else 1, list[int]()
+    for word in _words(ctx, param, lists):
+        match = re.fullmatch(r"([0-9]{1,18})(?:-([0-9]{1,18}))?", word)
+        first, last = (int(match[1]), int(match[2] or match[1])) if match else (-1, -1)
+        if not least <= first <= last < first + _MOST_RUNS:
+            raise click.BadParameter(f"{word!r} is not a whole number from {least}, or a range such as 1-5")
+        numbers += range(first, last + 1)
+    return list(dict.fromkeys(numbers))
+
+
+def _budgets(ctx: click.Context, param: click.Parameter, lists: tuple[str, ...]) -> list[tuple[float, bool]]:
+    joules = click.FloatRange(0, 1e15, min_open=True)
+    words = _words(ctx, param, lists)
+    budgets = [(joules.convert(word.removesuffix("%"), param, ctx), word.endswith("%")) for word in words]
+    if any(math.isnan(amount) for amount, _ in budgets):
+        raise click.BadParameter("a budget must be a number")
+    return list(dict.fromkeys(budgets))
+
+
+@click.command("sweep")
+@click.argument("sources", metavar="SCENARIO...", nargs=-1, required=True)
+@click.option(
+    "-a",
+    "--algorithm",
+    "algorithms",
+    multiple=True,
+    default=["auto"],
+    callback=_words,
+    metavar="LIST",
+    help="Such as auto,greedy,ea:mutation=swap. [default: auto]",
+)
+@click.option(
+    "--seeds",
+    "--seed",
+    multiple=True,
+    default=["0"],
+    callback=_numbers,
+    metavar="LIST",
+    help="Such as 1-5 or 1,7. [default: 0]",
+)
+@click.option("--cores", multiple=True, callback=_numbers, metavar="LIST", help="Core counts to try.")
+@click.option("--buses", multiple=True, callback=_numbers, metavar="LIST", help="Bus counts to try.")
+@click.option(
+    "--budget",
+    "budgets",
+    multiple=True,
+    callback=_budgets,
+    metavar="LIST",
+    help="Energy budgets to try: joules, or such as 80%.",
+)
+@click.option("--format", metavar="NAME", help="The scenarios' format, if it is not detected rightly.")
+@click.option("--objective", type=click.Choice(OBJECTIVES), metavar="NAME", help="Plan every scenario for this.")
+@click.option(
+    "--time-limit", type=shared.Seconds(), help="Time for each run. By default it follows the batch's length."
+)
+@click.option(
+    "--evaluations",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Candidates for each run. Without --time-limit, the rows are repeatable.",
+)
+@click.option("--processes", type=click.IntRange(min=1), metavar="N", help="Runs at once. [default: cores / workers]")
+@click.option("--workers", type=click.IntRange(min=1), default=1, metavar="N", help="Threads of each run. [default: 1]")
+@sweeping.file_option("--journal", help="Keep the rows in this file, and skip the runs that it holds.")
+@sweeping.file_option("-o", "--output", help="Also write every row to this file: JSON if it ends in .json, else CSV.")
+@sweeping.html_option
+@shared.json_option
+def command(
+    journal: str | None, output: str | None, html: str | None, as_json: bool, processes: int | None, **options: Any
+) -> None:
+    """Plan scenarios × algorithms × seeds × host variations into one table.
+
+    A LIST is separated by commas. After an interruption, the same command goes on where it stopped.
+    """
+    from simsched.formats.saving import saving
+    from simsched.planning.effort import usable_cores
+    from simsched.planning.sweeps import tables
+    from simsched.report import sweeps as report
+
+    files = [Path(path).resolve() for path in (journal, output, html) if path]
+    if len(set(files)) < len(files) or set(files) & {Path(source).resolve() for source in options["sources"]}:
+        raise InputError("--journal, --output and --html must name different files, and no scenario")
+    trials = _trials(**options)
+    kept = Path(journal) if journal else _own_journal(trials)
+    rows = _run(trials, processes or max(usable_cores() // options["workers"], 1), kept)
+    if output:
+        with saving(output) as file:
+            if output.lower().endswith(".json"):
+                file.write(json.dumps(tables.to_document(rows), indent=1) + "\n")
+            else:
+                tables.write_csv(rows, file)
+    if html:
+        report.write_sweep(html, rows)
+    if as_json:
+        shared.print_json(tables.to_document(rows))
+    else:
+        sweeping.show_table(*report.sweep_table(rows), report.mishaps(rows))
+    if failed := sum(row.status == "failed" for row in rows):
+        raise SimschedError(f"{failed} of {len(rows)} runs failed; the same command tries those again")
+    if not journal:
+        kept.unlink(missing_ok=True)
+
+
+def _trials(
+    sources: tuple[str, ...],
+    algorithms: list[str],
+    seeds: list[int],
+    cores: list[int],
+    buses: list[int],
+    budgets: list[tuple[float, bool]],
+    format: str | None,
+    objective: str | None,
+    **settings: Any,
+) -> "list[Trial]":
+    from simsched.planning.sweeps import Algorithm, Budget, grid, variations
+    from simsched.planning.table import PLANNERS
+    from simsched.profiling.loading import load
+
+    for algorithm in algorithms:
+        check_choice("--algorithm", Algorithm.parse(algorithm).name, list(PLANNERS))
+    if (runs := math.prod(len(own) or 1 for own in (sources, algorithms, seeds, cores, buses, budgets))) > _MOST_RUNS:
+        raise InputError(f"that makes {runs:,} runs, and a sweep takes at most {_MOST_RUNS:,}")
+    widest = max(cores, default=None)
+    scenarios = {
+        source: load(source, format=format, cores=widest, objective=objective) for source in dict.fromkeys(sources)
+    }
+    return grid(scenarios, algorithms, seeds, variations(cores, buses, [Budget(*own) for own in budgets]), **settings)
+
+
+def _own_journal(trials: "list[Trial]") -> Path:
+    from simsched import home
+    from simsched.planning.sweeps.journal import sweep_key
+
+    folder = home.private_home() / "sweeps"
+    folder.mkdir(exist_ok=True)
+    return folder / f"{sweep_key(trials)}.jsonl"
+
+
+def _run(trials: "list[Trial]", processes: int, journal: Path) -> "list[Row]":
+    from simsched.planning.sweeps import sweep
+
+    counts: list[int] = []
+    with sweeping.counting("sweep") as show:
+
+        def progress(done: int, total: int) -> None:
+            if done and not counts:
+                logging.getLogger("simsched").info("resuming: %d of %d runs are done already", done, total)
+            counts.append(done)
+            show(done, total)
+
+        try:
+            return sweep(trials, processes=processes, journal=journal, progress=progress)
+        except KeyboardInterrupt:
+            done = max(counts, default=0)
+            raise SimschedError(
+                f"interrupted after {done} of {len(trials)} runs; the same command goes on from there"
+            ) from None

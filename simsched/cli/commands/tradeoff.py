@@ -1,0 +1,73 @@
+"""`simsched tradeoff`"""
+
+from typing import Any
+
+import click
+
+from simsched.cli import options as shared
+from simsched.cli import sweeping
+from simsched.model.checks import check_choice, check_number
+
+VERSION = 1
+
+
+@sweeping.limit_of_each_run(1)
+@click.command("tradeoff")
+@click.argument("source", metavar="SCENARIO")
+@click.option("--points", type=click.IntRange(2, 1000), default=9, metavar="N", help="Budgets to try. [default: 9]")
+@click.option("--min-energy", type=float, metavar="JOULES", help="The least budget. [default: the thriftiest plan's]")
+@click.option("--max-energy", type=float, metavar="JOULES", help="The largest budget. [default: the fastest plan's]")
+@click.option("--format", metavar="NAME", help="The scenario's format, if it is not detected rightly.")
+@click.option("--cores", type=click.IntRange(min=1), metavar="N", help="Plan for this many cores.")
+@shared.planning_options
+@sweeping.html_option
+@shared.json_option
+def command(
+    source: str,
+    points: int,
+    min_energy: float | None,
+    max_energy: float | None,
+    html: str | None,
+    as_json: bool,
+    **options: Any,
+) -> None:
+    """Show the shortest makespan for each amount of energy.
+
+    The scenario's own objective, budget and deadline are set aside.
+    """
+    from simsched.formats.plan_json import plan_to_document
+    from simsched.planning.sweeps import Algorithm, LocalProcesses, Trial, sweep
+    from simsched.planning.sweeps.tradeoff import front
+    from simsched.planning.table import PLANNERS
+    from simsched.profiling.loading import load
+    from simsched.report import sweeps as report
+
+    for flag, joules in (("--min-energy", min_energy), ("--max-energy", max_energy)):
+        if joules is not None:
+            check_number(flag, joules, positive=True)
+    algorithm = Algorithm(options.pop("algorithm"), options.pop("parameters"))
+    check_choice("--algorithm", algorithm.name, list(PLANNERS))
+    scenario = load(source, format=options.pop("format"), cores=options.pop("cores"))
+    with LocalProcesses() as processes, sweeping.counting("tradeoff") as progress:
+        found = front(
+            Trial(source, scenario, algorithm, **options),
+            lambda trials: sweep(trials, executor=processes, progress=progress),
+            points,
+            min_energy,
+            max_energy,
+        )
+
+    if html:
+        report.write_front(html, source, found)
+    if as_json:
+        documents = [
+            {"energy": plan.energy, "makespan": plan.makespan, "lower_bound": bound, "plan": plan_to_document(plan)}
+            for plan, bound in found
+        ]
+        shared.print_json({"version": VERSION, "points": documents})
+        return
+    note = "To run one of these, give the scenario a little more than its energy as the energy_budget."
+    if len(found) == 1:
+        note = "No trade-off was found: the fastest plan is also the thriftiest."
+        note += " The host has only one speed." * scenario.host.speeds.fixed
+    sweeping.show_table(*report.front_table(found), [note])

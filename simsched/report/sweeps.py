@@ -1,0 +1,174 @@
+"""The tables and pictures of a sweep, a comparison and a trade-off."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from simsched.planning.sweeps.rows import Row
+from simsched.planning.sweeps.tables import Series, over_seeds
+from simsched.planning.sweeps.tradeoff import Point
+from simsched.report import wording
+
+if TYPE_CHECKING:
+    from simsched.report.pictures import Dots, Lines
+
+Cells = tuple[list[str], list[list[str]]]  # a header and its rows
+
+_HOST_COLUMNS = {"cores": "cores", "buses": "buses", "energy_budget": "budget (J)"}
+_MOST_CHARTS = 24
+
+
+def _figure(value: float | None) -> str:
+    return "" if value is None else f"{value + 0.0:.6g}"
+
+
+def _gap(value: float | None, bound: float | None) -> str:
+    return wording.percent(max(value - bound, 0) / abs(bound)) if value is not None and bound else ""
+
+
+def _seconds(seconds: float | None) -> str:
+    return "" if seconds is None else f"{seconds:.2f}"
+
+
+def _with_unit(objective: str) -> str:
+    return f"{wording.OBJECTIVE_NAMES[objective]} ({'J' if objective == 'energy' else 's'})"
+
+
+def _without_empty_columns(header: list[str], rows: list[list[str]]) -> Cells:
+    used = [at for at in range(len(header)) if any(row[at] for row in rows)]
+    return [header[at] for at in used], [[row[at] for at in used] for row in rows]
+
+
+def _varied(rows: Sequence[Row]) -> list[str]:
+    """The host's columns that take several values within a scenario."""
+    names = len({row.scenario for row in rows})
+    return [key for key in _HOST_COLUMNS if len({(row.scenario, getattr(row, key)) for row in rows}) > names]
+
+
+def _label(row: Row, keys: Sequence[str]) -> str:
+    return ", ".join([row.algorithm, *(f"{_HOST_COLUMNS[key]} {_figure(getattr(row, key))}" for key in keys)])
+
+
+def mishaps(rows: Sequence[Row]) -> list[str]:
+    """Why rows have no plan, each cause once."""
+    keys, several = _varied(rows), len({row.scenario for row in rows}) > 1
+    causes: dict[tuple[str, str], set[str | None]] = {}
+    for row in rows:
+        causes.setdefault((row.scenario, row.algorithm), set()).add(row.message)
+
+    def line(row: Row) -> str:
+        label = _label(row, keys if len(causes[row.scenario, row.algorithm]) > 1 else ())
+        return f"{row.scenario}: " * several + f"{label}: {row.message}"
+
+    return list(dict.fromkeys(line(row) for row in rows if row.message))
+
+
+def sweep_table(rows: Sequence[Row]) -> Cells:
+    """One line for all the seeds of a setting."""
+    keys, seeds = _varied(rows), len({row.seed for row in rows}) > 1
+
+    def line(series: Series) -> list[str]:
+        first, values, gap = series.first, series.values, series.mean("gap")
+        spread = [_figure(pick(values)) if values and seeds else "" for pick in (min, max)]
+        return [
+            *(first.scenario, *(_figure(getattr(first, key)) for key in keys), first.algorithm),
+            *(_figure(series.mean("value")) or first.status, *spread, "" if gap is None else wording.percent(gap)),
+            _seconds(series.mean("seconds")),
+            f"{len(values)} of {len(series.rows)}" if 0 < len(values) < len(series.rows) else "",
+        ]
+
+    header = ["scenario", *(_HOST_COLUMNS[key] for key in keys), "algorithm", "mean value" if seeds else "value"]
+    return _without_empty_columns(
+        [*header, "best", "worst", "gap", "seconds", "planned"], [*map(line, over_seeds(rows))]
+    )
+
+
+def write_sweep(path: str, rows: Sequence[Row]) -> None:
+    from simsched.report.pictures import Table, write_pictures
+
+    names = list(dict.fromkeys(row.scenario for row in rows))
+    charts = [_sweep_chart([row for row in rows if row.scenario == name]) for name in names[:_MOST_CHARTS]]
+    lead = f"{wording.counted(len(rows), 'run')} on {wording.counted(len(names), 'scenario')}. Lower is better."
+    lead += f" The first {_MOST_CHARTS} scenarios have a picture." * (len(names) > _MOST_CHARTS)
+    causes = [Table("Runs without a plan", ["cause"], [[line] for line in mishaps(rows)])] * bool(mishaps(rows))
+    write_pictures(path, "Sweep", lead, [*charts, Table("All settings", *sweep_table(rows)), *causes])
+
+
+def _sweep_chart(rows: Sequence[Row]) -> "Dots | Lines":
+    """Against the host's column with the most values, if any varies."""
+    from simsched.report.pictures import Dots, Lines
+
+    title, axis, keys = rows[0].scenario, _with_unit(rows[0].objective), _varied(rows)
+    if not keys:
+        return Dots(
+            title, axis, {series.first.algorithm: series.values for series in over_seeds(rows)}, "A dot is a seed."
+        )
+    along = max(keys, key=lambda key: len({getattr(row, key) for row in rows}))
+    lines: dict[str, list[tuple[float, float]]] = {}
+    for series in over_seeds(rows):
+        if (mean := series.mean("value")) is not None:
+            label = _label(series.first, [key for key in keys if key != along])
+            lines.setdefault(label, []).append((getattr(series.first, along), mean))
+    return Lines(
+        title, _HOST_COLUMNS[along], axis, {name: sorted(own) for name, own in lines.items()}, "Means over the seeds."
+    )
+
+
+def best_bound(rows: Sequence[Row]) -> float | None:
+    return max((row.lower_bound for row in rows if row.lower_bound is not None), default=None)
+
+
+def comparison_table(rows: Sequence[Row]) -> Cells:
+    """Every gap is to the best bound that any algorithm proved."""
+    objective, bound = rows[0].objective, best_bound(rows)
+    others = [key for key in ("makespan", "energy") if key != objective]
+    header = ["algorithm", _with_unit(objective), "gap", *map(_with_unit, others), "seconds", "candidates", "guarantee"]
+    lines = [
+        [
+            *(row.algorithm, _figure(row.value) or row.status, _gap(row.value, bound)),
+            *(_figure(getattr(row, key)) for key in others),
+            *(_seconds(row.seconds), f"{row.evaluations:,}" if row.evaluations else "", row.guarantee or ""),
+        ]
+        for row in rows
+    ]
+    return _without_empty_columns(header, lines)
+
+
+def write_comparison(path: str, rows: Sequence[Row], refusals: Sequence[Row]) -> None:
+    from simsched.report.pictures import Dots, Table, write_pictures
+
+    bound, values = best_bound(rows), {row.algorithm: [row.value] for row in rows if row.value is not None}
+    chart = Dots(
+        "Results", _with_unit(rows[0].objective), values, mark=None if bound is None else ("lower bound", bound)
+    )
+    causes = [[row.algorithm, row.message] for row in (*rows, *refusals) if row.message]
+    tables = [Table("Figures", *comparison_table(rows)), Table("Without a plan", ["algorithm", "cause"], causes)]
+    lead = "Each algorithm that accepts the scenario, with the same effort. Lower is better."
+    write_pictures(path, f"Algorithms on {rows[0].scenario}", lead, [chart, *tables[: 1 + bool(causes)]])
+
+
+def front_table(points: Sequence[Point]) -> Cells:
+    fastest = points[-1].plan
+    header = ["energy (J)", "makespan (s)", "gap", "energy against the fastest", "time against the fastest"]
+    lines = [
+        [
+            *(_figure(plan.energy), _figure(plan.makespan), _gap(plan.makespan, bound)),
+            *(
+                wording.change(getattr(fastest, key), getattr(plan, key)) * (plan is not fastest)
+                for key in ("energy", "makespan")
+            ),
+        ]
+        for plan, bound in points
+    ]
+    return _without_empty_columns(header, lines)
+
+
+def write_front(path: str, name: str, points: Sequence[Point]) -> None:
+    from simsched.report.pictures import Lines, Table, write_pictures
+
+    series = {
+        "plans": [(plan.energy, plan.makespan) for plan, _ in points],
+        "lower bound": [(plan.energy, bound) for plan, bound in points if bound is not None],
+    }
+    chart = Lines("The front", "energy (J)", "makespan (s)", series, dashed=("lower bound",))
+    lead = "The shortest plan found for each amount of energy."
+    write_pictures(path, f"Makespan against energy for {name}", lead, [chart, Table("Plans", *front_table(points))])

@@ -1,0 +1,112 @@
+import csv
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+from click.testing import CliRunner
+
+from simsched.cli.main import simsched
+from simsched.home import home
+from simsched.model import InputError
+
+SCENARIO = {
+    "host": {"cores": 2, "speeds": [0.5, 1]},
+    "jobs": [{"id": name, "time": 4, "bus": bus} for name, bus in zip("abcd", (90, 90, 10, 10), strict=True)],
+}
+NAME = "=[red]1.json"
+
+
+@pytest.fixture(autouse=True)
+def in_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / NAME).write_text(json.dumps(SCENARIO))
+
+
+def run(*words):
+    done = subprocess.run([sys.executable, "-m", "simsched", *words], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_a_sweep_prints_means_and_writes_every_row_with_names_kept_as_text(tmp_path):
+    flags = ["-a", "list,greedy", "--cores", "1-2", "--seeds", "1,2", "-o", "rows.csv", "--html", "page.html"]
+    lines = [line.split() for line in run("sweep", NAME, *flags, "--processes", "1").splitlines()]
+    # On two cores `list` runs the heavy jobs together, at 5/9 of their pace.
+    expected = [("1", "list", "16"), ("1", "greedy", "16"), ("2", "list", "11.2"), ("2", "greedy", "8")]
+    assert [line[:4] for line in lines[1:]] == [[NAME, *own] for own in expected]
+    rows = list(csv.DictReader((tmp_path / "rows.csv").read_text().splitlines()))
+    assert [(row["scenario"], row["seed"]) for row in rows] == [("'" + NAME, "1"), ("'" + NAME, "2")] * 4
+    assert "8 runs on 1 scenario" in (tmp_path / "page.html").read_text()
+    assert not list((home() / "sweeps").iterdir())
+
+
+def test_after_ctrl_c_the_same_command_goes_on(tmp_path):
+    jobs = [{"time": 1 + at % 7, "bus": at % 60} for at in range(400)]
+    (tmp_path / "long.json").write_text(json.dumps({"host": {"cores": 4}, "jobs": jobs}))
+    argv = [
+        sys.executable,
+        "-m",
+        "simsched",
+        "sweep",
+        "long.json",
+        "-a",
+        "list",
+        "--seeds",
+        "1-100",
+        "--processes",
+        "1",
+    ]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(argv, start_new_session=True, **pipes) as first:
+        while first.poll() is None and not any(b'"row"' in path.read_bytes() for path in home().glob("sweeps/*")):
+            time.sleep(0.005)
+        os.killpg(first.pid, signal.SIGINT)
+        said = first.communicate()[1]
+    assert first.returncode == 1
+    assert "goes on from there" in said and "Traceback" not in said
+    second = subprocess.run([*argv, "--json"], **pipes)
+    assert "resuming" in second.stderr
+    assert [row["seed"] for row in json.loads(second.stdout)["rows"]] == list(range(1, 101))
+
+
+def test_compare_has_a_row_for_every_algorithm_with_the_best_first(tmp_path):
+    found = json.loads(run("compare", NAME, "--time-limit", "0.3", "--json", "--html", "page.html"))
+    rows = {row["algorithm"]: row for row in found["rows"]}
+    assert found["rows"][0]["value"] == found["lower_bound"] == pytest.approx(8)
+    assert rows["list"]["value"] == pytest.approx(11.2)
+    assert (rows["ga-de"]["status"], rows["ea"]["status"]) == ("refused", "ok")
+    assert "cannot handle the objective makespan" in (tmp_path / "page.html").read_text()
+
+
+def test_tradeoff_gives_each_point_with_its_plan(tmp_path):
+    flags = ["-a", "greedy", "--points", "2", "--json", "--html", "page.html"]
+    points = json.loads(run("tradeoff", NAME, *flags))["points"]
+    assert [(point["energy"], point["makespan"]) for point in points] == [
+        pytest.approx((8, 16)),
+        pytest.approx((16, 8)),
+    ]
+    assert {piece["speed"] for piece in points[0]["plan"]["pieces"]} == {0.5}
+    assert "Makespan against energy" in (tmp_path / "page.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--seeds", "5-1"], "range"),
+        (["--cores", "0"], "from 1"),
+        (["--budget", "nan%"], "number"),
+        (["-a", "gredy"], "did you mean 'greedy'"),
+        (["-a", "ea:swap"], "PARAMETER=VALUE"),
+        (["-o", NAME], "no scenario"),
+        (["--html", "no/page.html"], "no such folder"),
+        (["--seeds", "1-9999", "--cores", "1-999"], "at most"),
+    ],
+)
+def test_a_bad_flag_is_refused_before_any_work(flags, message):
+    result = CliRunner().invoke(simsched, ["sweep", NAME, *flags])
+    assert isinstance(result.exception, InputError) or result.exit_code == 2
+    assert message in result.output + str(result.exception)
