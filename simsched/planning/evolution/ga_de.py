@@ -51,19 +51,21 @@ def settings_for(workload: Workload, effort: Effort) -> Settings:
     given, jobs = Parameters("ga-de", effort.parameters, NAMES), len(workload.times)
     large, most = jobs >= 100 and workload.cores > 1, max(min(_MOST_GENES // jobs, 100_000), 2)
     energy = EVOLVED if given.choice("energy", ("evolved", "optimal")) == "evolved" else OPTIMAL
+    population = given.count("population", min(350 if large else 100, most), least=2, most=most)
     return Settings(
         cores=min(workload.cores, jobs),
         alpha=float(workload.alpha),
         energy=energy if workload.scalable else FIXED,
-        population=given.count("population", min(350 if large else 100, most), least=2, most=most),
+        population=population,
         generations=given.count("generations", 800 if large else 1000),
-        tournament=given.count("tournament", 10, most=100_000),
+        # Only the few crossovers select, so only a large tournament comes near the published results.
+        tournament=given.count("tournament", population, most=100_000),
         crossover_rate=given.number("crossover_rate", 1 / 7),
         move_rate=given.number("move_rate", 1 / 6),
         transfer_rate=given.number("transfer_rate", 1 / 4),
         transfer=given.number("transfer", 0.7),
         balance=given.number("balance", 0.5),
-        third_parent=given.number("third_parent", 0.1),
+        third_parent=given.number("third_parent", 0.02),
     )
 
 

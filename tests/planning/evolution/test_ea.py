@@ -76,7 +76,7 @@ def test_every_variant_finds_the_best_order_of_six_jobs(variant):
     problem = build_problem(SMALL)
     state, orders = new_state(problem), itertools.permutations(range(6))
     best = min(decode(problem, state, new_candidate(problem, order), 0, math.inf, 0, False) for order in orders)
-    run = finished_run(SMALL, 4000, population=20, restart=500, decoder=1, **variant)
+    run = finished_run(SMALL, 4000, population=20, restart=500, decoder=1, crossover_rate=0.8, **variant)
     assert run.tally["best"][0] == pytest.approx(best)
 
 
@@ -103,7 +103,7 @@ def test_fake_jobs_find_the_plan_that_leaves_a_core_idle():
 def test_it_restarts_after_so_many_evaluations_without_a_record():
     # All orders are equal, so each start sets its record at once and then stalls for 99.
     scenario = scenario_of(1, *[{"time": 1}] * 4)
-    run = finished_run(scenario, 1050, population=10, restart=99, insertion=0, crossovers="ox")
+    run = finished_run(scenario, 1050, population=10, restart=99, insertion=0, crossover_rate=1, crossovers="ox")
     assert run.population.stage["restarts"][0] == 10
     assert run.population.weights[0] < 1e-6  # it never earned a reward
 

@@ -32,7 +32,7 @@ def test_the_operators_conserve_the_energy():
     cores = np.array([[0, 0, 0, 1, 1, 1], [0, 0, 1, 0, 1, 1], [1, 1, 1, 0, 0, 0], [0] * 6])
     herd = ga_de_loop.Herd(cores, shares, np.zeros(4), np.ones(1, np.uint64))
     ga_de_loop.cross(settings, herd, 0, 1, 2, 3)
-    blend = 0.45 * shares[0] + 0.45 * shares[1] + 0.1 * shares[2]
+    blend = 0.49 * shares[0] + 0.49 * shares[1] + 0.02 * shares[2]
     assert shares[3] == pytest.approx(blend)
     ga_de_loop.mutate(settings, herd, 3, 0.7)
     assert shares[3] != pytest.approx(blend)
