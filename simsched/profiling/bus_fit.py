@@ -1,6 +1,5 @@
 """Fitting the bus rule to measured rates and slowdowns."""
 
-import math
 import statistics
 from bisect import bisect_left
 from collections.abc import Sequence
@@ -55,7 +54,7 @@ def demand_of_copies(slowdown: Slowdown, copies: int) -> float:
 def demand_beside_streams(own: Slowdown, theirs: Slowdown, streams: int, stream_demand: float) -> float:
     """The least demand that best explains how a job and so many streaming kernels slowed each other.
 
-    A slowdown within the noise counts as none, so the answer is 0 unless one of the two is real.
+    A slowdown within the noise is only an upper limit, so the answer is 0 unless one of the two is real.
     """
     others = [stream_demand] * (streams - 1)
     before = _pace(stream_demand, others)
@@ -63,7 +62,7 @@ def demand_beside_streams(own: Slowdown, theirs: Slowdown, streams: int, stream_
     def misfit(demand: float) -> float:
         own_pace = _pace(demand, [*others, stream_demand])
         their_pace = _pace(stream_demand, [*others, demand]) / before
-        return round(math.log(own_pace / own.pace) ** 2 + math.log(their_pace / theirs.pace) ** 2, 12)
+        return round(own.misfit(1 / own_pace) + theirs.misfit(1 / their_pace), 12)
 
     return min(DEMANDS, key=misfit)
 

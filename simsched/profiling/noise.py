@@ -46,7 +46,8 @@ class Slowdown(NamedTuple):
     def real(self) -> bool:
         return self.factor > 1 + self.noise
 
-    @property
-    def pace(self) -> float:
-        """1 where the slowdown is within the noise."""
-        return 1 / self.factor if self.real else 1.0
+    def misfit(self, factor: float) -> float:
+        """How badly a predicted slowdown agrees. One within the noise rules out only those that would have shown."""
+        if self.real:
+            return math.log(factor / self.factor) ** 2
+        return math.log(max(factor / (max(self.factor, 1) * (1 + self.noise)), 1)) ** 2

@@ -69,7 +69,7 @@ class Sample(Struct, frozen=True):
 class Profile(Struct, frozen=True, kw_only=True, omit_defaults=True):
     version: int
     processor: str
-    measured: str  # the day, as YYYY-MM-DD
+    measured: Annotated[str, Meta(pattern=r"^\d{4}-\d\d-\d\d$")]  # the day
     library: str  # the BLAS and LAPACK that ran the kernels
     buses: tuple[tuple[int, ...], ...]  # CPU ids; core 0 is the first of the first bus, and so on
     copies: Count  # how many ran side by side to measure the demands

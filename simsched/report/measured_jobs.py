@@ -1,6 +1,7 @@
 """What measuring found of users' commands: as a table, as JSON and as pictures."""
 
 import math
+import shlex
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from simsched.model import Job
 from simsched.profiling.measurement import Failure, Measurement
 from simsched.profiling.noise import Slowdown
 from simsched.report.wording import counted, duration, percent, plain
@@ -20,14 +22,14 @@ def show_measurements(found: Sequence[Measurement], console: Console) -> None:
     for heading in ("cores", "time", "spread", "memory", "bus", "slowed", "slows"):
         table.add_column(heading, justify="right", no_wrap=True)
     for own in found:
-        table.add_row(Text(plain(own.job.id)), *_times(own, own.width), f"{own.memory:,.0f} MB", *_contention(own))
+        table.add_row(_name(own.job), *_times(own, own.width), f"{own.memory:,.0f} MB", *_contention(own))
         for width in own.times:
             if width != own.width:
                 table.add_row(f"  {own.time() / own.time(width):.2f}× as fast", *_times(own, width))
     console.print(table)
     console.print(
-        "slowed, slows: by and of the streaming kernel; in brackets where that is within the noise.\n"
-        "Plans made in this directory now use these figures wherever a job leaves them out.",
+        "slowed: by the streaming kernel; slows: that kernel; (…): within the noise\n"
+        "Plans made in this directory now use these figures where a job gives none.",
         style="dim",
     )
 
@@ -65,14 +67,24 @@ def draw_measurements(found: Sequence[Measurement], path: Path) -> None:
         Dots("Time alone, in each round", "seconds", {own.job.id: own.times[own.width] for own in found}),
     ]
     speedups = {
-        own.job.id: [(float(width), own.time(min(own.times)) / own.time(width)) for width in own.times]
+        own.job.id: [(float(width), min(own.times) * own.time(min(own.times)) / own.time(width)) for width in own.times]
         for own in found
         if len(own.times) > 1
     }
     if speedups:
-        pictures.append(Lines("Scaling", "cores", "speed-up", speedups))
+        widest = float(max(max(own.times) for own in found))
+        perfect = {"perfect scaling": [(1.0, 1.0), (widest, widest)]}
+        pictures.append(Lines("Scaling", "cores", "speed-up", perfect | speedups, dashed=tuple(perfect)))
     lead = f"{counted(len(found), 'job')}, measured alone and beside a streaming kernel."
     write_pictures(path, "Measured jobs", lead, pictures)
+
+
+def _name(job: Job) -> Text:
+    """With its command, because the ids of a list of commands are only numbers."""
+    name, line = Text(plain(job.id)), job.run if isinstance(job.run, str) else shlex.join(job.run or ())
+    if line and line != job.id:
+        name.append(" " + plain(line if len(line) <= 60 else line[:59] + "…"), "dim")
+    return name
 
 
 def _times(own: Measurement, width: int) -> list[str]:

@@ -80,6 +80,7 @@ def draw_profile(profile: Profile, path: Path) -> None:
             name: sorted((float(count), count * rate) for count, rate in zip(counts, own, strict=True))
             for name, own in rates.items()
         }
+        series["fitted"].insert(0, (0, 0))
         title = "Memory bandwidth"
         pictures.append(Lines(title, "streaming cores", "GB/s", series, dashed=("fitted",), scattered=("measured",)))
     write_pictures(path, "Machine profile", _summary(profile), pictures)

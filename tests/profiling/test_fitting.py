@@ -24,7 +24,9 @@ def test_noise_is_hardly_ever_taken_for_contention(count):
 
 def test_a_real_slowdown_shows_through_drift_and_one_disturbed_round():
     alone, together = [1.0, 1.5, 2.0, 2.5, 9.0], [1.3, 1.96, 2.58, 3.27, 3.9]
-    assert Slowdown.of(alone, together).pace == pytest.approx(1 / 1.3, rel=0.01)
+    slowdown = Slowdown.of(alone, together)
+    assert slowdown.real
+    assert slowdown.factor == pytest.approx(1.3, rel=0.01)
 
 
 def test_demand_of_copies():
@@ -48,6 +50,11 @@ def test_demand_beside_streams(own, theirs, streams, stream_demand, demand):
 
 def test_slowdowns_within_the_noise_give_no_demand():
     assert demand_beside_streams(Slowdown(1.3, 0.4), Slowdown(1.2, 0.5), 1, 80) == 0
+
+
+def test_a_noisy_stream_does_not_outvote_a_real_slowdown():
+    """The stream's unclear 1.14 once counted as exactly 1, and no demand then fitted better than the true one."""
+    assert demand_beside_streams(Slowdown(1.4, 0.1), Slowdown(1.14, 0.4), 1, 75) == 70
 
 
 def test_scaling_fit_recovers_rate_and_demand():
