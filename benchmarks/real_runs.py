@@ -56,7 +56,7 @@ def walls(runs):
 
 
 def shown(seconds):
-    return f"{fmean(seconds):.2f} s ({spread(seconds):.1%})"
+    return f"{fmean(seconds):.2f} s ({f'{spread(seconds):.1%}' if len(seconds) > 1 else 'one run'})"
 
 
 def makespan_under(scenario, made):
@@ -156,6 +156,7 @@ def measure(args):
     batches = [(real.draw_batch(seed, programs, args.seconds, args.jobs_per_core), {}) for seed in seeds]
     plan(batches[0][0], time_limit=0.2)  # compiles the engine, once for each installation
     real.simsched_command("daemon", "start")
+    real.submit(real.draw_batch(0, programs, 0.1, 2))  # the first start of each program writes its bytecode
     ways = sorted({way for part in args.parts for way in PARTS[part]})
     for repeat in range(1, args.repeats + 1):
         for number, (scenario, runs) in enumerate(batches, 1):
@@ -182,6 +183,8 @@ def main():
         folder.mkdir(parents=True, exist_ok=True)
         os.chdir(folder)
         os.environ["SIMSCHED_HOME"] = str(folder / "home")
+        # An installed package has its bytecode, so a checkout must not be timed compiling it at every start.
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
         try:
             batches = measure(args)
         finally:
