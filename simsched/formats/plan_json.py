@@ -77,7 +77,8 @@ def plan_from_document(document: object, name: str = "the plan") -> Plan:
     except msgspec.ValidationError as error:
         raise InputError(f"{name}: not a plan: {error}") from None
     pieces = tuple(Piece(*msgspec.structs.astuple(piece)) for piece in stated.pieces)
-    return Plan(**msgspec.structs.asdict(stated) | {"pieces": pieces})
+    fields: dict[str, Any] = {**msgspec.structs.asdict(stated), "pieces": pieces}
+    return Plan(**fields)
 
 
 def read_plan(path: str | Path) -> Plan:

@@ -15,10 +15,10 @@ from simsched.planning.engine.state import State, new_state
 from simsched.planning.record import Record
 from simsched.planning.search.annealing import anneal
 from simsched.planning.search.chain import ENERGY_LIMIT, TIME_LIMIT, Chain, new_chain
-from simsched.planning.search.settings import K, Settings, settings_for
+from simsched.planning.search.settings import Settings, settings_for
 
 _SLICE_SECONDS = 0.004  # a chain looks at the clock this often
-_LEGS = (1.0,)
+_QUENCH_FROM, _QUENCH_BY = 0.85, 30  # at the end, all chains refine the best candidate, far colder
 _STIFFNESS = 20
 
 
@@ -68,9 +68,7 @@ class Cooling:
                 progress = max(done[index] / steps, (now - began) / seconds)
                 if progress >= until:
                     return
-                smoothing = K.get("g", 1.0) * (K.get("g1", K.get("g", 1.0)) / K.get("g", 1.0)) ** progress
-                self._states[index].run["overshoot_weight"] = smoothing * self._settings.overshoot_weight
-                chain.dial["temperature"] = hottest * (coldest / hottest) ** progress * (1 + smoothing * K.get("tg", 0))
+                chain.dial["temperature"] = _temperature(hottest, coldest, progress)
                 chain.dial["enough"] = record.enough
                 if steps < math.inf:
                     size = min(size, math.ceil(steps * until - done[index]), max(int(steps) // 24, 1))
@@ -82,10 +80,21 @@ class Cooling:
                 if index == 0:
                     record.report(None if self.record[0] else self.record[1], sum(done))
 
-        for until in _LEGS:
-            if self.record > (0.0, record.enough):
-                list(pool.map(advance, range(len(self._chains)), [until] * len(self._chains)))
+        indices = range(len(self._chains))
+        list(pool.map(advance, indices, [_QUENCH_FROM] * len(indices)))
+        if (0.0, record.enough) < self.record < (math.inf, math.inf):
+            best = self.best
+            for chain in self._chains:
+                for own, better in zip(chain.current, best, strict=True):
+                    own[:] = better
+            list(pool.map(advance, indices, [1.0] * len(indices)))
         self.evaluations = sum(done)
+
+
+def _temperature(hottest: float, coldest: float, progress: float) -> float:
+    if progress < _QUENCH_FROM:
+        return float(hottest * (coldest / hottest) ** (progress / _QUENCH_FROM))
+    return float(coldest * _QUENCH_BY ** ((_QUENCH_FROM - progress) / (1 - _QUENCH_FROM)))
 
 
 def _record(chain: Chain) -> tuple[float, float]:
@@ -101,4 +110,4 @@ def _prepare(problem: Problem, chain: Chain, state: State, settings: Settings) -
         if limit["limit"] < math.inf:
             binds = (which == TIME_LIMIT) == (problem.combine == ENERGY)
             limit["price"] = settings.scale * elasticity[which] / limit["limit"] if binds else 0.0
-            limit["stiffness"] = K.get("st", _STIFFNESS) * settings.scale / limit["limit"] ** 2
+            limit["stiffness"] = _STIFFNESS * settings.scale / limit["limit"] ** 2

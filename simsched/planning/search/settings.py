@@ -1,4 +1,4 @@
-"""Which moves a scenario needs, and at what temperatures. The constants were tuned on generated families."""
+"""Which moves a scenario needs, and at what temperatures."""
 
 import math
 from typing import NamedTuple
@@ -11,6 +11,15 @@ from simsched.planning.engine.problem import ENERGY, MAXIMUM, SUM, Problem
 from simsched.planning.search import chain
 
 K = {}
+
+# The hottest and the coldest, in what one mean task is worth. They are by whether the objective is a sum, and whether
+# the tasks interlock (wide, pinned or short of memory), which puts high walls between good plans.
+_TEMPERATURES = {
+    (True, True): (0.8, 0.03),
+    (True, False): (0.04, 0.001),
+    (False, True): (0.04, 0.002),
+    (False, False): (0.008, 0.0003),
+}
 
 
 class Settings(NamedTuple):
@@ -35,19 +44,19 @@ def settings_for(
         unit = scale * seconds / makespan
     else:
         unit, scale = seconds, makespan
-    # A small problem has few plans and steep walls between them.
-    heat = max(1.0, 30 / len(tasks)) ** 1.5
-    hottest, coldest = (
-        (K.get("sh", 0.1), K.get("sc", 0.002)) if problem.combine == SUM else (K.get("mh", 0.01), K.get("mc", 0.0003))
-    )
-    blocked = len(problem.links) or problem.named_cores or genes["width"].max() > 1 or tasks["release"].any()
+    interlocked = bool(problem.named_cores or genes["width"].max() > 1 or problem.memory < math.inf)
+    hottest, coldest = _TEMPERATURES[problem.combine == SUM, interlocked]
+    may_wait = interlocked or len(problem.links) or tasks["release"].any()
     return Settings(
         _odds(scenario, problem),
-        hottest * unit * heat,
-        coldest * unit,
-        overtaking=K.get("ov", 0.5) if blocked or problem.memory < math.inf else K.get("ov0", 0.0),
-        overshoot_weight=1 / cores if problem.combine == MAXIMUM else 0.0,
-        margin=max(step or 0.0, K.get("mg", 0.05) * seconds),
+        K.get("h", 1)
+        * hottest
+        * unit
+        * max(1.0, 30 / len(tasks)) ** 1.5,  # a small problem has few plans, and far apart
+        K.get("c", 1) * coldest * unit,
+        overtaking=K.get("ov", 0.35) if may_wait else 0.0,
+        overshoot_weight=K.get("g", 2) / cores if problem.combine == MAXIMUM else 0.0,
+        margin=max(step or 0.0, K.get("mg", 0.08) * seconds),
         scale=scale,
     )
 
@@ -55,17 +64,12 @@ def settings_for(
 def _odds(scenario: Scenario, problem: Problem) -> list[float]:
     tasks, odds, small = problem.tasks, [0.0] * chain.MOVES, min(1.0, 10 / len(problem.tasks)) ** 2
     if len(tasks) > 1:
-        odds[chain.SWAP], odds[chain.SHIFT], odds[chain.TWIN], odds[chain.BLOCK] = (
-            K.get("sw", 3),
-            K.get("sf", 2),
-            K.get("tw", 2),
-            K.get("bl", 0.5),
-        )
-    odds[chain.SPEED] = 0 if scenario.host.speeds.fixed else K.get("sp", 5)
+        odds[chain.SWAP], odds[chain.SHIFT], odds[chain.TWIN], odds[chain.BLOCK] = 3, 2, 2, 0.5
+    odds[chain.SPEED] = 0 if scenario.host.speeds.fixed else 5
     odds[chain.SHAPE] = 4 * float(np.mean(tasks["shapes"] > 1)) ** 0.5
     odds[chain.WORK] = 4 * float(np.mean(tasks["first_part"] < tasks["last_part"])) ** 0.5
     if problem.named_cores or len(problem.bus_starts) > 2:
-        odds[chain.HOME] = K.get("ho", 0.3) + small
+        odds[chain.HOME] = 0.2 + small
     if problem.has_bus:
-        odds[chain.GATE], odds[chain.DELAY] = K.get("ga", 0.3) + small, K.get("de", 0.1) + 2 * small
+        odds[chain.GATE], odds[chain.DELAY] = 0.5 + small, 0.2 + 2 * small
     return odds if any(odds) else [float(move == chain.DELAY) for move in range(chain.MOVES)]
