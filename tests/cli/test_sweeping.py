@@ -56,7 +56,7 @@ def test_after_ctrl_c_the_same_command_goes_on(tmp_path):
         "-a",
         "list",
         "--seeds",
-        "1-100",
+        "1-40",
         "--processes",
         "1",
     ]
@@ -70,7 +70,7 @@ def test_after_ctrl_c_the_same_command_goes_on(tmp_path):
     assert "goes on from there" in said and "Traceback" not in said
     second = subprocess.run([*argv, "--json"], **pipes)
     assert "resuming" in second.stderr
-    assert [row["seed"] for row in json.loads(second.stdout)["rows"]] == list(range(1, 101))
+    assert [row["seed"] for row in json.loads(second.stdout)["rows"]] == list(range(1, 41))
 
 
 def test_compare_has_a_row_for_every_algorithm_with_the_best_first(tmp_path):

@@ -11,6 +11,7 @@ import click
 
 from simsched.cli import options as shared
 from simsched.cli import sweeping
+from simsched.cli.cluster import cluster_option, executor_on
 from simsched.model import OBJECTIVES, InputError, SimschedError
 from simsched.model.checks import check_choice
 
@@ -36,7 +37,7 @@ def _numbers(ctx: click.Context, param: click.Parameter, lists: tuple[str, ...])
 
 
 def _budgets(ctx: click.Context, param: click.Parameter, lists: tuple[str, ...]) -> list[tuple[float, bool]]:
-    joules = click.FloatRange(0, 1e15, min_open=True)
+    joules: click.ParamType = click.FloatRange(0, 1e15, min_open=True)
     words = _words(ctx, param, lists)
     budgets = [(joules.convert(word.removesuffix("%"), param, ctx), word.endswith("%")) for word in words]
     if any(math.isnan(amount) for amount, _ in budgets):
@@ -88,6 +89,7 @@ def _budgets(ctx: click.Context, param: click.Parameter, lists: tuple[str, ...])
 )
 @click.option("--processes", type=click.IntRange(min=1), metavar="N", help="Runs at once. [default: cores / workers]")
 @click.option("--workers", type=click.IntRange(min=1), default=1, metavar="N", help="Threads of each run. [default: 1]")
+@cluster_option("Run on")
 @sweeping.file_option("--journal", help="Keep the rows in this file, and skip the runs that it holds.")
 @sweeping.file_option("-o", "--output", help="Also write every row to this file: JSON if it ends in .json, else CSV.")
 @sweeping.html_option
@@ -107,9 +109,12 @@ def command(
     files = [Path(path).resolve() for path in (journal, output, html) if path]
     if len(set(files)) < len(files) or set(files) & {Path(source).resolve() for source in options["sources"]}:
         raise InputError("--journal, --output and --html must name different files, and no scenario")
+    cluster = options.pop("cluster")
+    if processes and cluster not in (None, "local"):
+        raise click.UsageError("--processes is for this machine; a running cluster takes a run on each of its threads")
     trials = _trials(**options)
     kept = Path(journal) if journal else _own_journal(trials)
-    rows = _run(trials, processes or max(usable_cores() // options["workers"], 1), kept)
+    rows = _run(trials, processes or max(usable_cores() // options["workers"], 1), cluster, kept)
     if output:
         with saving(output) as file:
             if output.lower().endswith(".json"):
@@ -163,11 +168,11 @@ def _own_journal(trials: "list[Trial]") -> Path:
     return folder / f"{sweep_key(trials)}.jsonl"
 
 
-def _run(trials: "list[Trial]", processes: int, journal: Path) -> "list[Row]":
+def _run(trials: "list[Trial]", processes: int, cluster: str | None, journal: Path) -> "list[Row]":
     from simsched.planning.sweeps import sweep
 
     counts: list[int] = []
-    with sweeping.counting("sweep") as show:
+    with executor_on(cluster, processes) as executor, sweeping.counting("sweep") as show:
 
         def progress(done: int, total: int) -> None:
             if done and not counts:
@@ -176,7 +181,7 @@ def _run(trials: "list[Trial]", processes: int, journal: Path) -> "list[Row]":
             show(done, total)
 
         try:
-            return sweep(trials, processes=processes, journal=journal, progress=progress)
+            return sweep(trials, processes=processes, executor=executor, journal=journal, progress=progress)
         except KeyboardInterrupt:
             done = max(counts, default=0)
             raise SimschedError(

@@ -96,7 +96,8 @@ def recombine(settings: Settings, population: Population) -> None:
     elif crossover == OX:
         permutations.order_crossover(first, second, trial, start, end, end, work)
     elif crossover == ONE_POINT:
-        permutations.order_crossover(first, second, trial, np.int64(0), one + 1, np.int64(0), work)
+        zero = int(np.int64(0))  # a literal would compile the crossover twice
+        permutations.order_crossover(first, second, trial, zero, one + 1, zero, work)
     else:
         permutations.copy(first, trial)
 

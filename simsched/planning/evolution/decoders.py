@@ -5,6 +5,7 @@ cores stay idle for a random while, and the jobs behind it go on to the other co
 """
 
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -27,8 +28,9 @@ def schedule(problem: Problem, state: State, candidate: Candidate, fake_chance: 
     """
     order, genes, moment, run = candidate.order, candidate.genes, state.moments[0], state.run[0]
     begun, held = work[0], work[1]
-    copy_moment(problem, state, np.int64(1), np.int64(0))
-    position = holding = held_cores = recorded = np.int64(0)
+    copy_moment(problem, state, 1, 0)
+    position = holding = held_cores = recorded = int(np.int64(0))  # a literal would compile the steps twice
+    task: Any
     while True:
         wake, chosen, task = np.inf, -1, np.uint32(0)
         for slot in range(0 if moment.half_ended else holding + (position < len(order))):

@@ -15,53 +15,27 @@ from simsched.planning.effort import Draft, Effort
 from simsched.planning.evolution.speeds import BlindSpeeds
 from simsched.planning.retiming import standing, within_limits
 from simsched.planning.rules.loop import Choice, Floor, run_rule
+from simsched.planning.rules.memory_tree import MemoryTree
 
 Need = tuple[int, tuple[int, ...] | None]  # a width and a pin
 
 
-class _Shelf:
-    """Jobs that need the same cores, by demand. A tree of minima finds the nearest ready one whose memory fits."""
+class _Shelf(MemoryTree):
+    """Jobs that need the same cores, by demand."""
 
     def __init__(self, ascending: list[tuple[float, int]]) -> None:
+        super().__init__(len(ascending))
         self._demands = [demand for demand, _ in ascending]
         self._jobs = [job for _, job in ascending]
-        self._leaves = 1 << len(ascending).bit_length()
-        self._least = [math.inf] * (2 * self._leaves)
-
-    @property
-    def empty(self) -> bool:
-        return self._least[1] == math.inf
-
-    def put(self, slot: int, memory: float) -> None:
-        """Infinite memory stands for a job that is not ready."""
-        least, node = self._least, self._leaves + slot
-        while node and least[node] != memory:
-            least[node] = memory
-            memory = min(memory, least[node ^ 1])
-            node >>= 1
 
     def nearest(self, aim: float, memory: float) -> Iterator[tuple[float, int]]:
         """(distance, job) for the nearest demand on each side of the aim. Among equals, the first in the file."""
         demands, at = self._demands, bisect_left(self._demands, aim)
-        if (above := self._from(at, memory, 1)) is not None:
+        if (above := self.find(memory, at)) is not None:
             yield demands[above] - aim, self._jobs[above]
-        if at and (below := self._from(at - 1, memory, 0)) is not None:
-            first = self._from(bisect_left(demands, demands[below]), memory, 1)
+        if at and (below := self.find(memory, at - 1, upwards=False)) is not None:
+            first = self.find(memory, bisect_left(demands, demands[below]))
             yield aim - demands[below], self._jobs[below if first is None else first]
-
-    def _from(self, slot: int, memory: float, upwards: int) -> int | None:
-        """The first slot from this one, upwards or downwards, with a job that fits."""
-        least, node = self._least, self._leaves + slot
-        while least[node] > memory:
-            while node > 1 and node & 1 == upwards:
-                node >>= 1
-            if node == 1:
-                return None
-            node ^= 1
-        while node < self._leaves:
-            node = 2 * node + 1 - upwards
-            node ^= least[node] > memory
-        return node - self._leaves
 
 
 class NearestDemand:
@@ -98,7 +72,7 @@ class NearestDemand:
         if self._expected != (floor.progress.now, len(floor.free)):
             self._survey(floor)
         aims = {bus: max(self._spare[bus], 0.0) / len(cores) for bus, cores in self._free.items()}
-        buses, memory = sorted(aims, key=lambda bus: -aims[bus]), min(floor.free_memory, 1e300)
+        buses, memory = sorted(aims, key=lambda bus: -aims[bus]), floor.free_memory
         options = (
             shelf.nearest(aims[self._host.bus_of[pin[0]] if pin else buses[0]], memory) for pin, shelf in fitting
         )

@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from simsched.model import Scenario
 from simsched.planning.effort import Effort
 from simsched.planning.retiming import standing
 from simsched.planning.rules import file_order
+
+_KEEP: list[Any] = [None]
 
 
 class Budget(NamedTuple):
@@ -45,4 +47,4 @@ class Variation:
 
 def variations(cores: Sequence[int] = (), buses: Sequence[int] = (), budgets: Sequence[Budget] = ()) -> list[Variation]:
     """Every combination of the values given."""
-    return [Variation(*values) for values in product(cores or [None], buses or [None], budgets or [None])]
+    return [Variation(*values) for values in product([*cores] or _KEEP, [*buses] or _KEEP, [*budgets] or _KEEP)]
