@@ -87,11 +87,7 @@ def suggested_speeds(scenario: Scenario) -> list[float]:
         slowness = convex.makespan().slowness
         if scenario.objective != "makespan" and np.isfinite(relaxation.due).any():
             slowness = _for_dues(convex, slowness)
-    return host_speeds(scenario, slowness)
-
-
-def host_speeds(scenario: Scenario, slowness: Vector) -> list[float]:
-    """The nearest speeds that the host has. A job that no row weighs would stand still, and gets a low one."""
+    # A job that no row weighs would stand still.
     typical = np.median(slowness[slowness < 1e50]) if (slowness < 1e50).any() else 1.0
     return [scenario.host.speeds.nearest(1 / own) for own in np.minimum(slowness, 50 * typical).tolist()]
 

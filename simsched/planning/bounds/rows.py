@@ -39,11 +39,11 @@ class LatenessRows:
                 margins = np.minimum.accumulate(self.heads[users]) + np.minimum.accumulate(self.tails[users])
                 values = margins + np.cumsum(load[users])
                 if len(users) and values[top := int(values.argmax())] > best:
-                    best, members, margin = values[top], users[: top + 1], margins[top]
+                    best, members, margin = values[top], users[: top + 1], float(margins[top])
             if members is not None:
                 counts = np.zeros(len(load))
                 counts[members] = 1.0
-                yield _linear(float(margin), counts, relaxation.scaled[resource], relaxation.fixed[resource], slowness)
+                yield _linear(margin, counts, relaxation.scaled[resource], relaxation.fixed[resource], slowness)
         if self.setups:  # they may pass while jobs wait for their heads, so the row takes none
             spent = self.setups + float(self.tails.min())
             yield _linear(spent, np.ones(len(slowness)), relaxation.scaled[CORES], relaxation.fixed[CORES], slowness)
@@ -61,7 +61,7 @@ def total_rows(relaxation: Relaxation, slowness: Vector) -> list[Row]:
 
 def _chain_row(relaxation: Relaxation, slowness: Vector, causes: np.ndarray, weights: Vector, due: Vector) -> Row:
     through, counted = carried(relaxation, causes, weights), weights > 0
-    constant = through @ (relaxation.release * (causes < 0)) - weights[counted] @ due[counted]
+    constant = float(through @ (relaxation.release * (causes < 0)) - weights[counted] @ due[counted])
     return _linear(constant, through, relaxation.length, relaxation.floor, slowness)
 
 

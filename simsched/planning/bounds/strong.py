@@ -38,7 +38,7 @@ def lower_bound(scenario: Scenario, effort: Effort, upper: float | None = None) 
     return record.bound
 
 
-def _methods(convex: Convex, record: Record) -> Iterator[Callable[[], object]]:
+def _methods(convex: Convex, record: Record) -> Iterator[Callable[[], None]]:
     relaxation = convex.relaxation
     objective = relaxation.scenario.objective
     if record.over or not np.isfinite(relaxation.due).any():
@@ -55,7 +55,7 @@ def _methods(convex: Convex, record: Record) -> Iterator[Callable[[], object]]:
         with clock.starting_up():
             from simsched.planning.bounds.assignment import raise_by_assignment
         yield lambda: raise_by_assignment(relaxation, convex.dynamic_budget(), record)
-    if worth_a_timetable(relaxation):
+    if _worth_a_timetable(relaxation):
         with clock.starting_up():
             from simsched.planning.bounds.timetable.grids import raise_by_timetable
         yield lambda: raise_by_timetable(convex, record)
@@ -73,7 +73,7 @@ def _worth_assigning(relaxation: Relaxation) -> bool:
     return bool(not relaxation.speeds.fixed and len(weight) <= _MOST_TO_ASSIGN and weight[0] and not np.ptp(weight))
 
 
-def worth_a_timetable(relaxation: Relaxation) -> bool:
+def _worth_a_timetable(relaxation: Relaxation) -> bool:
     """Against one limit on time, prices vary with time only where jobs must wait."""
     scenario, waits = relaxation.scenario, relaxation.ordered or bool(relaxation.release.any())
     if scenario.objective.startswith("total"):

@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 from simsched.model import Host, Job, Mode, Power, Speeds
-from simsched.planning.bounds import infeasibility, lower_bound, outline, quick_bound, step_size, suggested_speeds
+from simsched.planning.bounds import infeasibility, lower_bound, quick_bound, step_size, suggested_speeds
 from simsched.planning.effort import Effort
 from support.scenarios import scenario_of
 
@@ -136,14 +136,6 @@ def test_prices_over_time_join_chains_cores_and_energy(scenario, optimum):
     assert 0.92 * optimum < lower_bound(scenario, Effort.within(600)) <= optimum
 
 
-def test_the_outline_hurries_the_root_and_keeps_the_budget():
-    scenario, optimum = FORKS[2]
-    starts, ends, speeds, bound = outline(scenario, Effort())
-    assert 0.92 * optimum < bound <= optimum
-    assert ends[0] <= min(starts[1:]) and speeds[0] > 1.5 * max(speeds[1:])
-    assert 7.3 * speeds[0] + 3.1 * sum(speeds[1:]) == pytest.approx(30)
-
-
 def test_speeds_favour_the_job_that_loads_the_bus():
     host = Host(8, speeds=ANY, bus_demand="constant")
     scenario = scenario_of(host, *timed(5, 5, 5, 5, bus=90), *timed(5, 5, 5, 5, bus=10), energy_budget=40)
@@ -204,3 +196,10 @@ def test_the_quick_bound_loads_no_compiler_or_solver():
         "quick_bound(Scenario(Host(1), [Job('a', 1)])); print({'numba', 'scipy', 'highspy'} & set(sys.modules))"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "set()\n"
+
+
+def test_a_budget_that_buys_endless_speed_gives_a_bound_of_zero():
+    """The grid had cells of length 0."""
+    host = Host(2, speeds=ANY, power=Power(1.001))
+    scenario = scenario_of(host, *timed(1, 2), objective="total_completion", energy_budget=1e6)
+    assert lower_bound(scenario, Effort()) == pytest.approx(0, abs=1e-50)

@@ -33,7 +33,6 @@ class Ascent:
         worth = (structure.rate + structure.kept.sum(axis=0)) / resources + 1 / jobs  # of a cell of each job, roughly
         if structure.total:
             worth += carried(relaxation, structure.parent, relaxation.weight / relaxation.weight.sum())
-        self.means = np.zeros((3, jobs))  # of the recent timetables' starts, ends and joules
         self.sizes = [1.0, 0.3 * worth[structure.after, None], 0.5 * worth, 0.0 if self.objective == "energy" else 0.5]
 
     def climb(self, cells: int, steps: int, first_step: float, stop: Callable[[float], bool]) -> None:
@@ -47,8 +46,6 @@ class Ascent:
             value, slopes = model(at)
             if not math.isfinite(value):
                 break
-            latest = model.table.start * model.cell, model.table.end * model.cell, model.joules()
-            self.means += (latest - self.means) * min(4 / (step + 1), 1.0)
             self._record(model, at, value)
             moves = []
             for part, slope in enumerate(slopes):

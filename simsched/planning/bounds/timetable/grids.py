@@ -4,7 +4,6 @@ import math
 
 from simsched.planning.bounds.convex import Convex
 from simsched.planning.bounds.record import Record
-from simsched.planning.bounds.relaxation import Vector
 from simsched.planning.bounds.timetable.ascent import Ascent
 from simsched.planning.bounds.timetable.clocks import MOST_CELLS
 from simsched.planning.bounds.timetable.model import Structure
@@ -15,8 +14,7 @@ _MOST_WINDOWS_UNTIMED = 1_000_000
 _ROOM = 1.15  # a total's grid, over the least makespan
 
 
-def raise_by_timetable(convex: Convex, record: Record) -> Vector:
-    """Returns the mean start, end and joules of each job in the last timetables: all 0 if there were none."""
+def raise_by_timetable(convex: Convex, record: Record) -> None:
     relaxation, scenario = convex.relaxation, convex.relaxation.scenario
     makespan, offset = convex.makespan().bound, 0.0
     if scenario.objective == "energy":
@@ -27,6 +25,8 @@ def raise_by_timetable(convex: Convex, record: Record) -> Vector:
         horizon = max(makespan, relaxation.shortest.max()) * _ROOM if scenario.objective != "makespan" else record.bound
         joules = 1.0 if relaxation.speeds.fixed else convex.dynamic_budget()
     ascent, coarser = Ascent(Structure(relaxation, joules), horizon), -math.inf
+    if horizon < 1e-50:  # the budget buys speeds past what numbers can hold
+        return
 
     def stop(bound: float) -> bool:
         record.offer(bound + offset)
@@ -41,4 +41,3 @@ def raise_by_timetable(convex: Convex, record: Record) -> Vector:
         if stop(ascent.bound) or (cells > _GRIDS[0][0] and hope < record.bound + 3e-4 * abs(record.bound)):
             break
         coarser = ascent.bound
-    return ascent.means

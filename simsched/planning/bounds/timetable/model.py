@@ -127,17 +127,13 @@ class Lagrangian:
             return value, at
         grid, jobs = np.arange(cells), np.arange(len(table.start))
         started, ended = table.start[:, None] <= grid, table.end[:, None] <= grid
+        joules = self.clocks[0].joules[jobs, table.paced] + self.clocks[1].joules[jobs, table.window]
         return value, Multipliers(
             np.vstack([table.use, structure.kept @ (started & ~ended)]) - 1,
             1.0 * started[structure.after] - ended[structure.before],
             np.array([self.clocks[0].shortfall[jobs, table.paced], self.clocks[1].shortfall[jobs, table.window]]),
-            np.array([self.joules().sum() / structure.joules - 1]),
+            np.array([joules.sum() / structure.joules - 1]),
         )
-
-    def joules(self) -> Vector:
-        """What each job takes in the latest timetable; 0 at a fixed speed."""
-        jobs = np.arange(len(self.table.start))
-        return self.clocks[0].joules[jobs, self.table.paced] + self.clocks[1].joules[jobs, self.table.window]
 
 
 def _running_sum(prices: Vector) -> Vector:
