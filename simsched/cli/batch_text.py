@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from simsched.client.client import Client
 
 MOST_ROWS = 30
+MOST_CHARTED = 1000  # jobs; a terminal cannot tell more apart
 _BY_INTEREST = ("failed", "interrupted", "running", "suspended", "cancelled", "skipped", "queued", "done")
 
 
@@ -60,7 +61,8 @@ def show_batches(batches: Sequence["Batch"]) -> None:
 
 def show_batch(client: "Client", batch: "Batch", every_job: bool = False) -> None:
     """Predicted beside actual once there is a run and there were estimates, then whatever needs the user's eye."""
-    compared = bool(batch.document["predicted_makespan"] and batch.run and batch.run.pieces)
+    small = len(batch.jobs) <= MOST_CHARTED or batch.simulated
+    compared = bool(small and batch.document["predicted_makespan"] and batch.run and batch.run.pieces)
     if compared and batch.plan and batch.run:
         from simsched.report.terminal import show_outcome, show_plan
 
@@ -85,11 +87,15 @@ def show_batch(client: "Client", batch: "Batch", every_job: bool = False) -> Non
 def _job_row(job: dict[str, Any]) -> tuple[str, ...]:
     seconds = "" if job["end"] is None else wording.duration(job["end"] - job["start"])
     remarks = [job["reason"], f"{job['attempts']} attempts" if job["attempts"] > 1 else None]
-    return job["id"], job["state"], ",".join(map(str, job["cpus"])), seconds, "; ".join(filter(None, remarks))
+    place = " ".join(filter(None, [job.get("host"), ",".join(map(str, job["cpus"]))]))
+    return job["id"], job["state"], place, seconds, "; ".join(filter(None, remarks))
 
 
 def _remarks(batch: "Batch") -> list[str]:
-    remarks = batch.notes
+    remarks, facts = batch.notes, batch.document
+    if len(batch.jobs) > MOST_CHARTED and facts["predicted_makespan"] and facts["makespan"] and not batch.simulated:
+        predicted, actual = (wording.duration(facts[key]) for key in ("predicted_makespan", "makespan"))
+        remarks.append(f"Predicted {predicted}, actual {actual}; `simsched report {batch.id}` charts both.")
     if batch.simulated and batch.run:
         remarks += batch.run.notes
     if batch.measured_energy is not None:

@@ -41,9 +41,10 @@ def with_client(command: Callable[..., None]) -> Callable[..., None]:
     @click.option("--key", envvar="SIMSCHED_KEY", metavar="FILE", help="A key file from `simsched keys add`.")
     @functools.wraps(command)
     def connected(connect: str | None, key: str | None, **options: Any) -> None:
-        from simsched.client.client import Client
+        from simsched.cluster.client import ClusterClient
 
-        command(Client(connect, key=key), **options)
+        with ClusterClient(connect, key=key) as client:
+            command(client, **options)
 
     return connected
 

@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from simsched.cli import options as shared
+from simsched.cli.cluster import cluster_option, plan_on
 
 
 @click.command("plan")
@@ -13,10 +14,17 @@ from simsched.cli import options as shared
 @shared.planning_options
 @click.option("--start-from", metavar="PLAN", help="Improve on an earlier plan.")
 @click.option("--workers", type=click.IntRange(min=1), metavar="N", help="Search on N threads. [default: every core]")
+@cluster_option("Search in islands on")
 @shared.output_options
 @shared.json_option
 def command(
-    source: str, start_from: str | None, output: str | None, to: str | None, as_json: bool, **options: Any
+    source: str,
+    start_from: str | None,
+    output: str | None,
+    to: str | None,
+    cluster: str | None,
+    as_json: bool,
+    **options: Any,
 ) -> None:
     """Plan a batch. SCENARIO is a file, or - for standard input."""
     from simsched.cli.progress import search_progress
@@ -28,7 +36,8 @@ def command(
     scenario = shared.load_scenario(source, options)
     earlier = read_plan(start_from) if start_from else None
     with search_progress() as progress:
-        result = plan(scenario, start_from=earlier, progress=progress, **options)
+        options |= {"start_from": earlier, "progress": progress}
+        result = plan_on(cluster, scenario, **options) if cluster else plan(scenario, **options)
     if as_json:
         shared.print_json(plan_to_document(result))
     elif output != "-":

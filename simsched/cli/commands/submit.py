@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from simsched.cli.batches import WithWords, log, wait_and_show, with_client
+from simsched.cli.cluster import cluster_option, lost_after_option, read_for_hosts, submit_to
 from simsched.cli.options import Seconds, json_option, load_scenario, planning_options, print_json, scenario_options
 from simsched.model import InputError, Scenario
 
 if TYPE_CHECKING:
-    from simsched.client.client import Client
+    from simsched.cluster.client import ClusterClient
 
 
 @click.command("submit", cls=WithWords)
@@ -26,12 +27,19 @@ if TYPE_CHECKING:
 @click.option("--timeout", type=Seconds(), help="For the jobs that state no `timeout`.")
 @click.option("--name", metavar="TEXT", help="What `status` calls the batch. [default: the file or the program]")
 @click.option("--token", metavar="TEXT", help="Submitting again with the same token gives the same batch.")
+@cluster_option("Split the batch over the hosts of")
+@lost_after_option
 @scenario_options
 @planning_options
 @json_option
 @with_client
 def command(
-    client: "Client", source: str | None, words: tuple[str, ...] | None, wait: bool, as_json: bool, **options: Any
+    client: "ClusterClient",
+    source: str | None,
+    words: tuple[str, ...] | None,
+    wait: bool,
+    as_json: bool,
+    **options: Any,
 ) -> None:
     """Hand a batch to the daemon, starting that if need be, and print the batch's id.
 
@@ -40,17 +48,26 @@ def command(
     """
     if (source is None) == (not words):
         raise click.UsageError("give a scenario, or a command after --")
-    scenario = _one_command(words, options) if words else load_scenario(source or "", options)
+    cluster, lost_after = options.pop("cluster"), options.pop("lost_after")
+    if (cluster and words) or (lost_after and not cluster):
+        raise click.UsageError(
+            "--cluster takes a scenario, not one command" if cluster else "--lost-after needs --cluster"
+        )
+    read = read_for_hosts if cluster else load_scenario
+    scenario = _one_command(words, options) if words else read(source or "", options)
     scenario = _with_defaults(scenario, options.pop("retries"), options.pop("timeout"))
     name = Path(words[0] if words else source or "").name
     options["name"] = options["name"] or ("standard input" if name == "-" else name)
     try:
-        batch = client.submit(scenario, env=_inherited_environment(), **options)
+        if cluster:
+            batch = submit_to(cluster, client, scenario, _inherited_environment(), lost_after=lost_after, **options)
+        else:
+            batch = client.submit(scenario, env=_inherited_environment(), **options)
     except KeyboardInterrupt:
         log.info("interrupted; `simsched status` shows whether the batch was taken")
         raise SystemExit(128 + signal.SIGINT) from None
     for note in batch.notes if as_json or not wait else ():
-        log.warning("%s", note)
+        (log.info if cluster else log.warning)("%s", note)
     if wait:
         wait_and_show(client, batch.id, as_json)
     elif as_json:

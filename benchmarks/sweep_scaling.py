@@ -1,0 +1,73 @@
+"""A sweep on one Dask worker and on more, and where its overheads would stop it scaling.
+
+python benchmarks/sweep_scaling.py [--workers 2] [--runs 48] [--evaluations 200000] [--repeats 3]
+
+The runs have an evaluation budget, so each does the same work however many share the machine. The scheduler runs in
+this process, so this process's CPU time is the part of a sweep that no worker can take over.
+"""
+
+import argparse
+import time
+from functools import partial
+from statistics import mean, median
+from typing import NamedTuple
+
+from simsched.cluster.connection import with_workers
+from simsched.cluster.executor import ClusterExecutor
+from simsched.planning.families import generate
+from simsched.planning.sweeps import Row, Trial, grid, sweep
+from simsched.planning.sweeps.trials import run_trial
+
+TARGET = 1.7  # for two workers
+
+
+class Measured(NamedTuple):
+    start_up: float  # seconds until every worker has loaded the engine
+    seconds: float
+    serial: float  # CPU seconds of the client and the scheduler, for each run
+    rows: list[Row]
+
+
+def measure(workers: int, trials: list[Trial], repeats: int) -> Measured:
+    began = time.monotonic()
+    with with_workers("local", processes=workers) as client, ClusterExecutor(client) as executor:
+        client.run(partial(run_trial, trials[0]))
+        start_up, seconds = time.monotonic() - began, []
+        for _ in range(repeats):
+            began = time.monotonic()
+            rows = sweep(trials, executor=executor)
+            seconds.append(time.monotonic() - began)
+        # Runs that take no time, so that the scheduler's idle upkeep does not count as theirs.
+        instant, spent = grid({"one": trials[0].scenario}, ["list"], range(200)), time.process_time()
+        sweep(instant, executor=executor)
+        return Measured(start_up, median(seconds), (time.process_time() - spent) / len(instant), rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    for name, default in (("workers", 2), ("runs", 48), ("evaluations", 200_000), ("repeats", 3)):
+        parser.add_argument(f"--{name}", type=int, default=default)
+    options = parser.parse_args()
+    scenarios = {str(seed): generate("bus-large", seed) for seed in range(options.runs)}
+    trials = grid(scenarios, ["ea"], evaluations=options.evaluations)
+    run_trial(trials[0])  # compiles the engine, if that is still to do
+    results = {count: measure(count, trials, options.repeats) for count in sorted({1, 2, options.workers})}
+
+    one = results[1]
+    print("| workers | start-up, s | sweep, s | speed-up | with start-up | serial ms per run | same rows |")
+    print("| --- | --- | --- | --- | --- | --- | --- |")
+    for count, own in results.items():
+        whole = (one.start_up + one.seconds) / (own.start_up + own.seconds)
+        figures = f"{own.start_up:.1f} | {own.seconds:.1f} | {one.seconds / own.seconds:.2f} | {whole:.2f}"
+        print(f"| {count} | {figures} | {1000 * own.serial:.1f} | {'yes' if own.rows == one.rows else 'NO'} |")
+    serial, each = max(own.serial for own in results.values()), mean(row.seconds or 0.0 for row in one.rows)
+    print("\n| seconds per run | workers that one scheduler keeps busy |\n| --- | --- |")
+    for seconds in sorted({0.01, 0.1, 1.0, 10.0, round(each, 2)}):
+        print(f"| {seconds:g} | {seconds / serial:,.0f} |")
+    speed_up = one.seconds / results[2].seconds
+    met = speed_up >= TARGET and all(row.status == "ok" for row in one.rows) and results[2].rows == one.rows
+    print(f"\nTwo workers are {speed_up:.2f} times as fast as one (target {TARGET}): {'met' if met else 'NOT met'}")
+
+
+if __name__ == "__main__":
+    main()

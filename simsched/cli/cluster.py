@@ -1,0 +1,88 @@
+"""`--cluster`: the flag, and what `sweep`, `plan` and `submit` do when it is given."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from simsched.cli import options as shared
+from simsched.model import Plan, Scenario
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from simsched.client.batch import Batch
+    from simsched.cluster.client import ClusterClient
+
+
+def _checked(ctx: click.Context, param: click.Parameter, address: str | None) -> str | None:
+    if address is not None:
+        from simsched.cluster.connection import check_address
+
+        check_address(address)
+    return address
+
+
+def cluster_option(does: str) -> Callable[[shared.Command], shared.Command]:
+    words = f"{does} the Dask cluster at tcp://HOST:PORT or tls://HOST:PORT; `local` starts one."
+    return click.option("--cluster", callback=_checked, metavar="ADDRESS", help=words)
+
+
+lost_after_option = click.option(
+    "--lost-after",
+    type=shared.Seconds(),
+    help="With --cluster, give up on a host that is gone this long. [default: 30]",
+)
+
+
+@contextmanager
+def executor_on(address: str | None, processes: int) -> "Iterator[Executor | None]":
+    """None without an address. `processes` are those of a local cluster."""
+    if address is None:
+        yield None
+        return
+    from simsched.cluster.connection import with_workers
+    from simsched.cluster.executor import ClusterExecutor
+
+    with with_workers(address, processes=processes) as client, ClusterExecutor(client) as executor:
+        yield executor
+
+
+def plan_on(address: str, scenario: Scenario, algorithm: str, **keywords: Any) -> Plan:
+    from simsched.cluster.connection import with_workers
+    from simsched.cluster.islands import Islands
+    from simsched.planning.effort import usable_cores
+    from simsched.planning.planner import Request, plan, plan_with
+    from simsched.planning.table import planner_for
+
+    planner, request = planner_for(algorithm, scenario), Request(**keywords)
+    if not planner.searches:
+        raise click.UsageError(f"--cluster shares out a search, and {algorithm} does none")
+    if all(job.guessed for job in scenario.jobs):  # there is nothing to search for
+        return plan(scenario, algorithm, **keywords)
+    with with_workers(address, processes=max(usable_cores() // (request.workers or 1), 1)) as client:
+        return plan_with(planner, Islands(client, algorithm, request.workers), scenario, request)
+
+
+def read_for_hosts(source: str, options: dict[str, Any]) -> Scenario:
+    """As `load_scenario`, but `--cores` stays in `options`, since it applies to each host."""
+    from simsched.cluster.batches.survey import read_for_cluster
+
+    return read_for_cluster(source, **{key: options.pop(key) for key in ("format", "encoding", "objective")})
+
+
+def submit_to(
+    address: str, client: "ClusterClient", scenario: Scenario, env: dict[str, str], simulate: bool, **options: Any
+) -> "Batch":
+    from simsched.client.messages import Context, Planning
+    from simsched.cluster.batches.submitting import submit
+
+    if simulate or client.is_remote:
+        raise click.UsageError(f"--cluster and {'--simulate' if simulate else '--connect'} do not go together")
+    os.umask(umask := os.umask(0o077))
+    planning = Planning(**{key: options.pop(key) for key in Planning.__struct_fields__})
+    context = Context(str(Path.cwd()), env, umask)
+    return client.status(submit(client.home, address, scenario, context, planning, **options))

@@ -1,0 +1,90 @@
+"""The hosts of a batch, its jobs as each host sees them, and all of them as one scenario."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import accumulate
+from typing import Any
+
+from simsched.cluster.batches.records import Site
+from simsched.formats.scenario_document import from_document, host_from_document
+from simsched.model import Host, Job, Power, Scenario, Speeds
+from simsched.model.host import MOST_CORES
+
+
+class Fleet:
+    def __init__(self, sites: Sequence[Site], settings: Mapping[str, Any]) -> None:
+        self.names = [site.name for site in sites]
+        self.hosts = [host_from_document(site.host) for site in sites]
+        self.first_cores = [*accumulate((host.cores for host in self.hosts), initial=0)]
+        views = [from_document({**settings, "host": {"cores": MOST_CORES}, "jobs": site.jobs}) for site in sites]
+        self.scenario = views[0]  # for what is the same everywhere: ids, precedence, releases and retries
+        # By site and position; None where the job does not fit that host.
+        self.jobs = [[_fitted(job, host) for job in view.jobs] for view, host in zip(views, self.hosts, strict=True)]
+        self.guessed = all(job.guessed for view in views for job in view.jobs)
+
+    def job(self, site: int, position: int) -> Job:
+        job = self.jobs[site][position]
+        assert job
+        return job
+
+    def part(self, site: int, positions: Sequence[int], elapsed: float, spent: Sequence[int]) -> Scenario:
+        """These jobs as a batch of that host's, which starts now. Each has `spent` so many retries elsewhere."""
+        host, names = self.hosts[site], {self.scenario.jobs[position].id for position in positions}
+        jobs = (
+            replace(
+                job := self.job(site, position),
+                after=tuple(name for name in job.after if name in names),
+                release=max(job.release - elapsed, 0.0),
+                due=job.due and max(job.due - elapsed, 0.0),
+                retries=max(job.retries - used, 0),
+            )
+            for position, used in zip(positions, spent, strict=True)
+        )
+        own_setups = {core: table for core, table in self.scenario.core_setups.items() if core < host.cores}
+        return replace(self.scenario, host=host, jobs=tuple(jobs), core_setups=own_setups)
+
+    def whole(self, sites: Sequence[int]) -> Scenario:
+        """The hosts side by side as one, with each job as it is on its site: what plans and reports refer to."""
+        jobs = (_shifted(self.job(site, position), self.first_cores[site]) for position, site in enumerate(sites))
+        own_setups = {
+            first + core: table
+            for first, host in zip(self.first_cores, self.hosts, strict=False)
+            for core, table in self.scenario.core_setups.items()
+            if core < host.cores
+        }
+        return replace(self.scenario, host=self._one_host(), jobs=tuple(jobs), core_setups=own_setups)
+
+    def _one_host(self) -> Host:
+        hosts, cores = self.hosts, self.first_cores[-1]
+        buses = tuple(
+            tuple(first + core for core in bus)
+            for first, host in zip(self.first_cores, hosts, strict=False)
+            for bus in host.bus_cores
+        )
+        if all(host.speeds.levels for host in hosts):
+            speeds = Speeds.of([level for host in hosts for level in host.speeds.levels or ()])
+        else:
+            speeds = Speeds.between(min(host.speeds.min for host in hosts), max(host.speeds.max for host in hosts))
+        power = Power(
+            sum(host.power.alpha * host.cores for host in hosts) / cores,
+            sum(host.power.core * host.cores for host in hosts) / cores,
+            sum(host.power.idle for host in hosts),
+        )
+        return Host(cores, buses, speeds, power)
+
+
+def _fitted(job: Job, host: Host) -> Job | None:
+    if host.memory is not None and job.memory > host.memory:
+        return None
+    if job.max_cores:
+        return replace(job, max_cores=min(job.max_cores, host.cores))
+    shapes = [shape for shape in job.shapes(host.cores) if max([shape.width - 1, *(shape.pin or ())]) < host.cores]
+    if not shapes or not job.modes:
+        return job if shapes else None
+    modes = (replace(job.modes[shape.mode or 0], cores=shape.width, pin=shape.pin) for shape in shapes)
+    return replace(job, modes=tuple(modes), cores=None, pin=None)
+
+
+def _shifted(job: Job, by: int) -> Job:
+    modes = tuple(replace(mode, pin=mode.pin and tuple(core + by for core in mode.pin)) for mode in job.modes)
+    return replace(job, pin=job.pin and tuple(core + by for core in job.pin), modes=modes)

@@ -1,0 +1,42 @@
+"""A small process on each host that stops a batch's parts there when the host's worker is gone.
+
+The daemon outlives a worker. Without this it would go on with jobs that the coordinator gives to other hosts.
+"""
+
+import sys
+import time
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from simsched.client.client import Client
+from simsched.cluster.batches.shelf import is_locked, write_whole
+from simsched.cluster.batches.visit import ATTENDED, FENCED, PARTS, read_ids
+from simsched.model import InputError
+
+_SECONDS_BETWEEN_LOOKS = 0.05
+
+
+def guard(folder: Path, lost_after: float) -> None:
+    """Pause the parts at once. A worker that returns resumes them; otherwise they are cancelled."""
+    client, alone_since = Client(), None
+    with suppress(FileNotFoundError):  # the folder goes when the batch has finished
+        while alone_since is None or time.monotonic() - alone_since < lost_after:
+            if is_locked(folder / ATTENDED):
+                alone_since = None
+            elif alone_since is None:
+                alone_since = time.monotonic()
+                _each(client.pause, read_ids(folder / PARTS).values())
+            time.sleep(_SECONDS_BETWEEN_LOOKS)
+        write_whole(folder / FENCED, parts := read_ids(folder / PARTS))
+        _each(client.cancel, parts.values())
+
+
+def _each(action: Callable[[str], object], batches: Iterable[str]) -> None:
+    for batch in reversed(list(batches)):
+        with suppress(InputError):  # it has finished
+            action(batch)
+
+
+if __name__ == "__main__":
+    guard(Path(sys.argv[1]), float(sys.argv[2]))

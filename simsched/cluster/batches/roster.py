@@ -1,0 +1,37 @@
+"""Which worker stands for which host just now."""
+
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
+
+from simsched.cluster.batches.visit import identity
+from simsched.cluster.connection import Dask
+
+
+class Roster:
+    """A worker that is started again has another address, and the same identity."""
+
+    def __init__(self, client: Dask) -> None:
+        self.client = client
+        self._askers = ThreadPoolExecutor(32)
+        self._identities: dict[str, Future[dict[str, str]]] = {}
+
+    def workers(self, patience: float = 1.0) -> dict[str, str]:
+        """An address for each identity. A new worker gets so many seconds to say its own; a slow one joins later."""
+        try:
+            present = sorted(self.client.nthreads())
+        except (OSError, AttributeError, CancelledError, RuntimeError) as error:
+            raise ConnectionError(f"the connection to the Dask scheduler was lost ({error})") from None
+        self._identities = {address: asked for address, asked in self._identities.items() if address in present}
+        new = {
+            address: self._askers.submit(self.client.run, identity, workers=[address])
+            for address in present
+            if address not in self._identities
+        }
+        wait(new.values(), patience)
+        self._identities |= new
+        found: dict[str, str] = {}
+        for address, asked in list(self._identities.items()):
+            if asked.done() and asked.exception():
+                del self._identities[address]
+            elif asked.done():
+                found.setdefault(asked.result()[address], address)
+        return found

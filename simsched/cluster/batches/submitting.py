@@ -1,0 +1,126 @@
+"""Taking a batch for a cluster: survey the hosts, split the jobs, and store it all for a coordinator."""
+
+import hashlib
+import os
+import time
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+from uuid import uuid4
+
+from simsched.client.messages import Context, Planning
+from simsched.cluster.batches.fleet import Fleet
+from simsched.cluster.batches.ledger import Ledger
+from simsched.cluster.batches.publishing import publish
+from simsched.cluster.batches.records import JobEntry, Site, State, Submission
+from simsched.cluster.batches.shelf import BatchFolder, Shelf
+from simsched.cluster.batches.splitting import Placement, split, whole_plan
+from simsched.cluster.batches.survey import ANY_HOST, survey
+from simsched.cluster.connection import with_workers
+from simsched.formats.plan_json import plan_to_document
+from simsched.formats.scenario_document import to_document
+from simsched.model import InputError, Scenario
+from simsched.planning.table import planner_for
+from simsched.report.wording import counted
+
+LOST_AFTER = 30.0  # seconds
+
+
+def submit(
+    home: Path,
+    address: str,
+    scenario: Scenario,
+    context: Context,
+    planning: Planning,
+    *,
+    cores: int | None = None,
+    name: str = "",
+    token: str | None = None,
+    fail_fast: bool = False,
+    priority: int = 0,
+    lost_after: float | None = None,
+) -> str:
+    """The new batch's id or, for a `token` used before, that batch's. `cores` is the most to use on each host."""
+    _check(scenario)
+    shelf = Shelf(home)
+    with shelf.alone():
+        if known := _with_token(shelf, token):
+            return known.id
+    with with_workers(address) as client:
+        sites = survey(client, scenario, context.cwd, cores)
+    settings = {key: value for key, value in to_document(scenario).items() if key not in ("host", "jobs")}
+    fleet = Fleet(sites, settings)
+    placements = _split(fleet)
+    whole = fleet.whole([placement.site for placement in placements])
+    planner_for(planning.algorithm, whole)
+    plan = whole_plan(fleet, whole, placements)
+    submission = Submission(
+        key=uuid4().hex,
+        address=address,
+        name=name[:200],
+        submitted=time.time(),
+        planning=planning,
+        fail_fast=fail_fast,
+        priority=priority,
+        lost_after=lost_after or LOST_AFTER,
+        settings=settings,
+        sites=sites,
+        predicted_makespan=None if fleet.guessed else plan.makespan,
+    )
+    chosen = [None if fleet.guessed else placement.site for placement in placements]
+    jobs = [JobEntry(job.id, site=site) for job, site in zip(whole.jobs, chosen, strict=True)]
+    state = State(context=context, jobs=jobs, notes=_notes(scenario, sites, fleet, Counter(chosen)))
+    with shelf.alone():
+        if known := _with_token(shelf, token):
+            return known.id
+        folder = shelf.new()
+        if token:
+            _token_file(folder, token).touch()
+        folder.write("submission", submission)
+        folder.write("scenario", to_document(replace(whole, jobs=tuple(replace(job, env=None) for job in whole.jobs))))
+        folder.write("plan", plan_to_document(plan))
+        publish(folder, submission, Ledger(fleet, state))
+    return folder.id
+
+
+def _check(scenario: Scenario) -> None:
+    if idle := next((job for job in scenario.jobs if job.run is None and job.kernel is None), None):
+        raise InputError(f"job {idle.id!r} has neither run nor kernel, so no host can run it")
+    for key in ("energy_budget", "deadline"):
+        if getattr(scenario, key):
+            raise InputError(f"a batch on a cluster cannot have a limit ({key}), since each host plans its parts alone")
+
+
+def _token_file(folder: BatchFolder, token: str) -> Path:
+    return folder.path / f"token-{hashlib.sha256(os.fsencode(token)).hexdigest()}"
+
+
+def _with_token(shelf: Shelf, token: str | None) -> BatchFolder | None:
+    return next((folder for folder in shelf.all() if _token_file(folder, token).exists()), None) if token else None
+
+
+def _split(fleet: Fleet) -> list[Placement]:
+    jobs = fleet.scenario.jobs
+    placed = split(fleet, range(len(jobs)), dict.fromkeys(range(len(fleet.hosts)), 0.0))
+    if misfit := next((job for position, job in enumerate(jobs) if position not in placed), None):
+        sizes = (f"{counted(host.cores, 'core')} and {host.memory or 0:,.0f} MB" for host in fleet.hosts)
+        raise InputError(f"job {misfit.id!r} fits no host: they have {'; '.join(dict.fromkeys(sizes))}")
+    return [placed[position] for position in range(len(jobs))]
+
+
+def _notes(scenario: Scenario, sites: list[Site], fleet: Fleet, counts: Counter[int | None]) -> list[str]:
+    def share(site: int) -> str:
+        first, last = fleet.first_cores[site], fleet.first_cores[site + 1] - 1
+        cores = f"core {first}" if first == last else f"cores {first}–{last}"
+        return f"{fleet.names[site]} ({cores}{'' if fleet.guessed else ', ' + counted(counts[site], 'job')})"
+
+    notes = [f"The hosts are {', '.join(map(share, range(len(sites))))}."]
+    if fleet.guessed:
+        notes.append("No job's time is known yet, so each host gets more jobs as it runs short.")
+    if scenario.host != ANY_HOST:
+        notes.append("The scenario's host is not used: each host's own profile is.")
+    if any(job.kernel for job in scenario.jobs) and (bare := [site.name for site in sites if not site.profiled]):
+        notes.append(
+            f"Run `simsched profile` on {', '.join(bare)}: kernel jobs there are predicted from another machine."
+        )
+    return notes

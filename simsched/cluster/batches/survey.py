@@ -1,0 +1,84 @@
+"""Reading a scenario whose hosts are elsewhere, and asking each of them what its jobs would take there."""
+
+import asyncio
+import socket
+from collections import Counter
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from simsched.cluster.batches.records import Site
+from simsched.cluster.batches.visit import identity
+from simsched.cluster.connection import Dask
+from simsched.formats.machine import Estimate, Request
+from simsched.formats.reading import read_scenario
+from simsched.formats.scenario_document import from_document, host_to_document, to_document
+from simsched.model import Host, InputError, Job, Scenario, SimschedError
+from simsched.profiling.estimates import ThisMachine
+from simsched.profiling.layout import this_layout
+
+ANY_HOST = Host(4096)
+_LEFT_OUT = 1.0000001234e-9  # marks a time or a demand that the file does not state
+
+
+class _Elsewhere:
+    def host(self, name: str | None, relative_to: Path) -> Host:
+        return ANY_HOST
+
+    def estimate(self, job: Job) -> Estimate:
+        return Estimate(_LEFT_OUT, _LEFT_OUT)
+
+
+def read_for_cluster(source: Any, **reading: Any) -> Scenario:
+    """Like `load`, but what the file leaves out stays open, since each host has its own profile and history."""
+    return read_scenario(source, machine=_Elsewhere(), **reading)
+
+
+def survey(client: Dask, scenario: Scenario, directory: str, cores: int | None) -> list[Site]:
+    """One site for each daemon that the workers reach. `cores` is the most to use on each."""
+    found = client.run(_describe, as_stated(scenario), directory, cores, on_error="return")
+    sites: dict[str, Site] = {}
+    for worker, site in sorted(found.items()):
+        if isinstance(site, InputError):
+            raise InputError(f"on the host of the worker {worker}: {site}")
+        if isinstance(site, BaseException):
+            raise SimschedError(f"the worker {worker} cannot describe its host: {site}")
+        sites.setdefault(site.identity, site)
+    if not sites:
+        raise SimschedError("the cluster has lost its last worker")
+    ordered = sorted(sites.values(), key=lambda site: (site.name, site.identity))
+    names, taken = Counter(site.name for site in ordered), Counter[str]()
+    for site in ordered:
+        if names[site.name] > 1:
+            taken[site.name] += 1
+            site.name += f"#{taken[site.name]}"
+    return ordered
+
+
+def as_stated(scenario: Scenario) -> dict[str, Any]:
+    document = to_document(scenario)
+    for job in document["jobs"]:
+        owners = [job, *job.get("modes", ())]
+        if all(owner.get("bus") != _LEFT_OUT for owner in owners):
+            job.setdefault("bus", 0)
+        for owner in owners:
+            for key in ("time", "bus"):
+                if owner.get(key) == _LEFT_OUT:
+                    del owner[key]
+    return {"host": host_to_document(scenario.host), "jobs": document["jobs"]}
+
+
+async def _describe(document: dict[str, Any], directory: str, cores: int | None, dask_worker: Any) -> Site:
+    named = isinstance(dask_worker.name, str) and "://" not in dask_worker.name
+    name = dask_worker.name if named else socket.gethostname()
+    return await asyncio.to_thread(_this_site, name, document, directory, cores)
+
+
+def _this_site(name: str, document: dict[str, Any], directory: str, cores: int | None) -> Site:
+    if not Path(directory).is_dir():
+        raise InputError(f"there is no directory {directory}; submit from one that every host has")
+    layout = this_layout()
+    host = layout.host(cores and min(cores, len(layout.topology.cpus)))
+    with closing(ThisMachine(cores, directory)) as machine:
+        jobs = to_document(from_document(document, Request(machine)))["jobs"]
+    return Site(identity(), name, [*layout.core_cpus(host)], host_to_document(host), jobs, layout.profile is not None)

@@ -1,0 +1,113 @@
+"""Reaching a running Dask cluster, or starting one on this machine."""
+
+import logging
+import os
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from importlib import metadata
+from importlib.util import find_spec
+from typing import Any
+
+from simsched import __version__
+from simsched.model import InputError, SimschedError
+
+LOCAL = "local"
+LOOPBACK = "127.0.0.1"
+SECONDS_FOR_A_FIRST_WORKER = 60
+
+Dask = Any  # a distributed.Client
+
+_ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[0-9a-fA-F:.]+\]):(?P<port>[0-9]{1,5})", re.ASCII)
+
+log = logging.getLogger("simsched")
+
+
+def check_address(address: str) -> None:
+    """Raises InputError if Dask is not installed, or this is neither `local` nor a scheduler's address."""
+    if not find_spec("distributed"):
+        raise InputError("--cluster needs Dask, which is an extra: pip install 'simsched[cluster]'")
+    if address != LOCAL and not ((match := _ADDRESS.fullmatch(address)) and 0 < int(match["port"]) < 1 << 16):
+        raise InputError(f"--cluster takes local, tcp://HOST:PORT or tls://HOST:PORT, not {address!r}")
+
+
+@contextmanager
+def connect(address: str, *, processes: int | None = None) -> Iterator[Dask]:
+    """A Dask client. A `local` cluster has so many worker `processes` or, with none, one worker in this process."""
+    check_address(address)
+    import dask
+    import distributed
+
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its tracebacks say what our messages say
+    with ExitStack() as stack:
+        if address == LOCAL:
+            target = stack.enter_context(_local_cluster(processes))
+        elif address.startswith("tls://") and not dask.config.get("distributed.comm.tls.ca-file"):
+            raise InputError(f"{address} needs certificates: set distributed.comm.tls in Dask's configuration")
+        else:
+            target = address
+        try:
+            client = distributed.Client(target, set_as_default=False, timeout=_connection_timeout())
+        except (OSError, RuntimeError, TypeError, ValueError) as error:
+            raise SimschedError(f"cannot reach a Dask scheduler at {address}: {error.__cause__ or error}") from None
+        stack.callback(client.close)
+        yield client
+
+
+@contextmanager
+def with_workers(address: str, *, processes: int | None = None) -> Iterator[Dask]:
+    """The same, once there is a worker and all run this release of simsched."""
+    with connect(address, processes=processes) as client:
+        if not client.nthreads():
+            log.info("the cluster at %s has no worker yet; waiting for one", address)
+            try:
+                client.wait_for_workers(1, timeout=SECONDS_FOR_A_FIRST_WORKER)
+            except TimeoutError:
+                raise SimschedError(f"the cluster at {address} has no worker: run `dask worker {address}`") from None
+        if address != LOCAL:
+            _check_releases(client)
+        elif processes:
+            log.info("the cluster's dashboard is at %s", client.dashboard_link)
+            if hasattr(os, "setpgrp"):  # so that Ctrl-C reaches this process alone
+                client.run(os.setpgrp)
+        yield client
+
+
+def _connection_timeout() -> object:
+    return os.environ.get("DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT", 10)
+
+
+def _check_releases(client: Dask) -> None:
+    for worker, found in client.run(metadata.version, "simsched", on_error="return").items():
+        if found != __version__ and not isinstance(found, OSError):  # an OSError is a worker that is just leaving
+            has = f"simsched {found}" if isinstance(found, str) else "no simsched"
+            raise SimschedError(f"the worker {worker} has {has}; install simsched {__version__} beside every worker")
+
+
+@contextmanager
+def _local_cluster(processes: int | None) -> Iterator[Any]:
+    """Whoever reaches a scheduler can run code on it, so even on loopback it takes keys that only we hold."""
+    from distributed import LocalCluster
+
+    if processes and not find_spec("cryptography"):
+        raise InputError("--cluster local needs the whole extra: pip install 'simsched[cluster]'")
+    apart = {"host": LOOPBACK, "protocol": "tls://", "security": True} if processes else {"protocol": "inproc://"}
+    before = dict(os.environ)
+    try:
+        cluster = LocalCluster(
+            n_workers=processes or 1,
+            threads_per_worker=1,
+            processes=bool(processes),
+            dashboard_address=f"{LOOPBACK}:0",
+            worker_dashboard_address=f"{LOOPBACK}:0",
+            scheduler_kwargs={"dashboard": bool(processes)},
+            silence_logs=logging.CRITICAL,
+            memory_limit=0,
+            **apart,
+        )
+    finally:  # Dask sets its workers' thread counts in this process too
+        for name in os.environ.keys() - before.keys():
+            del os.environ[name]
+        os.environ.update(before)
+    with cluster:
+        yield cluster

@@ -1,0 +1,88 @@
+"""A sweep's executor on a Dask cluster."""
+
+import logging
+import threading
+from collections.abc import Callable
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
+from typing import Any, TypeVar
+from uuid import uuid4
+
+from simsched.cluster.connection import Dask
+from simsched.model import SimschedError
+
+Result = TypeVar("Result")
+LEAST_IN_FLIGHT = 64
+
+log = logging.getLogger("simsched")
+
+
+def start(client: Dask, call: Callable[[], Any], label: str, **placement: Any) -> Any:
+    """Dask's future of the call. Its key is new, since Dask would answer a call it has seen from memory."""
+    return client.submit(call, key=f"{label}-{uuid4().hex}", pure=False, **placement)
+
+
+def outcome(future: Any) -> Any:
+    """The future's result, which is then released: Dask computes again whatever a lost worker still held."""
+    from distributed import KilledWorker
+
+    try:
+        return future.result()
+    except KilledWorker:
+        raise SimschedError("every worker that took it died: it may need more memory than they have") from None
+    except CancelledError:
+        raise SimschedError("the connection to the Dask scheduler was lost") from None
+    finally:
+        future.release()
+
+
+class ClusterExecutor(Executor):
+    """Unlike Dask's own, it never repeats a finished call, and holds back what the workers cannot take soon."""
+
+    def __init__(self, client: Dask) -> None:
+        self._client, workers = client, client.nthreads()
+        self._callers = ThreadPoolExecutor(max(LEAST_IN_FLIGHT, 3 * sum(workers.values())))
+        self._in_flight: set[Any] = set()
+        self._lock, self._closed = threading.Lock(), threading.Event()
+        self._watcher = threading.Thread(target=self._watch, args=(set(workers),), daemon=True)
+        self._watcher.start()
+
+    def submit(self, fn: Callable[..., Result], /, *args: Any, **kwargs: Any) -> Future[Result]:
+        return self._callers.submit(self._call, partial(fn, *args, **kwargs))
+
+    def _call(self, call: Callable[[], Result]) -> Result:
+        with self._lock:
+            if self._closed.is_set() or self._client.status != "running":
+                raise SimschedError("the connection to the Dask scheduler was lost")
+            self._in_flight.add(future := start(self._client, call, "sweep"))
+        try:
+            result: Result = outcome(future)
+        finally:
+            with self._lock:
+                self._in_flight.discard(future)
+        return result
+
+    def _watch(self, known: set[str]) -> None:
+        last = False
+        with suppress(OSError, CancelledError, AttributeError):  # the calls report a lost scheduler
+            while not last:
+                last = self._closed.wait(0.5)
+                present = set(self._client.nthreads())
+                for worker in sorted(known - present):
+                    rest = "on the others" if present else "when a worker joins"
+                    log.warning("the worker %s was lost; its unfinished runs start again %s", worker, rest)
+                known = present
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        self._callers.shutdown(wait=wait and not cancel_futures, cancel_futures=cancel_futures)
+        with self._lock:
+            self._closed.set()
+            left = list(self._in_flight) if cancel_futures else []
+        if left:
+            with suppress(OSError):
+                self._client.cancel(left)
+        self._watcher.join(5)
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        self.shutdown(cancel_futures=kind is not None)
