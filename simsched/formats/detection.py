@@ -33,6 +33,8 @@ def detect(source: Source) -> str:
     """The format's name. `yaml` stands for every YAML or JSON document, which `detect_document` tells apart."""
     stripped = (text[:10_000].strip() for _, text in source.lines())
     head = [*islice((text for text in stripped if not text.startswith(("#", ";"))), _HEAD)]
+    if head and head[0].startswith("```"):
+        raise source.error(None, "it starts with a Markdown fence; remove the ``` lines")
     if any(re.match(r"""["']?jobs["']?\s*:\s*($|[\[#&])""", text) for text in head):
         return "yaml"
     if not re.match(r"\s*[{\[]", source.text) and find_table(source):

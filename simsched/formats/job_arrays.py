@@ -37,7 +37,7 @@ def members(keys: dict[str, Any], values: Sequence[str]) -> Iterator[dict[str, A
     run = keys.get("run")
     by_variable = _with_variable(run) if isinstance(run, str) else ""
     for item in values:
-        own = keys | {"id": f"{keys['id']}[{item}]"}
+        own: dict[str, Any] = keys | {"id": f"{keys['id']}[{item}]"}
         own["env"] = {name: value.replace(PLACEHOLDER, item) for name, value in keys.get("env", {}).items()}
         own["env"][VARIABLE] = item
         for key in keys.keys() & {"cwd", "family"}:

@@ -101,7 +101,8 @@ class JobList:
         timed = "time" in keys or (bool(keys.get("modes")) and all(mode.time for mode in keys["modes"]))
         if not self._machine or not ("run" in keys or "kernel" in keys) or (timed and "bus" in keys):
             return Job(**keys)
-        job = Job(**keys) if timed else Job(**keys | {"time": STAND_IN_SECONDS, "guessed": True})
+        stand_in: dict[str, Any] = {} if timed else {"time": STAND_IN_SECONDS, "guessed": True}
+        job = Job(**keys | stand_in)
         if job.modes:
             modes = tuple(_completed_mode(job, index, self._machine, "bus" in keys) for index in range(len(job.modes)))
             known = not timed and all(mode.time for mode in modes)

@@ -69,6 +69,10 @@ def _tokens(source: Source) -> Iterator[Token]:
     try:
         for event in yaml.parse(source.text, YAML_LOADER):
             if kind := kinds.get(type(event)):
-                yield kind, getattr(event, "value", ""), event.start_mark.line + 1
+                yield kind, getattr(event, "value", ""), line_of_event(event)
     except yaml.YAMLError:  # JSON that YAML does not take: the line stays unknown
         return
+
+
+def line_of_event(event: yaml.Event) -> int:
+    return event.start_mark.line + 1 if event.start_mark else 0

@@ -12,7 +12,7 @@ from typing import Any
 import yaml
 
 from simsched.formats import limits
-from simsched.formats.places import YAML_LOADER, repeated_key
+from simsched.formats.places import YAML_LOADER, line_of_event, repeated_key
 from simsched.formats.source import Source
 from simsched.model import InputError
 
@@ -46,7 +46,7 @@ class _Open:
 
 def parse_tree(source: Source) -> Any:
     """JSON where the text is JSON, since that is much faster, else YAML."""
-    if not re.match(r"\s*[{\[]", source.text):
+    if not re.match(r"\s*([{\[]|//|/\*)", source.text):
         return parse_yaml(source)
     try:
         return parse_json(source)
@@ -78,7 +78,10 @@ def parse_json(source: Source) -> Any:
             source.text, object_pairs_hook=mapping, parse_float=Numeral, parse_int=Numeral, parse_constant=Numeral
         )
     except json.JSONDecodeError as error:
-        raise _NotJson(f"{source.name}:{error.lineno}: not valid JSON: {error.msg} (column {error.colno})") from None
+        before, here = source.text[max(error.pos - 200, 0) : error.pos].rstrip(), source.text[error.pos : error.pos + 1]
+        trailing = before.endswith(",") and here in ("]", "}")
+        cause = "it has no comments" if here == "/" else "a comma must not come last" if trailing else error.msg
+        raise _NotJson(f"{source.name}:{error.lineno}: not valid JSON: {cause} (column {error.colno})") from None
     except RecursionError:
         raise source.error(None, f"it is nested more than {limits.DEEPEST} deep, which is the limit") from None
 
@@ -99,10 +102,20 @@ def parse_yaml(source: Source) -> Any:
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else None
         context = f" ({error.context} at line {error.context_mark.line + 1})" if error.context_mark else ""
-        raise source.error(line, f"not valid YAML: {error.problem}{context}") from None
+        raise source.error(line, f"not valid YAML: {error.problem}{context}{_unseen(source, line)}") from None
     except yaml.reader.ReaderError as error:
         line = source.text.count("\n", 0, max(source.text.find(chr(max(error.character, 0))), 0)) + 1
         raise source.error(line, f"not valid YAML: {error.reason}") from None
+
+
+def _unseen(source: Source, line: int | None) -> str:
+    """A clause about a character near the line that looks like a space, which to YAML it is not."""
+    for number, text in source.lines():
+        if line is None or number > line:
+            break
+        if number >= line - 1 and re.search(r"^ *\t|\xa0", text):
+            return f"; line {number} has a {'no-break space' if chr(0xA0) in text else 'tab'} where a space is needed"
+    return ""
 
 
 class _YamlBuilder:
@@ -116,7 +129,7 @@ class _YamlBuilder:
 
     def build(self) -> Any:
         for event in yaml.parse(self.source.text, YAML_LOADER):
-            self.line = event.start_mark.line + 1
+            self.line = line_of_event(event)
             if isinstance(event, yaml.ScalarEvent):
                 self._scalar(event)
             elif isinstance(event, yaml.CollectionStartEvent):

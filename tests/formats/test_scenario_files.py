@@ -100,6 +100,8 @@ def test_a_fault_is_named_with_its_file_line_and_job(tmp_path, job, words):
         ("job:\n- time: 1", "input:1: 'job' is not a key of a scenario; did you mean 'jobs'?"),
         ('{"pieces": []}', "input: it is a plan"),
         ("", "input: it has no jobs"),
+        ("```\nsleep 1\n```", "input: it starts with a Markdown fence"),
+        ('{"jobs": [\n{"time": 1} // one\n{"time": 2}]}', "input:2: not valid JSON: it has no comments"),
     ],
 )
 def test_faults_outside_a_job_are_placed_too(tmp_path, text, start):
@@ -139,3 +141,7 @@ def test_a_file_comes_before_an_example_of_its_name(tmp_path, monkeypatch):
     assert read_scenario("energy", machine=FourCores()).jobs[0].id == "mine"
     with pytest.raises(InputError, match=r"no such file.*mkl-mix"):
         read_scenario("enrgy", machine=FourCores())
+
+
+def test_an_unseen_character_is_named(tmp_path):
+    assert "line 1 has a no-break space" in refusal(tmp_path, "version:\xa01\njobs: [{time: 1}]")

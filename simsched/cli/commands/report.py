@@ -59,7 +59,7 @@ def command(
     to = to or (plan_format(output) if output.lower().endswith((".json", ".csv", ".trace")) else "html")
     if as_json and output == "-":
         raise click.UsageError("--json and the report cannot both have standard output; give -o FILE")
-    if source is None or (source.isdecimal() and not Path(source).is_file()):
+    if source is None or (source.removeprefix("c").isdecimal() and not Path(source).is_file()):
         _refuse(_PLANNING + _READING, "a batch is planned already")
         subject = _batch(source)
     else:
@@ -96,10 +96,10 @@ def _refuse(names: tuple[str, ...], why: str) -> None:
 
 
 def _batch(name: str | None) -> _Subject:
-    from simsched.client.client import Client
+    from simsched.cluster.client import ClusterClient
     from simsched.report import wording
 
-    client = Client()
+    client = ClusterClient()
     chosen = name or next((batch.id for batch in client.batches(1)), None)
     if chosen is None:
         raise InputError("no batch has been submitted; for a page on a plan, use `simsched report SCENARIO`")
