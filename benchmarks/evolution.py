@@ -95,11 +95,12 @@ def main():
     parser.add_argument("--instances", type=int, default=1, help="of each of the eight settings")
     parser.add_argument("--jobs", type=int, choices=(50, 100), help="only the settings with so many")
     parser.add_argument("--evaluations", type=int, default=1_500_000)
-    parser.add_argument("--variant-evaluations", type=int, default=300_000)
+    parser.add_argument("--variant-evaluations", type=int, help="by default 200000, and 300000 for --rates")
     parser.add_argument("--rates", action="store_true", help="compare probabilities instead, on other instances")
     parser.add_argument("--journal", type=Path, help="a file to resume from")
     args = parser.parse_args()
 
+    args.variant_evaluations = args.variant_evaluations or (300_000 if args.rates else 200_000)
     first = 1001 if args.rates else 1
     jobs = args.jobs or (100 if args.rates else None)
     settings = [setting for setting in PUBLISHED if jobs in (None, setting[2])]

@@ -19,7 +19,7 @@ from simsched.planning.evolution.speeds import BlindSpeeds
 from simsched.planning.retiming import fit, retime, standing
 from simsched.planning.rules.greedy import greedy_pieces
 
-_FINISH_SECONDS = 1e-5  # for each job, to turn the best order into pieces
+_FINISH_SECONDS = 3e-5  # for each job, to turn the best order into pieces
 
 
 class Run:

@@ -1,5 +1,6 @@
 """The file from which a sweep resumes: a header, then one line of JSON for each finished trial."""
 
+import codecs
 import hashlib
 import json
 import logging
@@ -53,7 +54,7 @@ class Journal:
         self._path, self.rows = path, dict[str, Row]()
         if path.exists() and not path.is_file():
             raise InputError(f"{path} is not a regular file, so it cannot be a sweep's journal")
-        text = path.read_bytes() if path.exists() else b""
+        text = path.read_bytes().removeprefix(codecs.BOM_UTF8) if path.exists() else b""
         if not text:
             self._append(_HEADER)
             return
