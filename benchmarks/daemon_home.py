@@ -1,6 +1,8 @@
 """What the daemon's benchmarks share: a home of their own, and the table of results."""
 
+import atexit
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -12,6 +14,16 @@ from simsched.client.client import Client
 from simsched.formats.scenario_document import from_document
 
 SIMSCHED = [sys.executable, "-m", "simsched"]
+
+
+def keep_bytecode():
+    """An installed package comes compiled, so a checkout is not timed compiling itself at every start."""
+    if os.environ.pop("PYTHONDONTWRITEBYTECODE", None):
+        os.environ["PYTHONPYCACHEPREFIX"] = cache = tempfile.mkdtemp(prefix="simsched-bytecode-")
+        atexit.register(shutil.rmtree, cache, ignore_errors=True)
+    with own_home() as (folder, _, env):
+        for _ in range(2):
+            seconds_of([*SIMSCHED, "submit", "--wait", "--", "true"], cwd=folder, env=env)
 
 
 @contextmanager

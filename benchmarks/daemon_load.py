@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import psutil
-from daemon_home import SIMSCHED, batch_of, own_home, report, seconds_of
+from daemon_home import SIMSCHED, batch_of, keep_bytecode, own_home, report, seconds_of
 
 from simsched.client.folder import Folder
 from simsched.client.messages import Planning
@@ -98,6 +98,7 @@ def main():
     parser.add_argument("--clients", type=int, default=50)
     parser.add_argument("--idle", type=float, default=10, help="seconds to watch the idle daemon")
     options = parser.parse_args()
+    keep_bytecode()
     report([*large_store(options.stored, options.repeats), *crowd_then_idle(options.clients, options.idle)])
 
 

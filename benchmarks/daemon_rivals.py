@@ -11,7 +11,7 @@ import statistics
 import subprocess
 from collections import defaultdict
 
-from daemon_home import SIMSCHED, own_home, report, seconds_of
+from daemon_home import SIMSCHED, keep_bytecode, own_home, report, seconds_of
 
 from simsched.hardware.affinity import usable_cpus
 
@@ -45,6 +45,7 @@ def main():
     parser.add_argument("--cores", type=int, default=len(usable_cpus()))
     parser.add_argument("--only-xargs", action="store_true", help="leave out GNU parallel and task-spooler")
     options = parser.parse_args()
+    keep_bytecode()
     if not options.only_xargs and not (shutil.which("parallel") and shutil.which("tsp")):
         parser.error("install parallel and task-spooler, or give --only-xargs")
     times = defaultdict(list)

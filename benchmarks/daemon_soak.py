@@ -15,7 +15,7 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
 import psutil
-from daemon_home import batch_of, own_home, report
+from daemon_home import batch_of, keep_bytecode, own_home, report
 
 from simsched.hardware.affinity import usable_cpus
 
@@ -73,6 +73,7 @@ def main():
     parser.add_argument("--kills", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
+    keep_bytecode()
     stop, chance = threading.Event(), random.Random(options.seed)
     with own_home() as (folder, client, _), ThreadPoolExecutor(SUBMITTERS) as threads:
         submitters = [

@@ -8,9 +8,10 @@ from simsched.formats.scenario_document import from_document, to_document
 from simsched.model import InputError, Scenario
 from simsched.planning.table import planner_for
 from simsched.profiling.layout import Layout
-from simsched_daemon.power import Throttle
-from simsched_daemon.records import Header, JobRecord
-from simsched_daemon.store import JobRow, job_row
+
+from .power import Throttle
+from .records import Header, JobRecord
+from .store import JobRow, job_row
 
 
 class Admitted(NamedTuple):
@@ -23,7 +24,8 @@ class Admitted(NamedTuple):
 
 def admit(request: Submit, layout: Layout, throttle: Throttle) -> Admitted:
     """Raises InputError. Any thread may call this."""
-    scenario, notes = from_document(request.scenario), list[str]()
+    scenario = stated = from_document(request.scenario)
+    notes: list[str] = []
     if not request.simulate:
         if idle := next((job for job in scenario.jobs if job.run is None and job.kernel is None), None):
             raise InputError(f"job {idle.id!r} has neither run nor kernel, so it can only be simulated (--simulate)")
@@ -39,5 +41,6 @@ def admit(request: Submit, layout: Layout, throttle: Throttle) -> Admitted:
         notes=notes,
     )
     jobs = [JobRecord(job.id, position=position) for position, job in enumerate(scenario.jobs)]
-    documents = {"scenario": to_json(to_document(scenario)), "context": to_json(request.context)}
+    document = request.scenario if scenario is stated else to_document(scenario)
+    documents = {"scenario": to_json(document), "context": to_json(request.context)}
     return Admitted(header, scenario, jobs, documents, [(to_json(job.id), job_row(job)) for job in jobs])

@@ -14,9 +14,13 @@ import msgspec
 
 from simsched.client.folder import Folder
 from simsched.client.messages import LARGEST_LOG_CHUNK, Logs, to_json
+from simsched.formats.job_entries import JOB_KEYS
 from simsched.model import InputError
-from simsched_daemon.records import UNFINISHED, Header, JobRecord
-from simsched_daemon.store import explained, open_to_read
+
+from .records import UNFINISHED, Header, JobRecord
+from .store import explained, open_to_read
+
+_PUBLIC_KEYS = JOB_KEYS.keys() - {"env"}
 
 
 def batch_number(name: str) -> int:
@@ -71,9 +75,9 @@ class Archive:
         with self._reading():
             self.header(batch)
             document = json.loads(self.document(batch, "scenario") or "")
-        for job in document["jobs"]:
-            job.pop("env", None)
-        return to_json(document)
+        document = {key: value for key, value in document.items() if not key.startswith("x-")}
+        jobs = [{key: value for key, value in job.items() if key in _PUBLIC_KEYS} for job in document["jobs"]]
+        return to_json(document | {"jobs": jobs})
 
     def log_chunk(self, request: Logs) -> str:
         batch = batch_number(request.batch)

@@ -9,10 +9,11 @@ from typing import Any
 from simsched.client.messages import Context
 from simsched.model import InputError, Plan, Scenario
 from simsched.profiling.layout import Layout
-from simsched_daemon.records import BEGUN, UNFINISHED, Header, JobRecord
-from simsched_daemon.store import Store
-from simsched_daemon.supervisor import messages
-from simsched_daemon.supervisor.messages import Record
+
+from .records import BEGUN, UNFINISHED, Header, JobRecord
+from .store import Store
+from .supervisor import messages
+from .supervisor.messages import Record
 
 CANCELLED, FAIL_FAST = "it was cancelled", "another job failed, under --fail-fast"
 TIMEOUT_STATUS = 124  # as timeout(1) gives
@@ -107,6 +108,15 @@ class Batch:
         job.launch, job.cpus, job.start, job.end, job.exit_code, job.spans = launch, cpus, at, None, None, []
         job.attempts += 1
         self.set(job, "running")
+
+    def catch_up(self, record: Record) -> JobRecord | None:
+        """Take in a start that an earlier daemon did not live to store, if this is one."""
+        (position, attempt), (at, _, (cpus, _, _)) = record["job"], record["spans"][0]
+        job = self.jobs[position]
+        if job.state != "queued" or job.attempts >= attempt or record.get("cause") == messages.REFUSED:
+            return None
+        self.start(job, record["launch"], cpus, at)
+        return job
 
     def conclude(self, job: JobRecord, record: Record) -> None:
         """Take in how a launch ended. The job is then finished, or queued again."""

@@ -6,7 +6,8 @@ from typing import Any
 
 from simsched.model import Job
 from simsched.profiling import invocation
-from simsched_daemon.batch import Batch
+
+from .batch import Batch
 
 _PLAIN_LINE = re.compile(r"[\w./][\w./+-]*( +[\w./+,:@%=-]+)* *", re.ASCII)
 # What some /bin/sh does itself. A line that starts with one of these means what the shell makes of it.

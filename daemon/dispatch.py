@@ -1,7 +1,7 @@
 """Carrying out the dispatch policy through the supervisor.
 
-A launch is in the store before the supervisor hears of it, and in the supervisor's journal before its process exists.
-The supervisor forgets it only once the store has its end. So after any crash the two agree on what has started.
+A launch is in the supervisor's journal before its process exists, and stays there until the store has its end. So
+after any crash, the two together tell exactly what has started.
 """
 
 import logging
@@ -13,18 +13,19 @@ from typing import Any
 
 from simsched.client.folder import Folder
 from simsched.model import Plan, SimschedError
-from simsched.planning.dispatching import Adopted, Dispatcher, Replan, Resume, Start, Suspend
+from simsched.planning.dispatching import Dispatcher, Replan, Resume, Start, Suspend
 from simsched.profiling.layout import this_layout
-from simsched_daemon import outcome
-from simsched_daemon.batch import FAIL_FAST, Batch
-from simsched_daemon.commands import process_of
-from simsched_daemon.cores import Cores
-from simsched_daemon.link import Link
-from simsched_daemon.loop import Loop, as_message
-from simsched_daemon.power import Throttle
-from simsched_daemon.records import UNFINISHED, JobRecord
-from simsched_daemon.supervisor import messages
-from simsched_daemon.supervisor.messages import Record
+
+from . import outcome, recovery
+from .batch import FAIL_FAST, Batch
+from .commands import process_of
+from .cores import Cores
+from .link import Link
+from .loop import Loop, as_message
+from .power import Throttle
+from .records import JobRecord
+from .supervisor import messages
+from .supervisor.messages import Record
 
 PAUSE_AFTER_TROUBLE = 1.0  # seconds
 KEEP_SUPERVISOR = 10.0  # seconds with no batch
@@ -57,6 +58,10 @@ class Dispatch:
         busy = sum(len(job.cpus) for _, job in self._launches.values() if job.state == "running")
         return max(len(self._cores.ids) - busy, 0)
 
+    @property
+    def awaits_greeting(self) -> bool:
+        return self.link.is_open and not self._epoch
+
     def prepare(self) -> None:
         """A batch is on its way: have the supervisor ready for it, and see the machine afresh if it is idle."""
         if not self._batches:
@@ -80,7 +85,7 @@ class Dispatch:
         if len(self._batches) == 1 or not set(batch.cpus) <= set(self._cores.ids):
             self._rebuild()
         else:
-            self._enter(batch)
+            recovery.enter(self._policy, self._cores, batch)
 
     def call_off(self, batch: Batch, job: JobRecord | None, state: str, reason: str) -> None:
         """End one job or all, and skip their dependents."""
@@ -119,8 +124,8 @@ class Dispatch:
         self._launches[launch] = batch, job
         width = batch.widest(start.job) if stated.malleable else len(cpus)
         order = process_of(batch, stated, width, job.attempts)
-        order |= {"do": "start", "launch": launch, "cpus": cpus, "origin": batch.header.origin}
-        order |= {"log": self._folder.job_log(batch.id, job.position), "timeout": stated.timeout}
+        order |= {"do": "start", "launch": launch, "job": [job.position, job.attempts], "origin": batch.header.origin}
+        order |= {"log": self._folder.job_log(batch.id, job.position), "cpus": cpus, "timeout": stated.timeout}
         order["note"] = [cpus, self._set_speed(batch, cpus, start.speed), start.mode]
         if self._environment_of is not batch:
             self._environment_of, order["base"] = batch, batch.context.env
@@ -153,7 +158,7 @@ class Dispatch:
             self._hold_off("jobs of another version of simsched are still running")
 
     def _ended(self, record: Record) -> None:
-        self.link.order({"do": "forget", "launch": record["launch"]})
+        self.link.forget(record["launch"])
         if (found := self._launches.pop(record["launch"], None)) is None:
             return
         batch, job = found
@@ -187,15 +192,11 @@ class Dispatch:
     def _reconcile(self, epoch: str, records: dict[int, Record]) -> None:
         """Bring the store in line with the supervisor, which knows what really happened."""
         self._policy = Dispatcher(self._cores.host)
-        for launch, (batch, job) in list(self._launches.items()):
-            if launch not in records:
-                records[launch] = Record(launch=launch, origin=0.0, spans=[], timeout=None, ended=True)
-                records[launch].update(_fate_of_unknown(batch, epoch))  # type: ignore[typeddict-item]
-            elif not records[launch].get("ended"):
-                _, end, (job.cpus, speed, _) = records[launch]["spans"][-1]
-                batch.set(job, "running" if end is None else "suspended", job.reason)
-                if end is None:
-                    self._set_speed(batch, job.cpus, speed)
+        recovery.match(self._batches.values(), self._launches, records, epoch)
+        for launch, (batch, job) in self._launches.items():
+            if not records[launch].get("ended"):
+                if job.state == "running":
+                    self._set_speed(batch, job.cpus, records[launch]["spans"][-1][2][1])
                 if job.ending:
                     self.link.order({"do": "end", "launch": launch, "reason": job.ending})
         for record in records.values():
@@ -210,33 +211,7 @@ class Dispatch:
         self._cores = Cores(self.layout, (cpu for batch in self._batches.values() for cpu in batch.cpus))
         self._policy = Dispatcher(self._cores.host)
         for batch in self._batches.values():
-            self._enter(batch)
-
-    def _enter(self, batch: Batch) -> None:
-        if not batch.cpus:
-            return
-        origin = batch.header.origin
-        assert batch.plan and origin is not None
-        begun = batch.begun()
-        self._policy.add(
-            batch.id,
-            batch.scenario,
-            batch.plan,
-            origin,
-            priority=batch.header.priority,
-            cores=self._cores.numbers(batch.cpus),
-            done=[job.id for job in batch.jobs if job.state == "done"],
-            dropped=[job.id for job in batch.jobs if job.state not in ("done", *UNFINISHED)],
-            adopted={
-                job.id: Adopted(self._cores.numbers(job.cpus), origin + (job.start or 0), job.state == "suspended")
-                for job in begun
-            },
-        )
-        for job in begun:
-            if job.ending:
-                self._policy.cancel(batch.id, time.monotonic(), job.id)
-        if batch.header.paused:
-            self.follow_pause(batch)
+            recovery.enter(self._policy, self._cores, batch)
 
     def _connect(self) -> None:
         if not self.link.is_open:
@@ -264,11 +239,3 @@ class Dispatch:
             log.warning("%s", problem)
         self.problem = self._logged = problem
         self._loop.after("trouble", seconds, self._reconnect)
-
-
-def _fate_of_unknown(batch: Batch, epoch: str) -> dict[str, str]:
-    """A launch that an unbroken journal lacks never started. Otherwise it may have, and must not start again."""
-    if batch.header.epoch == epoch:
-        return {"cause": messages.REFUSED}
-    rebooted = batch.header.boot != messages.boot_id()
-    return {"cause": messages.INTERRUPTED, "reason": "the machine was restarted" if rebooted else "its record was lost"}

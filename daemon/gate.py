@@ -13,7 +13,8 @@ from simsched.client.folder import SOCKET, Folder
 from simsched.client.keys import Keyring
 from simsched.client.messages import LARGEST_REQUEST, encode_error
 from simsched.model import InputError, SimschedError
-from simsched_daemon.loop import Loop
+
+from .loop import Loop
 
 MOST_PENDING = 16  # for each connection: requests that await an answer, and again answers that await reading
 ZAP_ENDPOINT = "inproc://zeromq.zap.01"

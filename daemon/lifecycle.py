@@ -1,5 +1,7 @@
 """A batch's way through the daemon: planned, then simulated or dispatched, then concluded."""
 
+import ctypes
+import gc
 import json
 import logging
 import time
@@ -14,18 +16,21 @@ from simsched.formats.scenario_document import from_document
 from simsched.model import InputError, Plan, SimschedError
 from simsched.planning.dispatching import Replan
 from simsched.profiling.observation import Neighbour
-from simsched_daemon import tasks
-from simsched_daemon.archive import Archive
-from simsched_daemon.batch import CANCELLED, Batch
-from simsched_daemon.dispatch import Dispatch
-from simsched_daemon.loop import Loop
-from simsched_daemon.outcome import observed_pieces
-from simsched_daemon.power import Meter, Throttle
-from simsched_daemon.records import Header
-from simsched_daemon.store import Store
-from simsched_daemon.workers import Workers
+
+from . import tasks
+from .archive import Archive
+from .batch import CANCELLED, Batch
+from .dispatch import KEEP_SUPERVISOR, Dispatch
+from .loop import Loop
+from .outcome import observed_pieces
+from .power import Meter, Throttle
+from .quick_plan import is_slight
+from .records import Header
+from .store import Store
+from .workers import Workers
 
 SEARCHES_AT_ONCE = 3
+LARGE_BATCH = 1000  # jobs
 NOTABLE_WAIT = 1.0  # seconds
 
 log = logging.getLogger("simsched")
@@ -91,13 +96,14 @@ class Lifecycle:
 
     def _plan(self, batch: Batch) -> None:
         planning, fail = batch.header.planning, partial(self._fail, batch)
+        slight, urgent = is_slight(batch.scenario), not batch.header.simulate
 
         def accept(made: tuple[Plan, str] | None) -> None:
             if batch.plan or batch.closing or self.active.get(batch.id) is not batch:
                 return
             if made is None:
                 free = self.dispatch.free_cores
-                task = partial(tasks.plan, batch.scenario, planning, max(free, 1))
+                task = partial(tasks.plan_somehow, batch.scenario, planning, urgent and not slight, max(free, 1))
                 self._searchers.run(batch, task, accept, fail, polite=not free)
                 return
             batch.plan = made[0]
@@ -107,8 +113,8 @@ class Lifecycle:
             batch.save()
             self.advance(batch)
 
-        if tasks.is_slight(batch.scenario):
-            self._loop.aside(partial(tasks.file_order, batch.scenario, planning), accept, fail)
+        if slight:
+            self._loop.aside(partial(tasks.plan_quickly, batch.scenario, planning, urgent), accept, fail)
         else:
             accept(None)
 
@@ -172,7 +178,7 @@ class Lifecycle:
                 batch.set(job, job.state, job.reason)
             self._finish(batch, None if isinstance(run, SimschedError) else run)
 
-        if tasks.is_slight(batch.scenario):
+        if is_slight(batch.scenario):
             self._loop.aside(task, finish, finish)
         else:
             self._clerks.run(object(), task, finish, finish)
@@ -187,3 +193,11 @@ class Lifecycle:
             self._store.put_document(batch.id, "context", None)
         batch.save()
         del self.active[batch.id]
+        if len(batch.jobs) > LARGE_BATCH:
+            self._loop.after("trim", KEEP_SUPERVISOR + 1, _give_back_memory)
+
+
+def _give_back_memory() -> None:
+    gc.collect()
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):  # glibc keeps what is freed
+        trim(0)

@@ -8,13 +8,14 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from simsched.client.folder import Folder
-from simsched_daemon.loop import Loop
-from simsched_daemon.supervisor import messages
-from simsched_daemon.supervisor.messages import Channel
+
+from .loop import Loop
+from .supervisor import messages
+from .supervisor.messages import Channel
 
 
 class Link:
-    """Orders wait here until `release`, so that none takes effect before the store has it."""
+    """Orders wait here until `release`, so that the store can be written first."""
 
     def __init__(
         self,
@@ -27,6 +28,7 @@ class Link:
         self._loop, self._folder, self._arguments, self._hear, self._lost = loop, folder, arguments, hear, lost
         self._channel: Channel | None = None
         self._held: list[dict[str, Any]] = []
+        self._ended: list[int] = []
         self._congested = False
 
     @property
@@ -56,8 +58,15 @@ class Link:
         if self._channel:
             self._held.append(order)
 
-    def release(self) -> None:
+    def forget(self, launch: int) -> None:
+        self._ended.append(launch)
+
+    def release(self, stored: bool) -> None:
+        """`stored` says that the store has every end, so that the supervisor need keep none of them."""
         orders, self._held = self._held, []
+        if stored and self._ended:
+            orders.append({"do": "forget", "launches": self._ended})
+            self._ended = []
         self._send(orders)
 
     def release_ends(self) -> None:

@@ -52,14 +52,14 @@ def _serve(options: argparse.Namespace, root: Path) -> None:
     folder.make()
     _lock(folder)
     os.environ["SIMSCHED_HOME"] = str(folder.home)
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # NumPy's idle threads would spin on the jobs' cores; jobs never see this
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the workers, whose idle threads would spin on the jobs' cores
     os.chdir("/")
     settings = {"version": 1, "listen": options.listen, "dvfs": options.dvfs}
     if options.as_before:
         with suppress(OSError, ValueError, TypeError):
             settings |= json.loads(folder.settings.read_text())
 
-    from simsched_daemon.server import Server
+    from .server import Server
 
     starter = _divert_output(folder) if options.detach else None
     try:

@@ -8,7 +8,8 @@ from typing import Any
 from simsched.model import Piece
 from simsched.model.physics import demand_at
 from simsched.planning.retiming import end_after
-from simsched_daemon.batch import Batch
+
+from .batch import Batch
 
 
 def observed_pieces(batch: Batch) -> list[Piece]:

@@ -10,7 +10,8 @@ from pathlib import Path
 from simsched.hardware.cpufreq import Frequencies, journal_path
 from simsched.hardware.rapl import EnergyMeter
 from simsched.model import Scenario, SimschedError, Speeds
-from simsched_daemon.loop import Loop
+
+from .loop import Loop
 
 log = logging.getLogger("simsched")
 

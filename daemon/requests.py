@@ -9,15 +9,16 @@ from typing import TYPE_CHECKING, TypeVar
 from simsched.client import messages
 from simsched.client.messages import encode_error, encode_result, to_json
 from simsched.model import InputError, SimschedError
-from simsched_daemon.admission import Admitted, admit
-from simsched_daemon.archive import batch_number
-from simsched_daemon.batch import Batch
-from simsched_daemon.gate import Send
-from simsched_daemon.loop import as_message
-from simsched_daemon.records import Header
+
+from .admission import Admitted, admit
+from .archive import batch_number
+from .batch import Batch
+from .gate import Send
+from .loop import as_message
+from .records import Header
 
 if TYPE_CHECKING:
-    from simsched_daemon.server import Server
+    from .server import Server
 
 Result = TypeVar("Result")
 DECODE_ASIDE_PAST = 1 << 16  # bytes

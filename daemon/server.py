@@ -14,18 +14,21 @@ from simsched import __version__
 from simsched.client.folder import Folder
 from simsched.client.messages import PROTOCOL, StoppedError
 from simsched.model import SimschedError
-from simsched_daemon.archive import Archive
-from simsched_daemon.gate import Gate
-from simsched_daemon.lifecycle import Lifecycle
-from simsched_daemon.loop import Loop
-from simsched_daemon.power import Throttle
-from simsched_daemon.records import Header
-from simsched_daemon.requests import Exchange
-from simsched_daemon.store import Store, StoreError
 
-# A change is synced before it takes effect, unless another was within so many seconds. Then the sync follows that soon.
-SYNC_WINDOW = 0.1
+from .archive import Archive
+from .gate import Gate, Send
+from .lifecycle import Lifecycle
+from .loop import Loop
+from .power import Throttle
+from .records import Header
+from .requests import Exchange
+from .store import Store, StoreError
+
+# A change is on the disk before it takes effect, unless it follows another within so many seconds. Then it gets there
+# that much later, which only a power cut could tell.
+LONGEST_LAG = 0.1
 RETRY_STORE = 1.0
+LONGEST_RECOVERY = 30.0
 
 log = logging.getLogger("simsched")
 
@@ -39,13 +42,17 @@ class Server:
         self.once_stored: list[tuple[Callable[[], None], Callable[[SimschedError], None]]] = []
         self.problem: str | None = None  # why the store cannot be written
         self._waiting: dict[int, set[Exchange]] = {}
-        self._synced_at = -math.inf
+        self._unsynced = False
         self._running, self._for_good = True, False
         self._began = time.time()
         recovered = [self.lifecycle.load(header) for header in self.archive.unfinished()]
-        self._gate = Gate(self.loop, folder, listen, lambda frame, send: Exchange(self, send).begin(frame))
         for batch in recovered:
             self.lifecycle.advance(batch)
+        self.loop.after("recovery", LONGEST_RECOVERY)
+        while self.lifecycle.dispatch.awaits_greeting and self.loop.is_set("recovery"):
+            self.loop.turn()  # so that the first answer already tells what happened while no daemon ran
+        self.loop.at("recovery", math.inf)
+        self._gate = Gate(self.loop, folder, listen, self._serve)
         signal.set_wakeup_fd(self.loop.bell_rope, warn_on_full_buffer=False)
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             signal.signal(number, lambda *_: self.stop())
@@ -104,12 +111,19 @@ class Server:
         self.loop.at(exchange, math.inf)
         exchange.summarise(batch)
 
+    def _serve(self, frame: bytes, send: Send) -> None:
+        if self.store.changed and not self.problem:  # answers are read from the store
+            self._record()
+        Exchange(self, send).begin(frame)
+
     def _settle(self) -> None:
         if not self.problem:
             self.lifecycle.dispatch.decide()
-        if self.problem and self.loop.is_set("store") and not self.once_stored:
+        elif self.loop.is_set("store") and not self.once_stored:
             return
-        if self._record():
+        if self.loop.is_set("lag") and self.store.may_lag and not self.once_stored and not self.problem:
+            self.lifecycle.dispatch.link.release(stored=not self.store.changed)
+        elif self._record():
             for batch in [batch for batch in self._waiting if batch not in self.lifecycle.active]:
                 for exchange in list(self._waiting[batch]):
                     self._release(batch, exchange)
@@ -119,13 +133,14 @@ class Server:
         answers, self.once_stored = self.once_stored, []
         link = self.lifecycle.dispatch.link
         try:
-            if changed := self.store.changed:
+            if self.store.changed or answers:
                 self.store.commit()
-            if answers or (changed and time.monotonic() - self._synced_at > 2 * SYNC_WINDOW):
-                self.store.sync()
-                self._synced_at = time.monotonic()
-            elif changed and not self.loop.is_set("sync"):
-                self.loop.after("sync", SYNC_WINDOW, self._sync_aside)
+                if answers or not self.loop.is_set("lag"):
+                    self.store.sync()
+                else:
+                    self._unsynced = True
+                if not self.loop.is_set("lag"):
+                    self.loop.after("lag", LONGEST_LAG, self._catch_up)
         except StoreError as error:
             problem = f"{error}. Nothing is lost: running jobs go on, and no other starts until this is mended"
             if problem != self.problem:
@@ -139,7 +154,7 @@ class Server:
         if self.problem:
             self.problem = None
             self.loop.after("store", 0)
-        link.release()
+        link.release(stored=True)
         for answer, refuse in answers:
             try:
                 answer()
@@ -147,6 +162,9 @@ class Server:
                 refuse(error)
         return True
 
-    def _sync_aside(self) -> None:
-        self._synced_at = time.monotonic()
-        self.loop.aside(self.store.sync, lambda _: None, lambda error: log.error("%s", error))
+    def _catch_up(self) -> None:
+        if (self._unsynced or self.store.changed) and not self.problem:
+            self.loop.after("lag", LONGEST_LAG, self._catch_up)
+            self._record()
+            self._unsynced = False
+            self.loop.aside(self.store.sync, lambda _: None, lambda error: log.error("%s", error))

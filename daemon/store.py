@@ -12,7 +12,8 @@ import msgspec
 from simsched.client.folder import Folder
 from simsched.client.messages import to_json
 from simsched.model import SimschedError
-from simsched_daemon.records import KEPT_FIELDS, SHOWN_FIELDS, Header, JobRecord
+
+from .records import KEPT_FIELDS, SHOWN_FIELDS, Header, JobRecord
 
 VERSION = 1
 
@@ -72,6 +73,7 @@ class Store:
         self._headers: dict[int, Header] = {}
         self._jobs: dict[tuple[int, int], JobRecord] = {}
         self._documents: dict[tuple[int, str], str | None] = {}
+        self._urgent = False
         with explained(self.path):
             if self.path.exists():
                 self._examine()
@@ -99,11 +101,17 @@ class Store:
     def changed(self) -> bool:
         return bool(self._headers or self._jobs or self._documents)
 
+    @property
+    def may_lag(self) -> bool:
+        """Whether all that has changed is that jobs started or succeeded, which the supervisor's journal shows too."""
+        return not (self._urgent or self._headers or self._documents)
+
     def put_header(self, header: Header) -> None:
         self._headers[header.id] = header
 
     def put_job(self, batch: int, job: JobRecord) -> None:
         self._jobs[batch, job.position] = job
+        self._urgent |= job.state not in ("running", "done") or bool(job.ending)
 
     def put_document(self, batch: int, kind: str, body: str | None) -> None:
         self._documents[batch, kind] = body
@@ -120,7 +128,7 @@ class Store:
                 database.execute("DELETE FROM documents WHERE batch = ? AND kind = ?", (batch, kind))
                 if body is not None:
                     database.execute("INSERT INTO documents VALUES (?, ?, ?)", (batch, kind, body))
-        self._headers, self._jobs, self._documents = {}, {}, {}
+        self._headers, self._jobs, self._documents, self._urgent = {}, {}, {}, False
 
     def sync(self) -> None:
         """Any thread may call this. SQLite holds no lock on the log, so closing it here releases none."""

@@ -9,28 +9,20 @@ import msgspec
 from simsched.client.messages import Planning, to_json
 from simsched.formats.plan_json import plan_to_document
 from simsched.model import Piece, Plan, Scenario
-from simsched.planning.features import Feature, features
+from simsched.model.figures import figures
+from simsched.model.validation import limit_breaches
+from simsched.profiling.history import record_run
 
-# Starting a search costs more than these seconds, so it is not started to gain fewer.
-NOT_WORTH_A_SEARCH = 0.1
-SLIGHT_JOBS = 20_000
-_PLAIN = {Feature.PRECEDENCE, Feature.WIDE, Feature.MEMORY, Feature.SPEED_LIMITS, Feature.IDLE_POWER}
-
-
-def is_slight(scenario: Scenario) -> bool:
-    """Whether its file order and its figures take a moment of plain Python."""
-    return len(scenario.jobs) <= SLIGHT_JOBS and scenario.host.speeds.fixed and features(scenario) <= _PLAIN
+from .quick_plan import quick_plan
 
 
-def file_order(scenario: Scenario, planning: Planning) -> tuple[Plan, str] | None:
-    """The plan of `list`, if that was asked for or a search has nothing to add to it."""
-    if planning.algorithm == "list":
-        return plan(scenario, planning, 1)
-    if planning != Planning(seed=planning.seed) or scenario.objective != "makespan":
-        return None
-    listed = plan(scenario, Planning("list"), 1)
-    unknown = all(job.guessed for job in scenario.jobs)
-    return listed if unknown or listed[0].value - (listed[0].lower_bound or 0) <= NOT_WORTH_A_SEARCH else None
+def plan_quickly(scenario: Scenario, planning: Planning, urgent: bool) -> tuple[Plan, str] | None:
+    made = quick_plan(scenario, planning, urgent)
+    return (made, to_json(plan_to_document(made))) if made else None
+
+
+def plan_somehow(scenario: Scenario, planning: Planning, urgent: bool, threads: int) -> tuple[Plan, str]:
+    return plan_quickly(scenario, planning, urgent) or plan(scenario, planning, threads)
 
 
 def plan(scenario: Scenario, planning: Planning, threads: int, start_from: Plan | None = None) -> tuple[Plan, str]:
@@ -54,10 +46,6 @@ def simulate(scenario: Scenario, planned: Plan) -> tuple[dict[str, tuple[float, 
 
 def conclude(scenario: Scenario, planned: Plan, pieces: Sequence[Piece], lessons: dict[str, Any]) -> tuple[float, str]:
     """Teach the history, with `lessons` as further arguments. Returns the makespan, and the run in JSON."""
-    from simsched.model.figures import figures
-    from simsched.model.validation import limit_breaches
-    from simsched.profiling.history import record_run
-
     if lessons["done"]:
         record_run(scenario, pieces, **lessons)
     value, makespan, energy = figures(scenario, pieces)

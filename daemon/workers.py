@@ -16,7 +16,8 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 from simsched.model import SimschedError
-from simsched_daemon.loop import Loop, as_message
+
+from .loop import Loop, as_message
 
 Result = TypeVar("Result")
 KEEP_IDLE = 15.0  # seconds

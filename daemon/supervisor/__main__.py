@@ -9,22 +9,18 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from simsched_daemon.supervisor import messages
-from simsched_daemon.supervisor.serving import Supervisor
+from . import messages
+from .serving import Supervisor
 
 PR_SET_CHILD_SUBREAPER = 36
 
 
 def main(frequency_journal: Path, root: Path) -> None:
     fcntl.flock(os.open(messages.LOCK, os.O_RDWR | os.O_CREAT, 0o600), fcntl.LOCK_EX)  # an earlier one may be leaving
-    # Jobs inherit ignored and blocked signals. The two that Python itself ignores, subprocess restores.
-    for number in signal.valid_signals() - {signal.SIGPIPE, signal.SIGXFSZ}:
-        if signal.getsignal(number) == signal.SIG_IGN:
-            signal.signal(number, signal.SIG_DFL)
     signal.pthread_sigmask(signal.SIG_SETMASK, ())
     ctypes.CDLL(None).prctl(PR_SET_CHILD_SUBREAPER, *map(ctypes.c_ulong, (1, 0, 0, 0)))
     with socket.socket(fileno=sys.stdin.fileno()) as listener:
-        Supervisor(Path(), listener).run()
+        Supervisor(Path.cwd(), listener).run()
     if frequency_journal.exists():  # the daemon crashed, and the last of its jobs has now ended
         from simsched.hardware.cpufreq import Frequencies
         from simsched.model import SimschedError

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from simsched_daemon.supervisor.messages import INTERRUPTED, VERSION, Record, boot_id, line
+from .messages import INTERRUPTED, VERSION, Record, boot_id, line
 
 COMPACT_PAST = 1 << 20  # bytes
 

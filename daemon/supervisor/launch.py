@@ -5,8 +5,8 @@ import signal
 import time
 from collections.abc import Collection
 
-from simsched_daemon.supervisor import processes
-from simsched_daemon.supervisor.messages import INTERRUPTED, TIMEOUT, Record
+from . import processes
+from .messages import INTERRUPTED, TIMEOUT, Record
 
 GRACE = 5.0  # seconds from TERM to KILL
 LINGER = 1.0  # seconds that processes may outlive the job's first, as the ends of its pipes do
@@ -53,11 +53,11 @@ class Launch:
             self.record.update({"cause": cause, "reason": reason})
             self._term_at = time.monotonic()
 
-    def leader_exited(self, status: int, peak: float) -> None:
+    def leader_exited(self, status: int, peak: float, other_leaders: Collection[int]) -> None:
         assert self.leader is not None
         self.record.update({"status": status, "peak": peak})
         self._leader_runs = False
-        if not self._known and not processes.may_have_orphans(self.record["launch"], self.leader):
+        if not self._known and not processes.may_have_orphans(self.record["launch"], self.leader, other_leaders):
             self._finish()
             return
         self._check_at = time.monotonic()

@@ -21,6 +21,7 @@ class Record(TypedDict):
     """One launch of a job. It holds neither the command nor the environment."""
 
     launch: int
+    job: list[int]  # the position in its batch, and the attempt
     origin: float  # the monotonic time at which its batch started
     spans: list[list[Any]]  # [start, end or None while it runs, the daemon's note], in seconds from the origin
     timeout: float | None
@@ -35,8 +36,11 @@ def boot_id() -> str:
     return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
 
 
+_ENCODER = json.JSONEncoder(separators=(",", ":"), check_circular=False)
+
+
 def line(message: object) -> bytes:
-    return json.dumps(message).encode() + b"\n"
+    return _ENCODER.encode(message).encode() + b"\n"
 
 
 class Channel:

@@ -10,6 +10,7 @@ import resource
 import signal
 from collections.abc import Collection, Iterable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -69,17 +70,21 @@ def members(launch: int, leader: int | None, known: Collection[Process] = ()) ->
     return set(found)
 
 
-def may_have_orphans(launch: int, leader: int) -> bool:
+@cache
+def _own_children() -> int:
+    return os.open(f"/proc/self/task/{os.getpid()}/children", os.O_RDONLY)
+
+
+def may_have_orphans(launch: int, leader: int, other_leaders: Collection[int]) -> bool:
     """A quick test, once the leader is reaped. Whatever it left behind hangs from a child of this subreaper."""
     try:
-        file = os.open(f"/proc/self/task/{os.getpid()}/children", os.O_RDONLY)
+        listing = os.pread(_own_children(), 4096, 0)
     except OSError:
         return True
-    try:
-        listing = b"".join(iter(lambda: os.read(file, 4096), b""))
-    finally:
-        os.close(file)
-    return any(_mark(pid) == launch or os.getsid(pid) == leader for pid in map(int, listing.split()))
+    if len(listing) > 4000:  # one read gives a page at most, so there may be more
+        return True
+    orphans = (pid for pid in map(int, listing.split()) if pid not in other_leaders)
+    return any(_mark(pid) == launch or os.getsid(pid) == leader for pid in orphans)
 
 
 def send(processes: Iterable[Process], *signals: int) -> set[Process]:

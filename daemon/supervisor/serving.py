@@ -10,11 +10,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from simsched_daemon.supervisor import messages
-from simsched_daemon.supervisor.journal import Journal
-from simsched_daemon.supervisor.launch import Launch
-from simsched_daemon.supervisor.messages import Channel, Record
-from simsched_daemon.supervisor.spawning import Spawner, Unstartable
+from . import messages
+from .journal import Journal
+from .launch import Launch
+from .messages import Channel, Record
+from .spawning import Spawner, Unstartable
 
 FIRST_CONTACT = 10.0  # seconds to wait for the daemon that started us
 RETRY_JOURNAL = 1.0
@@ -47,6 +47,8 @@ class Supervisor:
                 if signal.SIGTERM in os.read(self._signals, 4096):
                     self._leave()
                 self._reap()
+                if self._daemon:  # before starting anything, so that it can decide meanwhile
+                    self._daemon.flush()
             if self._listener in ready:
                 self._greet()
             elif self._daemon and self._daemon.stream in ready:
@@ -69,7 +71,8 @@ class Supervisor:
         daemon = [self._daemon.stream] if self._daemon else []
         sending = daemon if self._daemon and self._daemon.unsent else []
         longest = RETRY_JOURNAL if self._unwritten else LONGEST_SLEEP
-        return select.select([self._signals, self._listener, *daemon], sending, [], min(max(wait, 0), longest))[0]
+        sources: list[Any] = [self._signals, self._listener, *daemon]
+        return select.select(sources, sending, [], min(max(wait, 0), longest))[0]
 
     def _greet(self) -> None:
         """Unread orders of an earlier daemon are dropped, so a launch that the greeting omits will never start."""
@@ -88,7 +91,8 @@ class Supervisor:
             if order["do"] == "start":
                 self._start(order)
             elif order["do"] == "forget":
-                self._records.pop(order["launch"], None)
+                for key in order["launches"]:
+                    self._records.pop(key, None)
             elif launch := self._live.get(order["launch"]):
                 if order["do"] == "stop":
                     launch.stop()
@@ -102,7 +106,9 @@ class Supervisor:
         if "base" in order:
             self._spawner.use_environment(order["base"])
         span = [time.monotonic() - order["origin"], None, order["note"]]
-        record = Record(launch=order["launch"], origin=order["origin"], spans=[span], timeout=order["timeout"])
+        record = Record(
+            launch=order["launch"], job=order["job"], origin=order["origin"], spans=[span], timeout=order["timeout"]
+        )
         log = None
         try:
             if self._leaving:
@@ -132,7 +138,8 @@ class Supervisor:
             while (child := os.wait4(-1, os.WNOHANG))[0]:
                 if launch := self._by_leader.pop(child[0], None):
                     peak = child[2].ru_maxrss / 1024
-                    launch.leader_exited(os.waitstatus_to_exitcode(child[1]), peak if peak > OWN_MEMORY else 0.0)
+                    status = os.waitstatus_to_exitcode(child[1])
+                    launch.leader_exited(status, peak if peak > OWN_MEMORY else 0.0, self._by_leader)
                     self._settle(launch)
 
     def _settle(self, launch: Launch) -> None:

@@ -64,6 +64,7 @@ def wait_and_show(client: "Client", batch: str, as_json: bool, timeout: float | 
     from simsched.client.messages import error_from
 
     try:
+        log.info("waiting for batch %s", batch)
         with _progress() as show:
             finished = client.wait(batch, timeout, show, 0.5 if sys.stderr.isatty() else 2.0)
     except KeyboardInterrupt:

@@ -56,6 +56,10 @@ class Context(Struct, forbid_unknown_fields=True):
             raise ValueError("cwd must be an absolute path")
         if any(not name or "=" in name or "\0" in name + value for name, value in self.env.items()):
             raise ValueError("env holds a variable that no process can have")
+        try:
+            "\0".join([*self.env, *self.env.values()]).encode(errors="surrogateescape")
+        except UnicodeError:
+            raise ValueError("env holds a character that is not Unicode") from None
 
 
 class Request(Struct, tag_field="op", tag=str.lower, forbid_unknown_fields=True):

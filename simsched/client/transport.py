@@ -56,7 +56,8 @@ class Transport:
 
     def _exchange(self, endpoint: str, frame: bytes, seconds: float) -> bytes | None:
         """None if the connection is lost first."""
-        with zmq.Context.instance().socket(zmq.DEALER) as socket:
+        context: zmq.Context[zmq.Socket[bytes]] = zmq.Context.instance()
+        with context.socket(zmq.DEALER) as socket:
             socket.linger = 0
             if self._key:
                 socket.curve_publickey, socket.curve_secretkey, socket.curve_serverkey = map(str.encode, self._key)

@@ -155,3 +155,19 @@ def test_clean_deletes_finished_batches_and_their_logs_only(daemon):
     assert [batch.id for batch in daemon.client.batches()] == [running.id]
     with pytest.raises(InputError, match="no batch"):
         daemon.client.status(done)
+
+
+def test_a_short_batch_is_reordered_without_a_search(shared):
+    jobs = [{"run": "true", "time": time} for time in (1, 1, 2)]
+    cores = min(len(shared.run("true") and shared.client.daemon()["cpus"]), 2)
+    plan = shared.run(*jobs, cores=cores, algorithm="auto").plan
+    assert (plan.value, plan.optimal, plan.evaluations) == (4 / cores, True, 0)  # 2 beside 1 + 1
+
+
+def test_a_search_can_be_cancelled_and_holds_up_nobody(shared):
+    jobs = [{"time": 1 + n % 7, "bus": 10 + n} for n in range(60)]
+    batch = shared.submit(*jobs, cores=8, simulate=True, algorithm="auto", time_limit=1000)
+    daemon = psutil.Process(shared.pid)
+    until(lambda: any("simsched_daemon.workers" in child.cmdline() for child in daemon.children()))
+    assert shared.run("true").state == "done"
+    assert shared.client.cancel(batch).state == "cancelled"

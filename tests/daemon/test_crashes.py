@@ -132,7 +132,7 @@ def test_stop_leaves_jobs_running_and_tells_those_who_wait(daemon):
 
 def test_a_full_disk_refuses_new_batches_holds_the_queue_and_loses_nothing(daemon):
     """A limit on the size of files fails writes as a full disk does, and needs no root."""
-    batch = daemon.submit(HELD, "touch second")
+    batch = daemon.submit(HELD, "sleep 1", "touch last")
     first_pid(daemon)
     limits = resource.prlimit(daemon.pid, resource.RLIMIT_FSIZE)
     resource.prlimit(daemon.pid, resource.RLIMIT_FSIZE, (1, limits[1]))
@@ -140,7 +140,8 @@ def test_a_full_disk_refuses_new_batches_holds_the_queue_and_loses_nothing(daemo
         daemon.submit("touch refused")
     (daemon.work / "go").touch()
     assert "disk" in until(lambda: daemon.client.status(batch).document["problem"])
-    assert not (daemon.work / "second").exists()
+    until(lambda: not psutil.Process(daemon.supervisor()).children())
+    assert not (daemon.work / "last").exists()
     resource.prlimit(daemon.pid, resource.RLIMIT_FSIZE, limits)
     assert daemon.wait(batch).state == "done"
     assert len(daemon.client.batches()) == 1

@@ -40,8 +40,7 @@ def test_no_descriptor_or_signal_state_is_inherited(daemon):
         daemon.start(preexec_fn=spoil, pass_fds=[held.fileno()])
     batch = daemon.run(["cat", "/proc/self/status"], ["ls", "/proc/self/fd"], ["cat"])
     status = dict(line.split(":\t") for line in daemon.output(batch, "0").decode().splitlines() if ":\t" in line)
-    assert int(status["SigBlk"], 16) == 0
-    assert int(status["SigIgn"], 16) & ~(0b11 << 31) == 0  # 32 and 33 are the C library's own, and cannot be reset
+    assert int(status["SigBlk"], 16) == int(status["SigIgn"], 16) == 0
     assert daemon.output(batch, "1").split() == [b"0", b"1", b"2", b"3"]  # 3 is the directory that ls reads
     assert batch.state == "done"  # cat found the end of its input
 

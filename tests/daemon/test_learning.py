@@ -20,7 +20,7 @@ def test_a_command_list_starts_without_a_search_and_is_known_the_second_time(dae
     assert first.plan.algorithm == "list"
     process = psutil.Process(daemon.pid)
     assert [child.pid for child in process.children()] in ([daemon.supervisor()], [])
-    assert not any("llvmlite" in mapping.path for mapping in process.memory_maps())
+    assert not any("numpy" in mapping.path for mapping in process.memory_maps())
     slow, quick, failed = simsched.load("commands", cores=1).jobs
     assert slow.time == pytest.approx(first.jobs[0]["end"] - first.jobs[0]["start"])
     assert (slow.guessed, quick.guessed, failed.guessed) == (False, False, True)
@@ -77,3 +77,11 @@ def test_frequencies_are_restored_however_the_daemon_ends(daemon, tmp_path, endi
             daemon.start(root=tmp_path)
     until(lambda: not journal_path().exists())
     assert (policy / "scaling_governor").read_text() == "schedutil\n"
+
+
+def test_a_batch_that_drifts_is_planned_again_as_it_runs(daemon):
+    """The first jobs take a thousandth of their stated time, and the rest is long enough to be worth a plan."""
+    batch = daemon.submit(*[{"run": "true", "time": 20}] * 3, *[{"run": HELD, "time": 20}] * 8, algorithm="auto")
+    until(lambda: any("planned again" in note for note in daemon.client.status(batch).notes))
+    (daemon.work / "go").touch()
+    assert daemon.wait(batch).counts == {"done": 11}
