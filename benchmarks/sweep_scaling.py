@@ -1,6 +1,6 @@
 """A sweep on one Dask worker and on more, and where its overheads would stop it scaling.
 
-python benchmarks/sweep_scaling.py [--workers 2] [--runs 48] [--evaluations 200000] [--repeats 3]
+python benchmarks/sweep_scaling.py [--workers 2] [--runs 32] [--evaluations 200000] [--repeats 3]
 
 The runs have an evaluation budget, so each does the same work however many share the machine. The scheduler runs in
 this process, so this process's CPU time is the part of a sweep that no worker can take over.
@@ -45,7 +45,7 @@ def measure(workers: int, trials: list[Trial], repeats: int) -> Measured:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    for name, default in (("workers", 2), ("runs", 48), ("evaluations", 200_000), ("repeats", 3)):
+    for name, default in (("workers", 2), ("runs", 32), ("evaluations", 200_000), ("repeats", 3)):
         parser.add_argument(f"--{name}", type=int, default=default)
     options = parser.parse_args()
     scenarios = {str(seed): generate("bus-large", seed) for seed in range(options.runs)}

@@ -4,7 +4,7 @@ import logging
 import os
 import re
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from importlib import metadata
 from importlib.util import find_spec
 from typing import Any
@@ -38,7 +38,8 @@ def connect(address: str, *, processes: int | None = None) -> Iterator[Dask]:
     import dask
     import distributed
 
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its tracebacks say what our messages say
+    for handler in logging.getLogger("distributed").handlers:  # its tracebacks say what our messages say
+        handler.setLevel(logging.CRITICAL)
     with ExitStack() as stack:
         if address == LOCAL:
             target = stack.enter_context(_local_cluster(processes))
@@ -49,7 +50,7 @@ def connect(address: str, *, processes: int | None = None) -> Iterator[Dask]:
         try:
             client = distributed.Client(target, set_as_default=False, timeout=_connection_timeout())
         except (OSError, RuntimeError, TypeError, ValueError) as error:
-            raise SimschedError(f"cannot reach a Dask scheduler at {address}: {error.__cause__ or error}") from None
+            raise SimschedError(f"cannot reach a Dask scheduler at {address}: {_root_cause(error)}") from None
         stack.callback(client.close)
         yield client
 
@@ -71,6 +72,12 @@ def with_workers(address: str, *, processes: int | None = None) -> Iterator[Dask
             if hasattr(os, "setpgrp"):  # so that Ctrl-C reaches this process alone
                 client.run(os.setpgrp)
         yield client
+
+
+def _root_cause(error: BaseException) -> str:
+    while error.__cause__:
+        error = error.__cause__
+    return getattr(error, "strerror", None) or str(error) or "it does not answer"
 
 
 def _connection_timeout() -> object:
@@ -110,4 +117,10 @@ def _local_cluster(processes: int | None) -> Iterator[Any]:
             del os.environ[name]
         os.environ.update(before)
     with cluster:
-        yield cluster
+        try:
+            yield cluster
+        except BaseException:
+            for nanny in [*cluster.workers.values()] if processes else ():  # or each would wait for its task to end
+                with suppress(TimeoutError):
+                    cluster.sync(nanny.close, timeout=0.3)
+            raise

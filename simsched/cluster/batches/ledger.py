@@ -74,13 +74,14 @@ class Ledger:
 
     def _give_up(self, numbers: list[int], cause: str) -> None:
         """A job that a daemon had may have started unseen, so it moves only at the cost of a retry."""
-        moved, failed = list[JobEntry](), list[JobEntry]()
+        moved, failed, cancelled = list[JobEntry](), list[JobEntry](), list[JobEntry]()
         for number in numbers:
             self.state.parts[number].abandoned = True
             for job in self._unfinished(number):
                 job.spent += max(job.attempts - job.earlier_attempts, 1)
                 if job.cancelled or self.state.cancelled or self.state.halted:
                     job.state, job.reason = "cancelled", f"{CANCELLED}, and its host {cause}"
+                    cancelled.append(job)
                 elif job.spent <= self._scenario.job(job.id).retries:
                     self._requeue(job, f"it moved, since its host {cause}")
                     moved.append(job)
@@ -96,6 +97,7 @@ class Ledger:
             "Moved, and may run twice": [job for job in moved if job.state == "queued"],
             "Moved before they reached it": [job for job in stranded if job.state == "queued"],
             "Failed": failed,
+            "Cancelled, but not seen to end": cancelled,
         }
         fates = (f" {label}: {_names(jobs)}." for label, jobs in groups.items() if jobs)
         self.state.notes.append(f"Host {cause}.{''.join(fates) or ' It had no unfinished job.'}")
