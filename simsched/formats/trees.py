@@ -83,7 +83,7 @@ def parse_json(source: Source) -> Any:
         cause = "it has no comments" if here == "/" else "a comma must not come last" if trailing else error.msg
         raise _NotJson(f"{source.name}:{error.lineno}: not valid JSON: {cause} (column {error.colno})") from None
     except RecursionError:
-        raise source.error(None, f"it is nested more than {limits.DEEPEST} deep, which is the limit") from None
+        raise source.error(None, f"it is nested more than {limits.DEEPEST} deep, far past any real file") from None
 
 
 def _check_size(source: Source) -> None:

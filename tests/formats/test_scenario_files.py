@@ -1,4 +1,6 @@
 import json
+import re
+from pathlib import Path
 
 import pytest
 
@@ -145,3 +147,11 @@ def test_a_file_comes_before_an_example_of_its_name(tmp_path, monkeypatch):
 
 def test_an_unseen_character_is_named(tmp_path):
     assert "line 1 has a no-break space" in refusal(tmp_path, "version:\xa01\njobs: [{time: 1}]")
+
+
+@pytest.mark.parametrize("page", ["scenarios.md", "formats/tables.md"])
+def test_the_manuals_examples_load(tmp_path, page):
+    text = (Path(__file__).parents[2] / "docs" / page).read_text("utf-8")
+    blocks = re.findall(r"```(?:yaml|text)\n(?!simsched)(.*?)```", text, re.DOTALL)
+    assert blocks
+    assert all(len(read(tmp_path, block).jobs) > 1 for block in blocks)

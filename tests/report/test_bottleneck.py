@@ -4,7 +4,9 @@ from simsched.formats.timeline import timeline
 from simsched.model import Host, Speeds
 from simsched.planning.planner import plan
 from simsched.report.bottleneck import find_bottleneck
+from simsched.report.plan_page import write_report
 from simsched.report.what_ifs import what_ifs
+from support.loose_plans import loose_plan, unlimited_scenario
 from support.scenarios import scenario_of
 
 TEN = {"time": 10}
@@ -44,3 +46,12 @@ def test_without_planning_again_the_limit_is_the_most_used_thing(resource):
     found = bottleneck(scenario, 0)
     assert found.resource == resource
     assert all(own.value is None and own.lower_bound > 0 for own in found.what_ifs)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_any_scenario_gets_a_page_whose_what_ifs_keep_their_bounds(tmp_path, seed):
+    scenario = unlimited_scenario(seed)
+    made = loose_plan(scenario, seed)
+    found = write_report(tmp_path / "page.html", "any", scenario, made, made, what_if_seconds=0.02)
+    assert all(own.lower_bound <= own.value for own in found.what_ifs)
+    assert found.what_ifs[0].value <= made.value + 1e-6 * made.makespan
