@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from numbers import Integral, Real
+from typing import Any
 
 from simsched.model.errors import FieldError, suggestion
 
@@ -10,11 +11,11 @@ LARGEST = 1e15
 SMALLEST = 1e-9
 
 
-def check_number(key: str, value: object, *, positive: bool = False, job: str | None = None) -> None:
+def check_number(key: str, value: Any, *, positive: bool = False, job: str | None = None) -> None:
     """A finite number that is not negative or, if `positive`, above 0."""
-    if type(value) not in (float, int) and (isinstance(value, bool) or not isinstance(value, Real)):
+    numeric = type(value) in (float, int) or (isinstance(value, Real) and not isinstance(value, bool))
+    if not numeric:
         raise FieldError(f"{key} must be a number, not {value!r}", (key,), job)
-    assert isinstance(value, float | int | Real)
     if not abs(value) <= LARGEST:
         raise FieldError(f"{key} must be a finite number up to {LARGEST:g}, not {value}", (key,), job)
     if value < 0 or (positive and value == 0):
@@ -23,10 +24,10 @@ def check_number(key: str, value: object, *, positive: bool = False, job: str | 
         raise FieldError(f"{key} must be at least {SMALLEST:g}, not {value}", (key,), job)
 
 
-def check_count(key: str, value: object, *, least: int = 1, job: str | None = None) -> None:
+def check_count(key: str, value: Any, *, least: int = 1, job: str | None = None) -> None:
     """A whole number from `least` up."""
     whole = type(value) is int or (isinstance(value, Integral) and not isinstance(value, bool))
-    if not whole or not least <= value <= LARGEST:  # type: ignore[operator]
+    if not whole or not least <= value <= LARGEST:
         raise FieldError(f"{key} must be a whole number, {least} or more, not {value!r}", (key,), job)
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 from simsched.model.checks import check_choice, check_number
 from simsched.model.errors import FieldError, suggestion
 from simsched.model.host import Host
-from simsched.model.job import Job
+from simsched.model.job import Job, Mode
 
 OBJECTIVES = ("makespan", "total_completion", "max_lateness", "total_lateness", "total_tardiness", "energy")
 DUE_OBJECTIVES = ("max_lateness", "total_lateness", "total_tardiness")
@@ -104,7 +104,8 @@ class Scenario:
 
     def _check_fit(self, position: int, job: Job) -> None:
         cores, memory = self.host.cores, self.host.memory
-        for mode, owner in ((None, job), *enumerate(job.modes)):
+        owners: list[tuple[int | None, Job | Mode]] = [(None, job), *enumerate(job.modes)]
+        for mode, owner in owners:
             path: tuple[str | int, ...] = ("jobs", position) if mode is None else ("jobs", position, "modes", mode)
             if owner.pin and owner.pin[-1] >= cores:
                 cause = f"it is pinned to core {owner.pin[-1]}, but the host's last core is {cores - 1}"

@@ -3,7 +3,7 @@
 import numpy as np
 
 from simsched.model import BUS_CAPACITY
-from simsched.planning.engine.compiling import inlined
+from simsched.planning.engine.compiling import inlined, signed
 from simsched.planning.engine.problem import Problem
 from simsched.planning.engine.state import DEMAND, END, FREE_SINCE, LAST_TASK, OWNER, STRETCH, WIDTH, State
 
@@ -34,10 +34,10 @@ def _water_level(lanes: np.ndarray, first: int, end: int, level: float) -> float
 @inlined
 def _find_next(state: State, bus: int, first: int) -> None:
     """Positive floats sort as their bits do, so with the column in the low bits one integer minimum finds it."""
-    own, least = state.buses[0, bus], np.int64(0x7FFFFFFFFFFFFFFF)
-    mask = np.int64(0x3F if state.lanes.shape[2] <= 0x40 else 0x3FF if state.lanes.shape[2] <= 0x400 else 0xFFFFF)
+    own, least = state.buses[0, bus], signed(0x7FFFFFFFFFFFFFFF)
+    mask = signed(0x3F if state.lanes.shape[2] <= 0x40 else 0x3FF if state.lanes.shape[2] <= 0x400 else 0xFFFFF)
     for column in range(first, first + own.entries):
-        least = min(least, (np.float64(state.lanes[0, END, column]).view(np.int64) & ~mask) | column)
+        least = min(least, (signed(np.float64(state.lanes[0, END, column]).view(np.int64)) & ~mask) | column)
     own.next_entry = least & mask
 
 
@@ -47,7 +47,7 @@ def _pace_together(problem: Problem, state: State) -> None:
     lanes, now = state.lanes, state.moments[0].now
     for sweep in range(3):
         for bus in range(state.buses.shape[1]):
-            own, first = state.buses[0, bus], np.int64(problem.bus_starts[bus])
+            own, first = state.buses[0, bus], signed(problem.bus_starts[bus])
             for column in range(first, first + own.entries):
                 task = int(lanes[0, OWNER, column])
                 if sweep == 0:
@@ -73,7 +73,7 @@ def next_end(problem: Problem, state: State) -> tuple[float, int]:
         if not own.stale:
             continue
         own.stale, changed = False, True
-        first = np.int64(problem.bus_starts[bus])
+        first = signed(problem.bus_starts[bus])
         end, overloaded = first + own.entries, own.load > _FULL
         if overloaded:
             own.level = _water_level(lanes, first, end, own.level)
@@ -102,7 +102,7 @@ def next_end(problem: Problem, state: State) -> tuple[float, int]:
 def end_next(problem: Problem, state: State, genes: np.ndarray, bus: int) -> None:
     """Move the clock to the next end on this bus, and take that entry off."""
     lanes, moment, own, run = state.lanes, state.moments[0], state.buses[0, bus], state.run[0]
-    column, first = own.next_entry, np.int64(problem.bus_starts[bus])
+    column, first = own.next_entry, signed(problem.bus_starts[bus])
     task, width, demand = np.uint32(lanes[0, OWNER, column]), int(lanes[0, WIDTH, column]), lanes[0, DEMAND, column]
     now = moment.now = max(moment.now, lanes[0, END, column])
     own.entries -= 1

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simsched.planning.engine.compiling import inlined
+from simsched.planning.engine.compiling import inlined, signed
 
 
 @inlined
@@ -12,7 +12,7 @@ def uniform(random: np.ndarray) -> float:
     bits = random[0]
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return float(np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(11))) * 2.0**-53
+    return float(signed((bits ^ (bits >> np.uint64(31))) >> np.uint64(11))) * 2.0**-53
 
 
 @inlined

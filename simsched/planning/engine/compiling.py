@@ -17,6 +17,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import numpy as np
 import platformdirs
 
 from simsched import __version__
@@ -28,6 +29,9 @@ with clock.starting_up():
     from numba.core.compiler_lock import global_compiler_lock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# For compiled code: makes an unsigned index an ordinary integer, which the compiler then knows is not negative.
+signed = cast(Callable[[Any], int], np.int64)
 
 # Everything but the assumption that infinities and NaNs do not occur: infinity stands for "no limit" throughout.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
@@ -55,22 +59,23 @@ def _compile(function: Function, **options: Any) -> Function:
         dispatcher = numba.njit(cache=bool(folder), nogil=True, error_model="numpy", **options)(function)
     finally:
         numba.config.CACHE_DIR = previous
-    if folder and sys.platform != "win32":
-        dispatcher.compile = _one_at_a_time(dispatcher.compile, folder / f"{function.__name__}.lock")
+    dispatcher.compile = _only_once(dispatcher.compile, folder and folder / f"{function.__name__}.lock")
     return cast(Function, dispatcher)
 
 
-def _one_at_a_time(compile_or_load: Callable[[Any], Any], lock: Path) -> Callable[[Any], Any]:
-    """Of several processes on a cold cache, let one compile a function while the others wait for its result."""
-    import fcntl
+def _only_once(compile_or_load: Callable[[Any], Any], lock: Path | None) -> Callable[[Any], Any]:
+    """Numba would compile a function anew for each literal argument, and in every process that finds a cold cache."""
 
-    def locked(signature: Any) -> Any:
+    def once(argument_types: Any) -> Any:
         with global_compiler_lock, ExitStack() as held:
-            with suppress(OSError):
-                fcntl.flock(held.enter_context(lock.open("a")), fcntl.LOCK_EX)
-            return compile_or_load(signature)
+            if lock and sys.platform != "win32":
+                import fcntl
 
-    return locked
+                with suppress(OSError):
+                    fcntl.flock(held.enter_context(lock.open("a")), fcntl.LOCK_EX)
+            return compile_or_load(tuple(map(numba.types.unliteral, argument_types)))
+
+    return once
 
 
 @cache

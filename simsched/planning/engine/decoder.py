@@ -9,7 +9,7 @@ import numpy as np
 from simsched.model import BUS_CAPACITY
 from simsched.planning.engine.bus import end_next, next_end
 from simsched.planning.engine.candidate import Candidate
-from simsched.planning.engine.compiling import hot, inlined
+from simsched.planning.engine.compiling import hot, inlined, signed
 from simsched.planning.engine.placing import earliest_start, start
 from simsched.planning.engine.problem import MAXIMUM, SUM, Problem
 from simsched.planning.engine.state import DEMAND, END, OWNER, STRETCH, WIDTH, State, copy_moment
@@ -84,7 +84,7 @@ def decode(
 @inlined
 def _mark_running(problem: Problem, state: State, unfinished: bool) -> None:
     for bus in range(state.buses.shape[1]):
-        first = np.int64(problem.bus_starts[bus])
+        first = signed(problem.bus_starts[bus])
         for column in range(first, first + state.buses[0, bus].entries):
             state.unfinished[np.uint32(state.lanes[0, OWNER, column])] = unfinished
 
@@ -117,7 +117,7 @@ def _least_value(problem: Problem, state: State, candidate: Candidate) -> float:
     core_seconds, traffic = totals.core_seconds - moment.core_seconds, totals.traffic - moment.traffic
     peak = moment.peak
     for bus in range(state.buses.shape[1]):
-        first = np.int64(problem.bus_starts[bus])
+        first = signed(problem.bus_starts[bus])
         for column in range(first, first + state.buses[0, bus].entries):
             left = (lanes[0, END, column] - moment.now) / lanes[0, STRETCH, column]
             core_seconds += left * lanes[0, WIDTH, column]

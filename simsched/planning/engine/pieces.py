@@ -20,7 +20,8 @@ def to_pieces(scenario: Scenario, problem: Problem, candidate: Candidate) -> lis
     state.run["recording"] = True
     if decode(problem, state, candidate, 0, math.inf, 0, False) == math.inf:
         raise ValueError("the candidate's order cannot be run")
-    placement, genes, pieces, latest = state.placement.tolist(), candidate.genes[candidate.order], [], {}
+    placement, genes = state.placement.tolist(), candidate.genes[candidate.order]
+    pieces, latest = list[Piece](), dict[int, int]()
     columns = (problem.tasks["job"][candidate.order], state.times[candidate.order], np.cumsum(widths), widths)
     for index, (start, end), placed, width, shape, speed, work in zip(
         *(column.tolist() for column in (*columns, genes["shape"], genes["speed"], genes["work"])), strict=True
@@ -28,7 +29,7 @@ def to_pieces(scenario: Scenario, problem: Problem, candidate: Candidate) -> lis
         job, cores = scenario.jobs[index], tuple(sorted(placement[placed - width : placed]))
         piece = Piece(job.id, start, end_after(start, end), cores, speed, shape if job.modes else None, work)
         if index in latest and (before := pieces[latest[index]])[2:5] == (start, cores, speed):
-            pieces[latest[index]] = before._replace(end=piece.end, work=before.work + work)
+            pieces[latest[index]] = before._replace(end=piece.end, work=work + before.work)
         else:
             latest[index] = len(pieces)
             pieces.append(piece)

@@ -6,7 +6,7 @@ import numpy as np
 
 from simsched.model import BUS_CAPACITY
 from simsched.planning.engine.candidate import ANYWHERE
-from simsched.planning.engine.compiling import hot, inlined
+from simsched.planning.engine.compiling import hot, inlined, signed
 from simsched.planning.engine.problem import NOT_PINNED, Problem
 from simsched.planning.engine.state import DEMAND, END, FREE_SINCE, LAST_TASK, NOBODY, OWNER, STRETCH, WIDTH, State
 
@@ -16,7 +16,7 @@ def _setup(problem: Problem, core: int, before: int, task: int) -> float:
     if problem.tasks[before].job == problem.tasks[task].job:
         return 0.0
     row, family = problem.setup_rows[core] + problem.tasks[before].family, problem.tasks[task].family
-    low, high = np.int64(problem.setup_starts[row]), np.int64(problem.setup_starts[row + 1])
+    low, high = signed(problem.setup_starts[row]), signed(problem.setup_starts[row + 1])
     while low < high:
         middle = (low + high) >> 1
         if problem.setup_families[middle] == family:
@@ -29,7 +29,7 @@ def _setup(problem: Problem, core: int, before: int, task: int) -> float:
 def _named_core(problem: Problem, gene: Any, which: int) -> int:
     """One of the cores of a task that has no choice."""
     if gene.first_pin != NOT_PINNED:
-        return int(np.int64(problem.pins[gene.first_pin + which]))
+        return signed(problem.pins[gene.first_pin + which])
     return int((gene.home + which) % len(problem.cores))
 
 
@@ -95,7 +95,7 @@ def _share_out(problem: Problem, state: State, gene: Any) -> None:
     if problem.named_cores:
         for core in range(len(problem.cores)):
             state.offered[problem.bus_of[core]] += state.ready[core] <= state.moments[0].now
-    needed = np.int64(gene.width)
+    needed = signed(gene.width)
     if gene.home != ANYWHERE:
         home = problem.bus_of[gene.home]
         state.taken[home] = min(needed, state.offered[home])
@@ -106,7 +106,7 @@ def _share_out(problem: Problem, state: State, gene: Any) -> None:
             taken = state.taken[bus]
             if taken < state.offered[bus]:
                 spare = BUS_CAPACITY - state.buses[0, bus].load - taken * each
-                misfit = abs(spare / (state.offered[bus] - np.int64(taken)) - each) + 2 * max(each - spare, 0.0)
+                misfit = abs(spare / (state.offered[bus] - signed(taken)) - each) + 2 * max(each - spare, 0.0)
                 if misfit < least:
                     best, least = bus, misfit
         state.taken[best] += 1
@@ -125,7 +125,7 @@ def _name_cores(problem: Problem, state: State, gene: Any, task: int, recorded: 
                 bus, done = bus + 1, 0
             chosen, least = 0, np.inf
             for place in range(problem.bus_starts[bus], problem.bus_starts[bus + 1]):
-                core = np.int64(problem.cores[place])
+                core = signed(problem.cores[place])
                 free = lanes[0, FREE_SINCE, core]
                 ready = state.ready[core] if problem.named_cores else free
                 if free <= now and ready <= now and ready - free < least:
@@ -151,7 +151,7 @@ def start(problem: Problem, state: State, gene: Any, task: int, recorded: int) -
         width = state.taken[bus]
         if width:
             own, whole = state.buses[0, bus], width == gene.width
-            column = np.int64(problem.bus_starts[bus]) + own.entries
+            column = signed(problem.bus_starts[bus]) + own.entries
             demand = gene.demand if whole else gene.demand * width / gene.width
             lanes[0, END, column], lanes[0, STRETCH, column] = moment.now + gene.seconds, 1.0
             lanes[0, DEMAND, column], lanes[0, WIDTH, column], lanes[0, OWNER, column] = demand, width, task

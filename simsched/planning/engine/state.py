@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simsched.planning.engine.compiling import inlined
+from simsched.planning.engine.compiling import inlined, signed
 from simsched.planning.engine.problem import Problem
 
 # Rows of `lanes`. A task has one entry on each bus where it has cores, and bus b's entries fill the columns from
@@ -112,7 +112,7 @@ def copy_moment(problem: Problem, state: State, source: int, target: int) -> Non
     state.moments[target] = state.moments[source]
     for bus in range(state.buses.shape[1]):
         state.buses[target, bus] = state.buses[source, bus]
-        first = np.int64(problem.bus_starts[bus])
+        first = signed(problem.bus_starts[bus])
         for column in range(first, first + state.buses[source, bus].entries):
             for row in range(OWNER + 1):
                 lanes[target, row, column] = lanes[source, row, column]

@@ -96,7 +96,7 @@ def recombine(settings: Settings, population: Population) -> None:
     elif crossover == OX:
         permutations.order_crossover(first, second, trial, start, end, end, work)
     elif crossover == ONE_POINT:
-        zero = int(np.int64(0))  # a literal would compile the crossover twice
+        zero = 0
         permutations.order_crossover(first, second, trial, zero, one + 1, zero, work)
     else:
         permutations.copy(first, trial)

@@ -5,34 +5,21 @@ from collections.abc import Iterable, Sequence
 
 from simsched.model import Piece, Scenario
 from simsched.planning.rules.loop import Choice, Floor, run_rule
+from simsched.planning.rules.memory_tree import MemoryTree
 
 _Need = tuple[int, tuple[int, ...] | None]  # a width and a pin
 
 
-class _Queue:
-    """Jobs that need the same cores. A tree of minima finds the first ready one whose memory fits, in log time."""
+class _Queue(MemoryTree):
+    """The jobs that need the same cores, by rank."""
 
     def __init__(self, ranks: list[int]) -> None:
+        super().__init__(len(ranks))
         self._ranks = ranks
-        self._leaves = 1 << (len(ranks) - 1).bit_length()
-        self._least = [math.inf] * (2 * self._leaves)
-
-    def put(self, slot: int, memory: float) -> None:
-        """Infinite memory stands for a job that is not ready."""
-        least, node = self._least, self._leaves + slot
-        while node and least[node] != memory:
-            least[node] = memory
-            memory = min(memory, least[node ^ 1])
-            node >>= 1
 
     def first(self, memory: float) -> int | None:
-        least, node = self._least, 1
-        memory = min(memory, 1e300)
-        if least[node] > memory:
-            return None
-        while node < self._leaves:
-            node = 2 * node + (least[2 * node] > memory)
-        return self._ranks[node - self._leaves]
+        slot = self.find(memory)
+        return None if slot is None else self._ranks[slot]
 
 
 class FirstFit:

@@ -6,7 +6,7 @@ import numpy as np
 
 from simsched.planning.engine.candidate import express_all
 from simsched.planning.engine.chance import below, uniform
-from simsched.planning.engine.compiling import hot, inlined
+from simsched.planning.engine.compiling import hot, inlined, signed
 from simsched.planning.engine.decoder import decode
 from simsched.planning.engine.problem import MAXIMUM, Problem
 from simsched.planning.engine.state import State
@@ -14,7 +14,7 @@ from simsched.planning.search.chain import BLOCK, ENERGY_LIMIT, SHIFT, TIME_LIMI
 from simsched.planning.search.gene_moves import change_gene, exchange_genes
 from simsched.planning.search.order_moves import exchange_blocks, nearby, shift, swap
 
-REACH = 48  # how far down the order a task may come from when it overtakes
+_REACH = 12  # how far down the order a task may come from when it overtakes
 _STEPS_BETWEEN_PRICES = 64
 
 
@@ -51,33 +51,36 @@ def _excess(limit: Any, used: float) -> float:
 def _propose(problem: Problem, chain: Chain) -> tuple[int, int, bool]:
     """Make one move. Return the span of positions that it touches, and whether overtaking may follow it."""
     order, random, count = chain.current.order, chain.random, len(chain.current.order)
-    draw, move, position = uniform(random), np.int64(0), np.int64(below(random, count))
+    draw, move, position = uniform(random), 0, below(random, count)
     while chain.odds[move] < draw:
         move += 1
     first, end = position, position
     if move > BLOCK:
-        change_gene(problem, chain, move, np.int64(order[position]))
+        change_gene(problem, chain, move, signed(order[position]))
     elif move == BLOCK:
         first, end = exchange_blocks(problem, chain, position)
     else:
-        other = np.int64(nearby(random, position, count))
+        other = nearby(random, position, count)
         if move == TWIN:
             twin = min(max(position + (1 + below(random, 3)) * (1 if other > position else -1), 0), count - 1)
             position, other = (
-                np.int64(chain.positions[chain.twins[position]]),
-                np.int64(chain.positions[chain.twins[twin]]),
+                signed(chain.positions[chain.twins[position]]),
+                signed(chain.positions[chain.twins[twin]]),
             )
         if position == other:
             return position, position, False
         if move != SHIFT and swap(problem, chain, position, other):
-            exchange_genes(problem, chain, np.int64(order[position]), np.int64(order[other]))
+            exchange_genes(problem, chain, signed(order[position]), signed(order[other]))
             first, end = min(position, other), max(position, other) + 1
         else:
+            task = order[position]
             first, end = shift(problem, chain, position, other)
+            if order[other] != task:  # the relatives that it dragged along would hold up all the others
+                return first, end, True
     if first == end:
         first = count
     for index in range(chain.dial[0].changed_genes):
-        changed = np.int64(chain.positions[chain.kept_tasks[index]])
+        changed = signed(chain.positions[chain.kept_tasks[index]])
         first, end = min(first, changed), max(end, changed + 1)
     return first, end, uniform(random) < chain.dial[0].overtaking
 
@@ -89,11 +92,11 @@ def anneal(problem: Problem, state: State, chain: Chain, steps: int) -> int:
     express_all(problem, current)
     if problem.combine == MAXIMUM and dial.best_value < np.inf:
         run.target = max(dial.best_value - dial.margin, dial.enough)
-    first, end, accepted = np.int64(0), len(current.order), True
+    first, end, accepted = 0, len(current.order), True
     merit = energy = makespan = 0.0
     for step in range(steps + 1):
         if accepted:
-            value = decode(problem, state, current, first, np.inf, np.int64(0), np.bool_(True))
+            value = decode(problem, state, current, first, np.inf, 0, True)
             if value == np.inf:
                 return step
             merit, energy, makespan = value + run.overshoot_weight * run.overshoot, run.energy, run.makespan
@@ -120,7 +123,7 @@ def anneal(problem: Problem, state: State, chain: Chain, steps: int) -> int:
         # Drawing the threshold first lets the decoder abandon a candidate that cannot meet it.
         threshold = merit + _charges(chain, energy, makespan) - dial.temperature * np.log(1 - uniform(chain.random))
         ceiling = threshold - _charges(chain, totals.joules, 0.0)
-        value = decode(problem, state, current, first, ceiling, REACH * np.int64(overtaking), np.bool_(False))
+        value = decode(problem, state, current, first, ceiling, _REACH if overtaking else 0, False)
         if overtaking:  # it begins where the decoder resumes
             first, end = first >> state.shift << state.shift, max(end, run.reordered_until)
         if value < np.inf:

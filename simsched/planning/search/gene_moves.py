@@ -5,7 +5,7 @@ import numpy as np
 from simsched.model import BUS_CAPACITY
 from simsched.planning.engine.candidate import ANYWHERE, express
 from simsched.planning.engine.chance import below, uniform
-from simsched.planning.engine.compiling import hot, inlined
+from simsched.planning.engine.compiling import hot, inlined, signed
 from simsched.planning.engine.problem import Problem
 from simsched.planning.search.chain import DELAY, GATE, HOME, SHAPE, SPEED, Chain, keep_gene
 
@@ -38,7 +38,7 @@ def _next_level(chain: Chain, speed: float, upwards: bool) -> float:
 def _change_speed(problem: Problem, chain: Chain, task: int) -> None:
     """Change one speed and, half of the time, another against it, which leaves a tight limit nearly as it was."""
     genes, random = chain.current.genes, chain.random
-    step, other, joules = _step(random, 0.6), np.int64(below(random, len(genes))), genes[task].joules
+    step, other, joules = _step(random, 0.6), below(random, len(genes)), genes[task].joules
     paired = other != task and uniform(random) < 0.5
     if len(chain.levels):
         _set_speed(problem, chain, task, _next_level(chain, genes[task].speed, step > 0))
@@ -56,14 +56,14 @@ def _change_speed(problem: Problem, chain: Chain, task: int) -> None:
 @inlined
 def _change_shape(problem: Problem, chain: Chain, task: int) -> None:
     own, genes, random = problem.tasks[task], chain.current.genes, chain.random
-    shape, count = np.int64(genes[task].shape), np.int64(own.shapes)
+    shape, count = signed(genes[task].shape), signed(own.shapes)
     if count == 1:
         return
     if own.moldable and uniform(random) < 0.6:
         shape += 1 if shape == 0 or (shape < count - 1 and uniform(random) < 0.5) else -1
     else:
         shape = (shape + 1 + below(random, count - 1)) % count
-    first, last = (task, task) if own.malleable else (np.int64(own.first_part), np.int64(own.last_part))
+    first, last = (task, task) if own.malleable else (signed(own.first_part), signed(own.last_part))
     for part in range(first, last + 1):
         keep_gene(chain, part)
         genes[part].shape = shape

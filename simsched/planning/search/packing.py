@@ -50,11 +50,12 @@ def pack(scenario: Scenario, effort: Effort, record: Record, pool: ThreadPoolExe
         if moves <= 0:
             return
         gap = record.standing.makespan - record.bound
-        capacity = record.standing.makespan - (0.5 * step if step else max(grain, gap / 8))
+        # While there is progress, aim halfway to the bound; otherwise just below the best.
+        cut = gap / 2 if fruitless < 2 else 0.0 if step else gap / 16
+        room = record.standing.makespan - (max(cut // step, 1) * step if step else max(cut, grain)) + 1e-6 * grain
         # The temperature sweeps down again and again, from about the distance between neighbouring sizes.
         heat = max(grain, float(np.ptp(seconds)) / len(seconds)) if step else max(gap, grain) / 4
         temperature = max(0.4 * heat * 0.8 ** (rounds % 16), 0.08 * grain)
-        room = capacity - 0.5 * step + 1e-9 * grain
         tried = pool.map(
             _repack, [seconds] * chains, all_bins, [room] * chains, [temperature] * chains, [moves] * chains
         )

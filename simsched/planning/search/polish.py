@@ -63,7 +63,7 @@ class _Model:
     def _relate_lengths_to_times(self) -> None:
         """The events of the pieces that share a bus or memory keep their order; the others are free to pass."""
         todo, tie = self._steps, 1e-7 * self._unit
-        events = []
+        events: list[tuple[float, int, int]] = []
         for position, step in enumerate(todo):
             if step.demands or step.claims or step.frees:
                 end = max(step.piece.end - tie, (step.piece.start + step.piece.end) / 2)  # ends go first in a tie

@@ -74,7 +74,7 @@ def _priorities(scenario: Scenario, problem: Problem, genes: np.ndarray) -> Iter
             size = seconds * (
                 (1 - bus_part) * genes["width"] / cores + bus_part * genes["demand"] / BUS_CAPACITY / buses
             )
-            yield _passed_up(scenario, -(tasks["weight"] + 1e-12) / (size + 1e-9 * seconds), np.zeros(len(seconds)))
+            yield _by_ratio(scenario, (tasks["weight"] + 1e-12).tolist(), (size + 1e-9 * seconds).tolist())
     if scenario.objective in ("max_lateness", "total_tardiness"):
         yield _passed_up(scenario, dues, seconds)
         yield _passed_up(scenario, dues, seconds) - seconds
@@ -88,6 +88,37 @@ def _priorities(scenario: Scenario, problem: Problem, genes: np.ndarray) -> Iter
         yield tasks["release"].copy()
     if scenario.has_setups:
         yield tasks["family"] + latest_starts / (-2 * latest_starts.min())
+
+
+def _by_ratio(scenario: Scenario, weights: list[float], sizes: list[float]) -> np.ndarray:
+    """Smith's rule, with Horn's for precedence: the group with the best weight for its size joins one it waits for.
+
+    That is optimal for trees on one core. Of several groups to wait for, it joins the one that would run last.
+    """
+    if not any(scenario.predecessors):
+        return -np.array(weights) / np.array(sizes)
+    count = len(weights)
+    leader, members = [*range(count)], [[job] for job in range(count)]
+    waits, keys, placed = [list(own) for own in scenario.predecessors], np.zeros(count), 0
+    heap = sorted((-weights[job] / sizes[job], job) for job in range(count))
+    while heap:
+        key, group = heappop(heap)
+        if not members[group] or key != -weights[group] / sizes[group]:
+            continue
+        open_groups = {leader[job] for job in waits[group] if members[leader[job]]} - {group}
+        if not open_groups:
+            keys[members[group]] = range(placed, placed + len(members[group]))
+            placed, members[group] = placed + len(members[group]), []
+            continue
+        host = min(open_groups, key=lambda other: (weights[other] / sizes[other], other))
+        kept, gone = (host, group) if len(members[host]) >= len(members[group]) else (group, host)
+        for job in members[gone]:
+            leader[job] = kept
+        members[kept] += members[gone]
+        members[gone], waits[kept] = [], [*{leader[job] for job in waits[host]}, *open_groups]
+        weights[kept], sizes[kept] = weights[host] + weights[group], sizes[host] + sizes[group]
+        heappush(heap, (-weights[kept] / sizes[kept], kept))
+    return _passed_up(scenario, keys, np.zeros(count))
 
 
 def _passed_up(scenario: Scenario, keys: np.ndarray, seconds: np.ndarray) -> np.ndarray:

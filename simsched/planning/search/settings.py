@@ -10,12 +10,10 @@ from simsched.planning.engine.candidate import Candidate
 from simsched.planning.engine.problem import ENERGY, MAXIMUM, SUM, Problem
 from simsched.planning.search import chain
 
-K = {}
-
 # The hottest and the coldest, in what one mean task is worth. They are by whether the objective is a sum, and whether
 # the tasks interlock (wide, pinned or short of memory), which puts high walls between good plans.
 _TEMPERATURES = {
-    (True, True): (0.8, 0.03),
+    (True, True): (1.8, 0.08),
     (True, False): (0.04, 0.001),
     (False, True): (0.04, 0.002),
     (False, False): (0.008, 0.0003),
@@ -46,17 +44,17 @@ def settings_for(
         unit, scale = seconds, makespan
     interlocked = bool(problem.named_cores or genes["width"].max() > 1 or problem.memory < math.inf)
     hottest, coldest = _TEMPERATURES[problem.combine == SUM, interlocked]
+    if interlocked and not scenario.host.speeds.levels:  # a change of speed closes a gap, so the walls are lower
+        hottest, coldest = hottest / 8, coldest / 20
+    hottest *= max(1.0, 30 / len(tasks)) ** 1.5  # a small problem has few plans, and far apart
     may_wait = interlocked or len(problem.links) or tasks["release"].any()
     return Settings(
         _odds(scenario, problem),
-        K.get("h", 1)
-        * hottest
-        * unit
-        * max(1.0, 30 / len(tasks)) ** 1.5,  # a small problem has few plans, and far apart
-        K.get("c", 1) * coldest * unit,
-        overtaking=K.get("ov", 0.35) if may_wait else 0.0,
-        overshoot_weight=K.get("g", 2) / cores if problem.combine == MAXIMUM else 0.0,
-        margin=max(step or 0.0, K.get("mg", 0.08) * seconds),
+        hottest * unit,
+        coldest * unit,
+        overtaking=0.25 if may_wait else 0.0,
+        overshoot_weight=2 / cores if problem.combine == MAXIMUM else 0.0,
+        margin=max(step or 0.0, 0.08 * seconds),
         scale=scale,
     )
 
