@@ -69,7 +69,8 @@ def crowd_then_idle(clients, idle_seconds):
     chance = random.Random(0)
     jobs = [{"time": chance.uniform(1, 100), "bus": chance.uniform(0, 70)} for _ in range(200)]
     with own_home() as (folder, client, _):
-        batch = client.submit(batch_of(jobs, 8), simulate=True, time_limit=600)
+        endless = batch_of(jobs, 8, objective="total_completion")  # no bound closes on it, so the search goes on
+        batch = client.submit(endless, simulate=True, time_limit=600)
         time.sleep(3)
         with ThreadPoolExecutor(clients) as threads:
             waits = list(threads.map(timed, [partial(client.status, batch)] * clients * 5))

@@ -1,6 +1,7 @@
 """`simschedd`: the daemon, in the foreground."""
 
 import argparse
+import gc
 import json
 import logging
 import os
@@ -59,7 +60,11 @@ def _serve(options: argparse.Namespace, root: Path) -> None:
         with suppress(OSError, ValueError, TypeError):
             settings |= json.loads(folder.settings.read_text())
 
+    gc.disable()  # what is imported lives for good, and need not be searched for garbage now or later
     from .server import Server
+
+    gc.freeze()
+    gc.enable()
 
     starter = _divert_output(folder) if options.detach else None
     try:

@@ -166,7 +166,8 @@ def test_a_short_batch_is_reordered_without_a_search(shared):
 
 def test_a_search_can_be_cancelled_and_holds_up_nobody(shared):
     jobs = [{"time": 1 + n % 7, "bus": 10 + n} for n in range(60)]
-    batch = shared.submit(*jobs, cores=8, simulate=True, algorithm="auto", time_limit=1000)
+    endless = {"objective": "total_completion"}  # no bound closes on it
+    batch = shared.submit(*jobs, cores=8, keys=endless, simulate=True, algorithm="auto", time_limit=1000)
     daemon = psutil.Process(shared.pid)
     until(lambda: any("simsched_daemon.workers" in child.cmdline() for child in daemon.children()))
     assert shared.run("true").state == "done"

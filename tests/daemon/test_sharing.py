@@ -82,3 +82,23 @@ def test_a_preemptive_plan_is_carried_out(shared):
     assert len(batch.plan.pieces) == len(batch.run.pieces) == 4
     assert not list(order_faults(shared.client.scenario(batch), batch.run.pieces))
     assert all(a.end <= b.start for a, b in combinations(batch.run.pieces, 2) if a.job == b.job)
+
+
+@needs_two_cpus
+def test_a_later_batch_gets_only_the_bus_that_an_earlier_one_leaves(shared):
+    first = shared.submit({"run": HELD.format("bus"), "bus": 80, "time": 100}, cores=2)
+    until(lambda: shared.states(first) == ["running"])
+    hungry = shared.submit({"run": "test -e bus", "bus": 80}, cores=2)
+    until(lambda: shared.client.status(hungry).plan)
+    assert shared.run({"run": "true", "bus": 15}, cores=2).state == "done"
+    (shared.work / "bus").touch()
+    assert shared.wait(hungry).state == "done"
+
+
+def test_a_low_priority_does_not_starve(shared):
+    cpus = len(shared.run("true") and shared.client.daemon()["cpus"])
+    high = shared.submit(*[{"run": "sleep 0.5", "cores": cpus}] * 400, cores=cpus, priority=9)
+    until(lambda: "running" in shared.states(high))
+    assert shared.run("true").state == "done"
+    assert not shared.client.status(high).finished
+    shared.wait(shared.client.cancel(high))

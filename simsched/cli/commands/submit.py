@@ -3,6 +3,8 @@
 import os
 import shlex
 import signal
+import threading
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,10 +13,12 @@ import click
 from simsched.cli.batches import WithWords, log, wait_and_show, with_client
 from simsched.cli.cluster import cluster_option, lost_after_option, read_for_hosts, submit_to
 from simsched.cli.options import Seconds, json_option, load_scenario, planning_options, print_json, scenario_options
-from simsched.model import InputError, Scenario
+from simsched.model import InputError, Scenario, SimschedError
 
 if TYPE_CHECKING:
     from simsched.cluster.client import ClusterClient
+
+LONG_FILE = 1 << 14  # bytes
 
 
 @click.command("submit", cls=WithWords)
@@ -53,6 +57,8 @@ def command(
         raise click.UsageError(
             "--cluster takes a scenario, not one command" if cluster else "--lost-after needs --cluster"
         )
+    if source and not cluster and not click.get_current_context().params["connect"]:
+        _start_daemon_meanwhile(source)
     read = read_for_hosts if cluster else load_scenario
     scenario = _one_command(words, options) if words else read(source or "", options)
     scenario = _with_defaults(scenario, options.pop("retries"), options.pop("timeout"))
@@ -75,6 +81,19 @@ def command(
     else:
         log.info("batch %s is submitted; `simsched wait %s` follows it", batch.id, batch.id)
         click.echo(batch.id)
+
+
+def _start_daemon_meanwhile(source: str) -> None:
+    """A long file takes as long to read as the daemon to start. Whatever goes wrong shows again in the submit."""
+    from simsched.client.folder import Folder
+    from simsched.client.starting import start_daemon
+
+    def start() -> None:
+        with suppress(SimschedError, OSError, ValueError):
+            if Path(source).stat().st_size > LONG_FILE:
+                start_daemon(Folder())
+
+    threading.Thread(target=start, daemon=True).start()
 
 
 def _one_command(words: tuple[str, ...], options: dict[str, Any]) -> Scenario:
