@@ -21,7 +21,7 @@ from simsched.planning.rules import file_order
 from simsched.planning.table import Planner, planner_for
 
 # With no limit given, planning takes this share of the batch's length, within these seconds.
-DEFAULT_SHARE, SHORTEST_DEFAULT, LONGEST_DEFAULT = 0.01, 0.05, 30.0
+DEFAULT_SHARE, SHORTEST_DEFAULT, LONGEST_DEFAULT = 0.01, 0.25, 30.0
 
 
 class Request(NamedTuple):

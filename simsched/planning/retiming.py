@@ -137,7 +137,7 @@ def _nearest_fit(
 ) -> list[Piece]:
     """Bisect between the logarithm of a scale that fits and 0, which does not."""
     fails, work = 0.0, len(best)
-    for _ in range(7 if levels or work > 2000 else 30):
+    for _ in range(7 if levels else min(max(6000 // work, 7), 30)):
         middle = (fits + fails) / 2
         over, pieces = attempt(math.exp(middle))
         if over:

@@ -13,7 +13,7 @@ from simsched.cli.cluster import cluster_option, plan_on
 @shared.scenario_options
 @shared.planning_options
 @click.option("--start-from", metavar="PLAN", help="Improve on an earlier plan.")
-@click.option("--workers", type=click.IntRange(min=1), metavar="N", help="Search on N threads. [default: every core]")
+@click.option("--workers", type=shared.Whole(), metavar="N", help="Search on N threads. [default: every core]")
 @cluster_option("Search in islands on")
 @shared.output_options
 @shared.json_option

@@ -20,6 +20,7 @@ from simsched.planning.search.cutting import with_more_cuts
 from simsched.planning.search.polish import MOST_PIECES, polish
 from simsched.planning.search.scaling import scaled_to_limit
 from simsched.planning.search.seeds import seeds
+from simsched.planning.search.tidying import without_needless_waits
 
 REPRODUCIBLE_CHAINS = 8  # with an evaluation budget, whatever the number of threads
 _GROWTH = 6
@@ -118,7 +119,10 @@ class Campaign:
         if cooling.record[1] < math.inf:
             ends = [] if self._scenario.host.speeds.levels else cooling.ends[:2]
             fitted = (scaled_to_limit(self._scenario, problem, end) for end in ends)
-            _, pieces = min((self._offer(problem, own) for own in (cooling.best, *fitted)), key=lambda offer: offer[0])
+            _, pieces = min(
+                (self._offer(problem, own) for own in (without_needless_waits(problem, cooling.best), *fitted)),
+                key=lambda offer: offer[0],
+            )
             self._polish(problem, pieces)
         self._finishing_seconds = min(1.3 * (clock.now() - cooled), 0.3 + self._finishing_seconds)
 

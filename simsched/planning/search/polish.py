@@ -137,6 +137,7 @@ class _Model:
             cost = {latest: 1}
         # An interior-point solver would leave what does not matter far out in the middle of its range.
         cost[self._makespan] = cost.get(self._makespan, 0) + (1 if scenario.objective == "makespan" else 1e-7)
+        cost |= dict.fromkeys(self._starts, 1e-5 / len(self._starts))
         program.minimise(cost)
 
     def pieces(self, solution: np.ndarray) -> list[Piece] | None:
