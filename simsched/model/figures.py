@@ -62,4 +62,4 @@ def figures(scenario: Scenario, pieces: Sequence[Piece], seconds: Sequence[float
     makespan = max(ends.values(), default=0.0)
     dynamic = math.fsum(watts(host, len(p.cores), p.speed) * own for p, own in zip(pieces, paced, strict=True))
     energy = dynamic + host.power.idle * makespan
-    return Figures(objective_value(scenario, ends, energy), makespan, energy)
+    return Figures(float(objective_value(scenario, ends, energy)), float(makespan), float(energy))

@@ -1,5 +1,6 @@
 """What every row of the planner table must do."""
 
+import json
 import os
 import signal
 from contextlib import suppress
@@ -7,6 +8,7 @@ from contextlib import suppress
 import pytest
 
 from simsched import Host, InputError, Job, NoPlanError, Speeds, plan, simulate
+from simsched.formats.plan_json import plan_from_document, plan_to_document
 from simsched.model.validation import judge
 from simsched.planning.table import PLANNERS, accepting
 from support.scenarios import random_scenario, scenario_of
@@ -38,6 +40,8 @@ def test_a_planner_gives_a_valid_plan_that_replays_or_a_clear_refusal(name, best
         with suppress(NoPlanError):
             result, planned = plan(scenario, name, evaluations=300), planned + 1
             room = 1e-5 * (abs(result.value) + result.makespan)
+            assert {type(figure) for figure in (result.value, result.makespan, result.energy)} == {float}
+            assert plan_from_document(json.loads(json.dumps(plan_to_document(result)))) == result
             assert judge(scenario, result.pieces).valid
             assert simulate(scenario, result).value == pytest.approx(result.value, abs=room)
             assert result.lower_bound <= auto.value + room
