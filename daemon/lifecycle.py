@@ -1,7 +1,5 @@
 """A batch's way through the daemon: planned, then simulated or dispatched, then concluded."""
 
-import ctypes
-import gc
 import json
 import logging
 import time
@@ -17,7 +15,7 @@ from simsched.model import InputError, Plan, SimschedError
 from simsched.planning.dispatching import Replan
 from simsched.profiling.observation import Neighbour
 
-from . import tasks
+from . import memory, tasks
 from .archive import Archive
 from .batch import CANCELLED, Batch
 from .dispatch import KEEP_SUPERVISOR, Dispatch
@@ -194,10 +192,4 @@ class Lifecycle:
         batch.save()
         del self.active[batch.id]
         if len(batch.jobs) > LARGE_BATCH:
-            self._loop.after("trim", KEEP_SUPERVISOR + 1, _give_back_memory)
-
-
-def _give_back_memory() -> None:
-    gc.collect()
-    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):  # glibc keeps what is freed
-        trim(0)
+            self._loop.after("trim", KEEP_SUPERVISOR + 1, memory.give_back)

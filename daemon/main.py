@@ -18,6 +18,8 @@ from simsched.client.starting import ALREADY_RUNNING
 from simsched.hardware.sysfs import ROOT
 from simsched.model import SimschedError
 
+from .memory import use_one_heap
+
 LARGEST_LOG = 4 << 20  # bytes, past which a start sets the log aside
 
 
@@ -48,6 +50,7 @@ def _lock(folder: Folder) -> None:
 
 def _serve(options: argparse.Namespace, root: Path) -> None:
     os.umask(0o077)
+    use_one_heap()
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     folder = Folder()
     folder.make()
