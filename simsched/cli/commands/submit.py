@@ -12,7 +12,15 @@ import click
 
 from simsched.cli.batches import WithWords, log, wait_and_show, with_client
 from simsched.cli.cluster import cluster_option, lost_after_option, read_for_hosts, submit_to
-from simsched.cli.options import Seconds, json_option, load_scenario, planning_options, print_json, scenario_options
+from simsched.cli.options import (
+    Seconds,
+    Whole,
+    json_option,
+    load_scenario,
+    planning_options,
+    print_json,
+    scenario_options,
+)
 from simsched.model import InputError, Scenario, SimschedError
 
 if TYPE_CHECKING:
@@ -26,8 +34,8 @@ LONG_FILE = 1 << 14  # bytes
 @click.option("--wait", is_flag=True, help="Show progress until the batch ends, and exit with 0 only if it is done.")
 @click.option("--simulate", is_flag=True, help="Replay the plan in simulation, and run nothing.")
 @click.option("--fail-fast", is_flag=True, help="End the whole batch as soon as a job has failed.")
-@click.option("--priority", type=click.IntRange(-1000, 1000), default=0, metavar="N", help="Higher gets cores first.")
-@click.option("--retries", type=click.IntRange(0, 10**6), metavar="N", help="For the jobs that state no `retries`.")
+@click.option("--priority", type=Whole(-1000, 1000), default=0, metavar="N", help="Higher gets cores first.")
+@click.option("--retries", type=Whole(0, 10**6), metavar="N", help="For the jobs that state no `retries`.")
 @click.option("--timeout", type=Seconds(), help="For the jobs that state no `timeout`.")
 @click.option("--name", metavar="TEXT", help="What `status` calls the batch. [default: the file or the program]")
 @click.option("--token", metavar="TEXT", help="Submitting again with the same token gives the same batch.")
