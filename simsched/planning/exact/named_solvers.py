@@ -1,4 +1,4 @@
-"""The other solvers that a user may name, through cvxpy."""
+"""The solvers that a user may name, through cvxpy."""
 
 import logging
 import math
@@ -23,6 +23,12 @@ class _Dialect(NamedTuple):
     package: str
     options: Callable[[float, int], dict[str, Any]]  # from the seconds and the nodes that it may take
     bound: Callable[[Any], float]  # from its raw result, which cvxpy does not pass on after a time limit
+    has_values: Callable[[Any], bool] = lambda raw: True  # at a limit, cvxpy passes on even values that are no plan
+
+
+def _highs(seconds: float, nodes: int) -> dict[str, Any]:
+    tolerances = {"mip_rel_gap": GAP, "mip_abs_gap": GAP, "mip_feasibility_tolerance": 1e-8}
+    return {"time_limit": seconds, "mip_max_nodes": nodes, **tolerances}
 
 
 def _gurobi(seconds: float, nodes: int) -> dict[str, Any]:
@@ -47,6 +53,9 @@ def _scipy(seconds: float, nodes: int) -> dict[str, Any]:
 
 
 _DIALECTS = {
+    "HIGHS": _Dialect(
+        "highspy", _highs, lambda raw: raw["info"].mip_dual_bound, lambda raw: raw["solution"].value_valid
+    ),
     "GUROBI": _Dialect("gurobipy", _gurobi, lambda raw: raw["model"].ObjBound),
     "CPLEX": _Dialect("cplex", _cplex, lambda raw: raw["model"].solution.MIP.get_best_objective()),
     "SCIP": _Dialect("pyscipopt", _scip, lambda raw: raw["model"].getDualbound()),
@@ -79,6 +88,8 @@ def solve_with(name: str, program: Program, effort: Effort) -> Answer:
     if solution.status in (cvxpy.INFEASIBLE, cvxpy.settings.INFEASIBLE_OR_UNBOUNDED):  # every time has its limits
         return Answer(None, math.inf)
     values, bound = (solution.primal_vars or {}).get(unknown.id), dialect.bound(raw)
+    if not dialect.has_values(raw):
+        values = None
     if values is None and effort.seconds_left > 0.5 and effort.evaluations is None:  # cvxpy hides the cause
         logging.getLogger("simsched").warning("the solver %s gave up early; does its licence limit the size?", name)
         return Answer(None, -math.inf)

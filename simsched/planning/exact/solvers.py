@@ -1,4 +1,4 @@
-"""Solving and writing a program. HiGHS is called directly, since only so can it be interrupted and keep its plan."""
+"""Solving and writing a program. With no solver named, HiGHS is called directly: only so can Ctrl-C stop it."""
 
 import math
 import shutil

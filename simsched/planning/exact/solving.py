@@ -22,7 +22,7 @@ class ModelRun:
     """One of the two models for one scenario."""
 
     def __init__(self, name: str, catalogue: Catalogue, settings: Settings) -> None:
-        self.catalogue, self.solver = catalogue, settings.solver or "HIGHS"
+        self.catalogue, self.solver = catalogue, settings.solver
         by_configuration = name == "configurations"
         self.model = Configurations if by_configuration else EventPoints
         self.enough = enough_points(name, catalogue)
@@ -39,7 +39,7 @@ class ModelRun:
                 f"event points, and mip builds at most {MOST_COEFFICIENTS:,}; set fewer event_points, or use "
                 "--algorithm auto"
             )
-        if self.solver != "HIGHS":
+        if self.solver is not None:
             with clock.starting_up():
                 from simsched.planning.exact import named_solvers
 
@@ -80,7 +80,7 @@ class ModelRun:
         effort = replace(effort, deadline=effort.deadline - (clock.now() - began))
         if effort.over:
             raise OutOfTime
-        if self.solver == "HIGHS":
+        if self.solver is None:
             answer = solvers.solve_with_highs(model.program, effort)
         else:
             from simsched.planning.exact import named_solvers

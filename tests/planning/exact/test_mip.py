@@ -65,8 +65,10 @@ def test_ten_kernels_on_four_cores_are_proven(order):
 
 
 @pytest.mark.parametrize("scenario", [FAIR_SHARE, SETUPS])
-def test_a_solver_is_reached_through_cvxpy(scenario):
-    found = from_list(scenario, solver="scipy")
+@pytest.mark.parametrize("solver", ["HIGHS", "SCIPY"])
+def test_a_named_solver_is_reached_through_cvxpy(scenario, solver, monkeypatch):
+    monkeypatch.delattr(solvers, "solve_with_highs")
+    found = from_list(scenario, solver=solver)
     assert found.optimal
     assert found.value < found.list_value
 
