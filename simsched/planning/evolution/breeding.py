@@ -96,8 +96,7 @@ def recombine(settings: Settings, population: Population) -> None:
     elif crossover == OX:
         permutations.order_crossover(first, second, trial, start, end, end, work)
     elif crossover == ONE_POINT:
-        zero = 0
-        permutations.order_crossover(first, second, trial, zero, one + 1, zero, work)
+        permutations.order_crossover(first, second, trial, 0, one + 1, 0, work)
     else:
         permutations.copy(first, trial)
 
