@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from simsched.formats.units import parse_duration
+from simsched.formats.units import parse_duration, parse_joules
 from simsched.model import OBJECTIVES, InputError, Scenario
 
 if TYPE_CHECKING:
@@ -28,19 +28,46 @@ def together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
     return apply
 
 
-class Seconds(click.ParamType):
-    """A duration above 0, as a number of seconds or with a unit."""
+class _Amount(click.ParamType):
+    """An amount above 0, as a plain number or with a unit."""
 
-    name = "seconds"
+    parse: Callable[[str], float]
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
         try:
-            seconds = parse_duration(str(value))
+            amount = self.parse(str(value))
         except ValueError as error:
             self.fail(f"it {error}", param, ctx)
-        if not 0 < seconds < math.inf:
+        if not 0 < amount < math.inf:
             self.fail(f"{value!r} must be above 0 and finite", param, ctx)
-        return seconds
+        return amount
+
+
+class Seconds(_Amount):
+    name, parse = "seconds", staticmethod(parse_duration)
+
+
+class Joules(_Amount):
+    name, parse = "joules", staticmethod(parse_joules)
+
+
+class Whole(click.ParamType):
+    """A whole number within limits. Unlike click's ranges, it leaves them out of the help and names them in words."""
+
+    name = "integer"
+
+    def __init__(self, least: int = 1, most: int = 2**63 - 1) -> None:
+        self.least, self.most = least, most
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        try:
+            number = int(value)
+        except ValueError:
+            self.fail(f"{value!r} is not a whole number", param, ctx)
+        if not self.least <= number <= self.most:
+            limit = f"least {self.least}" if number < self.least else f"most {self.most}"
+            self.fail(f"it must be at {limit}, not {number}", param, ctx)
+        return number
 
 
 def _parameters(ctx: click.Context, param: click.Parameter, settings: tuple[str, ...]) -> dict[str, str]:
@@ -52,13 +79,18 @@ def _parameters(ctx: click.Context, param: click.Parameter, settings: tuple[str,
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON document and nothing else.")
 
-# They arrive as `format`, `encoding`, `cores` and `objective`: the keywords of `load`.
-scenario_options = together(
+# They arrive as `format` and `encoding`.
+reading_options = together(
     click.option("--format", metavar="NAME", help="The scenario's format, if it is not detected rightly."),
     click.option("--encoding", metavar="NAME", help="The file's code page, such as cp1252, if it is not Unicode."),
-    click.option("--cores", type=click.IntRange(min=1), metavar="N", help="Plan for this many cores."),
-    click.option("--objective", type=click.Choice(OBJECTIVES), metavar="NAME", help=f"{', '.join(OBJECTIVES)}."),
 )
+cores_option = click.option("--cores", type=Whole(), metavar="N", help="Plan for this many cores.")
+objective_option = click.option(
+    "--objective", type=click.Choice(OBJECTIVES), metavar="NAME", help=f"{', '.join(OBJECTIVES)}."
+)
+
+# They arrive as `format`, `encoding`, `cores` and `objective`: the keywords of `load`.
+scenario_options = together(reading_options, cores_option, objective_option)
 
 # They arrive as `output` and `to`: the path and the format of `write_plan`.
 output_options = together(
@@ -73,11 +105,11 @@ effort_options = together(
     click.option("--time-limit", type=Seconds(), help="Time to plan for. By default it follows the batch's length."),
     click.option(
         "--evaluations",
-        type=click.IntRange(min=1),
+        type=Whole(),
         metavar="N",
         help="Stop after N candidates. Without --time-limit, a seed then always gives the same plan.",
     ),
-    click.option("--seed", type=click.IntRange(0, 2**63 - 1), default=0, metavar="N", help="The search's seed."),
+    click.option("--seed", type=Whole(0), default=0, metavar="N", help="The search's seed."),
 )
 
 # The same, with `algorithm` and `parameters`.

@@ -1,5 +1,6 @@
 """What `sweep`, `compare` and `tradeoff` share: their progress display and their tables."""
 
+import signal
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -46,6 +47,16 @@ def limit_of_each_run(seconds: float) -> Callable[[click.Command], click.Command
         return command
 
     return decorate
+
+
+@contextmanager
+def stoppable() -> Iterator[None]:
+    """Take SIGTERM as Ctrl-C, so that the worker processes are ended in order."""
+    usual = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, usual)
 
 
 @contextmanager

@@ -44,7 +44,8 @@ def test_a_sweep_prints_means_and_writes_every_row_with_names_kept_as_text(tmp_p
     assert not list((home() / "sweeps").iterdir())
 
 
-def test_after_ctrl_c_the_same_command_goes_on(tmp_path):
+@pytest.mark.parametrize(("send", "stop"), [(os.killpg, signal.SIGINT), (os.kill, signal.SIGTERM)])
+def test_after_an_interruption_the_same_command_goes_on(tmp_path, send, stop):
     jobs = [{"time": 1 + at % 7, "bus": at % 60} for at in range(400)]
     (tmp_path / "long.json").write_text(json.dumps({"host": {"cores": 4}, "jobs": jobs}))
     argv = [
@@ -64,10 +65,10 @@ def test_after_ctrl_c_the_same_command_goes_on(tmp_path):
     with subprocess.Popen(argv, start_new_session=True, **pipes) as first:
         while first.poll() is None and not any(b'"row"' in path.read_bytes() for path in home().glob("sweeps/*")):
             time.sleep(0.005)
-        os.killpg(first.pid, signal.SIGINT)
+        send(first.pid, stop)
         said = first.communicate()[1]
     assert first.returncode == 1
-    assert "goes on from there" in said and "Traceback" not in said
+    assert "goes on from there" in said and "Traceback" not in said and "leaked" not in said
     second = subprocess.run([*argv, "--json"], **pipes)
     assert "resuming" in second.stderr
     assert [row["seed"] for row in json.loads(second.stdout)["rows"]] == list(range(1, 41))
@@ -98,7 +99,7 @@ def test_tradeoff_gives_each_point_with_its_plan(tmp_path):
     [
         (["--seeds", "5-1"], "range"),
         (["--cores", "0"], "from 1"),
-        (["--budget", "nan%"], "number"),
+        (["--budget", "nan%"], "not joules"),
         (["-a", "gredy"], "did you mean 'greedy'"),
         (["-a", "ea:swap"], "PARAMETER=VALUE"),
         (["-o", NAME], "no scenario"),
@@ -110,3 +111,26 @@ def test_a_bad_flag_is_refused_before_any_work(flags, message):
     result = CliRunner().invoke(simsched, ["sweep", NAME, *flags])
     assert isinstance(result.exception, InputError) or result.exit_code == 2
     assert message in result.output + str(result.exception)
+
+
+@pytest.mark.parametrize("command", ["sweep", "tradeoff", "compare"])
+def test_a_code_page_can_be_named(tmp_path, command):
+    (tmp_path / "old.yaml").write_bytes("host: {cores: 1}\njobs: [{id: работа, time: 1}]".encode("cp1251"))
+    flags = ["--objective", "energy"] if command == "compare" else ["-a", "list"]
+    result = CliRunner().invoke(simsched, [command, "old.yaml", *flags, "--encoding", "no-such-page"])
+    assert isinstance(result.exception, InputError) and "no-such-page" in str(result.exception)
+    if command == "tradeoff":
+        found = json.loads(run(command, "old.yaml", *flags, "--encoding", "cp1251", "--json"))
+        assert found["points"][0]["plan"]["pieces"][0]["job"] == "работа"
+
+
+def test_energies_take_the_units_of_a_scenario():
+    rows = json.loads(run("sweep", NAME, "-a", "list", "--budget", "0.01kJ,50%", "--processes", "1", "--json"))["rows"]
+    assert [row["energy_budget"] for row in rows] == pytest.approx([10, 8])
+    said = run("tradeoff", NAME, "-a", "list", "--min-energy", "1kJ", "--max-energy", "1Wh", "--points", "2")
+    assert "No trade-off was found within these energies" in said
+
+
+def test_a_sweep_whose_every_run_is_refused_is_bad_input():
+    result = CliRunner().invoke(simsched, ["sweep", NAME, "-a", "list:size=3"])
+    assert isinstance(result.exception, InputError) and "list has no parameters" in result.output

@@ -34,7 +34,7 @@ def command(source: str, html: str | None, as_json: bool, **options: Any) -> Non
             refusals.append(trial.row("refused", message=f"it cannot handle {cause}"))
         else:
             trials.append(trial)
-    with sweeping.counting("compare") as progress:
+    with sweeping.stoppable(), sweeping.counting("compare") as progress:
         rows = sweep(trials, processes=1, progress=progress)
     rows.sort(key=lambda row: (row.value is None, float(f"{row.value or 0:.9g}")))
 

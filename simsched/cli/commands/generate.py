@@ -7,13 +7,13 @@ from typing import Any
 
 import click
 
-from simsched.cli.options import json_option, print_json
+from simsched.cli.options import Whole, json_option, print_json
 from simsched.planning.families import FAMILIES, draw
 
 
 @click.command("generate")
 @click.argument("family", required=False)
-@click.option("--seed", type=click.IntRange(0, 2**63 - 1), default=0, metavar="N", help="Which scenario of the family.")
+@click.option("--seed", type=Whole(0), default=0, metavar="N", help="Which scenario of the family.")
 @click.option("--jobs", metavar="N", help="Short for --set jobs=N.")
 @click.option("--cores", metavar="N", help="Short for --set cores=N.")
 @click.option("--objective", metavar="NAME", help="Short for --set objective=NAME.")

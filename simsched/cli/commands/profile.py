@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from simsched.cli.batches import WithWords
-from simsched.cli.options import err, json_option, load_scenario, out, print_json, scenario_options
+from simsched.cli.options import Whole, err, json_option, load_scenario, out, print_json, scenario_options
 from simsched.home import private_home
 from simsched.model import Host, InputError, Job, Scenario, SimschedError
 
@@ -28,9 +28,7 @@ log = logging.getLogger("simsched")
 
 @click.command("profile", cls=WithWords)
 @click.argument("source", metavar="[SCENARIO | -- COMMAND...]", required=False)
-@click.option(
-    "--rounds", type=click.IntRange(1, 1000), metavar="N", help="Rounds of measuring; more see through noise."
-)
+@click.option("--rounds", type=Whole(1, 1000), metavar="N", help="Rounds of measuring; more see through noise.")
 @click.option("--scaling", is_flag=True, help="Also time each command on 1, 2, 4, … cores.")
 @click.option("--smt", is_flag=True, help="Count every hardware thread of the machine as a core.")
 @click.option("--dvfs", is_flag=True, help="Change the CPU frequencies meanwhile, to find the speeds and their power.")

@@ -8,6 +8,7 @@ import click
 from click.core import ParameterSource
 
 from simsched.cli.options import (
+    Whole,
     destination,
     err,
     json_option,
@@ -32,11 +33,11 @@ DEFAULT_NOISE, DEFAULT_RUNS = 0.2, 200
 @click.option("--plan", "plan_file", metavar="FILE", help="Replay this plan, instead of planning first.")
 @click.option(
     "--noise",
-    type=click.FloatRange(min=0),
+    type=float,
     metavar="FRACTION",
     help="Also dispatch the plan many times, with job times that vary by this much (0.2 is 20%).",
 )
-@click.option("--runs", type=click.IntRange(min=1), metavar="N", help=f"Runs with noise. [default: {DEFAULT_RUNS}]")
+@click.option("--runs", type=Whole(), metavar="N", help=f"Runs with noise. [default: {DEFAULT_RUNS}]")
 @scenario_options
 @planning_options
 @output_options

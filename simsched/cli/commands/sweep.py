@@ -12,7 +12,8 @@ import click
 from simsched.cli import options as shared
 from simsched.cli import sweeping
 from simsched.cli.cluster import cluster_option, executor_on
-from simsched.model import OBJECTIVES, InputError, SimschedError
+from simsched.formats.units import parse_joules, parse_percent
+from simsched.model import InputError, SimschedError
 from simsched.model.checks import check_choice
 
 if TYPE_CHECKING:
@@ -37,11 +38,15 @@ def _numbers(ctx: click.Context, param: click.Parameter, lists: tuple[str, ...])
 
 
 def _budgets(ctx: click.Context, param: click.Parameter, lists: tuple[str, ...]) -> list[tuple[float, bool]]:
-    joules: click.ParamType = click.FloatRange(0, 1e15, min_open=True)
-    words = _words(ctx, param, lists)
-    budgets = [(joules.convert(word.removesuffix("%"), param, ctx), word.endswith("%")) for word in words]
-    if any(math.isnan(amount) for amount, _ in budgets):
-        raise click.BadParameter("a budget must be a number")
+    budgets = []
+    for word in _words(ctx, param, lists):
+        try:
+            amount = parse_percent(word) if word.endswith("%") else parse_joules(word)
+        except ValueError:
+            amount = math.nan
+        if not 0 < amount <= 1e15:
+            raise click.BadParameter(f"{word!r} is not joules or a percentage, above 0 and at most 1e15")
+        budgets.append((amount, word.endswith("%")))
     return list(dict.fromkeys(budgets))
 
 
@@ -74,21 +79,21 @@ def _budgets(ctx: click.Context, param: click.Parameter, lists: tuple[str, ...])
     multiple=True,
     callback=_budgets,
     metavar="LIST",
-    help="Energy budgets to try: joules, or such as 80%.",
+    help="Energy budgets to try: joules, or such as 2kJ or 80%.",
 )
-@click.option("--format", metavar="NAME", help="The scenarios' format, if it is not detected rightly.")
-@click.option("--objective", type=click.Choice(OBJECTIVES), metavar="NAME", help="Plan every scenario for this.")
+@shared.reading_options
+@shared.objective_option
 @click.option(
     "--time-limit", type=shared.Seconds(), help="Time for each run. By default it follows the batch's length."
 )
 @click.option(
     "--evaluations",
-    type=click.IntRange(min=1),
+    type=shared.Whole(),
     metavar="N",
     help="Candidates for each run. Without --time-limit, the rows are repeatable.",
 )
-@click.option("--processes", type=click.IntRange(min=1), metavar="N", help="Runs at once. [default: cores / workers]")
-@click.option("--workers", type=click.IntRange(min=1), default=1, metavar="N", help="Threads of each run. [default: 1]")
+@click.option("--processes", type=shared.Whole(), metavar="N", help="Runs at once. [default: cores / workers]")
+@click.option("--workers", type=shared.Whole(), default=1, metavar="N", help="Threads of each run. [default: 1]")
 @cluster_option("Run on")
 @sweeping.file_option("--journal", help="Keep the rows in this file, and skip the runs that it holds.")
 @sweeping.file_option("-o", "--output", help="Also write every row to this file: JSON if it ends in .json, else CSV.")
@@ -131,6 +136,8 @@ def command(
         raise SimschedError(f"{failed} of {len(rows)} runs failed; the same command tries those again")
     if not journal:
         kept.unlink(missing_ok=True)
+    if all(row.status == "refused" for row in rows):
+        raise InputError("every run was refused")
 
 
 def _trials(
@@ -141,6 +148,7 @@ def _trials(
     buses: list[int],
     budgets: list[tuple[float, bool]],
     format: str | None,
+    encoding: str | None,
     objective: str | None,
     **settings: Any,
 ) -> "list[Trial]":
@@ -154,7 +162,8 @@ def _trials(
         raise InputError(f"that makes {runs:,} runs, and a sweep takes at most {_MOST_RUNS:,}")
     widest = max(cores, default=None)
     scenarios = {
-        source: load(source, format=format, cores=widest, objective=objective) for source in dict.fromkeys(sources)
+        source: load(source, format=format, encoding=encoding, cores=widest, objective=objective)
+        for source in dict.fromkeys(sources)
     }
     return grid(scenarios, algorithms, seeds, variations(cores, buses, [Budget(*own) for own in budgets]), **settings)
 
@@ -172,7 +181,7 @@ def _run(trials: "list[Trial]", processes: int, cluster: str | None, journal: Pa
     from simsched.planning.sweeps import sweep
 
     counts: list[int] = []
-    with executor_on(cluster, processes) as executor, sweeping.counting("sweep") as show:
+    with sweeping.stoppable(), executor_on(cluster, processes) as executor, sweeping.counting("sweep") as show:
 
         def progress(done: int, total: int) -> None:
             if done and not counts:

@@ -14,11 +14,11 @@ VERSION = 1
 @sweeping.limit_of_each_run(1)
 @click.command("tradeoff")
 @click.argument("source", metavar="SCENARIO")
-@click.option("--points", type=click.IntRange(2, 1000), default=9, metavar="N", help="Budgets to try. [default: 9]")
-@click.option("--min-energy", type=float, metavar="JOULES", help="The least budget. [default: the thriftiest plan's]")
-@click.option("--max-energy", type=float, metavar="JOULES", help="The largest budget. [default: the fastest plan's]")
-@click.option("--format", metavar="NAME", help="The scenario's format, if it is not detected rightly.")
-@click.option("--cores", type=click.IntRange(min=1), metavar="N", help="Plan for this many cores.")
+@click.option("--points", type=shared.Whole(2, 1000), default=9, metavar="N", help="Budgets to try. [default: 9]")
+@click.option("--min-energy", type=shared.Joules(), help="The least budget. [default: the thriftiest plan's]")
+@click.option("--max-energy", type=shared.Joules(), help="The largest budget. [default: the fastest plan's]")
+@shared.reading_options
+@shared.cores_option
 @shared.planning_options
 @sweeping.html_option
 @shared.json_option
@@ -47,8 +47,8 @@ def command(
             check_number(flag, joules, positive=True)
     algorithm = Algorithm(options.pop("algorithm"), options.pop("parameters"))
     check_choice("--algorithm", algorithm.name, list(PLANNERS))
-    scenario = load(source, format=options.pop("format"), cores=options.pop("cores"))
-    with LocalProcesses() as processes, sweeping.counting("tradeoff") as progress:
+    scenario = load(source, **{key: options.pop(key) for key in ("format", "encoding", "cores")})
+    with sweeping.stoppable(), LocalProcesses() as processes, sweeping.counting("tradeoff") as progress:
         found = front(
             Trial(source, scenario, algorithm, **options),
             lambda trials: sweep(trials, executor=processes, progress=progress),
@@ -68,6 +68,7 @@ def command(
         return
     note = "To run one of these, give the scenario a little more than its energy as the energy_budget."
     if len(found) == 1:
-        note = "No trade-off was found: the fastest plan is also the thriftiest."
+        among = " within these energies" if min_energy or max_energy else ""
+        note = f"No trade-off was found{among}: the fastest plan is also the thriftiest."
         note += " The host has only one speed." * scenario.host.speeds.fixed
     sweeping.show_table(*report.front_table(found), [note])

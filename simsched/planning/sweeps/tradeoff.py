@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from simsched.model import InputError, NoPlanError, Plan, SimschedError
 from simsched.planning.sweeps.rows import Row
-from simsched.planning.sweeps.trials import Trial
+from simsched.planning.sweeps.trials import Algorithm, Trial
 from simsched.planning.sweeps.variation import Budget
 
 _SAME = 1e-6  # relative
@@ -42,9 +42,12 @@ def front(
     unlimited = scenario.host.speeds.unlimited
     ends = [trial("makespan", None)] if most is None and not unlimited else []
     ends += [trial("energy", None)] if least is None and (scenario.host.power.idle or not unlimited) else []
-    rows = _checked(run(ends))
-    found = {row.objective: row.energy for row in rows}
-    low, high = least or found.get("energy"), most or found.get("makespan")
+    # Some algorithms keep a budget but never seek the least energy, so `greedy` also says how low the budgets can go.
+    scouts = [replace(end, algorithm=Algorithm("greedy")) for end in ends if end.scenario.objective == "energy"]
+    ended = run(ends + scouts)
+    rows = _checked(ended[: len(ends)])
+    low = least or min((row.energy for row in ended if row.objective == "energy" and row.energy), default=None)
+    high = most or next((row.energy for row in rows if row.objective == "makespan"), None)
     if unlimited:
         high = high or 2 * max(Budget(100, percent=True).joules(scenario), low or 0.0)
         low = low or high / 4

@@ -39,3 +39,13 @@ def test_a_range_of_ones_own():
         points_of(host, most=1)
     with pytest.raises(InputError):
         points_of(host, least=5, most=4)
+
+
+@pytest.mark.parametrize("algorithm", ["list", "rigid"])
+def test_an_algorithm_that_cannot_seek_the_least_energy_still_has_a_front(algorithm):
+    trial = Trial("one", scenario_of(Host(1, speeds=Speeds.of([0.5, 1])), {"time": 8}), Algorithm(algorithm))
+    found = front(trial, lambda trials: [*map(run_trial, trials)], 3)
+    assert [(plan.algorithm, plan.energy, plan.makespan) for plan, _ in found] == [
+        (algorithm, 4, 16),
+        (algorithm, 8, 8),
+    ]

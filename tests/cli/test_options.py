@@ -1,0 +1,25 @@
+import pytest
+from click.testing import CliRunner
+
+from simsched.cli.main import simsched
+
+
+@pytest.mark.parametrize("command", ["sweep", "tradeoff", "compare", "simulate", "profile", "generate"])
+def test_the_help_shows_no_ranges(command):
+    said = CliRunner().invoke(simsched, [command, "--help"]).output
+    assert "Usage" in said and "x>=" not in said and "<=x" not in said
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("tradeoff a --points 1", "at least 2, not 1"),
+        ("tradeoff a --points 1001", "at most 1000, not 1001"),
+        ("compare a --seed 1.5", "'1.5' is not a whole number"),
+        (f"compare a --evaluations {2**63}", "at most"),
+        ("sweep a --budget 0%", "'0%' is not joules or a percentage"),
+    ],
+)
+def test_a_number_out_of_range_is_refused_in_words(words, cause):
+    result = CliRunner().invoke(simsched, words.split())
+    assert result.exit_code == 2 and cause in result.output
