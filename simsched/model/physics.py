@@ -29,6 +29,8 @@ def bus_demands(host: Host, shape: Shape, cores: Sequence[int], speed: float) ->
     demand = demand_at(host, shape, speed)
     if not demand:
         return ()
+    if len(host.bus_cores) == 1:
+        return ((0, demand),)
     counts: dict[int, int] = {}
     for core in cores:
         counts[host.bus_of[core]] = counts.get(host.bus_of[core], 0) + 1

@@ -52,7 +52,6 @@ class NearestDemand:
             for slot, (_, job) in enumerate(group):
                 self._slot[job] = slot
         self._shelves = {need: _Shelf(group) for need, group in groups.items()}
-        self._pinned = any(pin for _, pin in groups)
         self._waiting: dict[Need, _Shelf] = {}
         self._free: dict[int, list[int]] = {}  # the free cores of each bus that has some
         self._spare: dict[int, float] = {}
@@ -67,12 +66,7 @@ class NearestDemand:
         shelf.put(self._slot[job], self._jobs[job].memory)
 
     def take(self, floor: Floor) -> tuple[int, tuple[int, ...]] | None:
-        room, free = len(floor.free), set(floor.free if self._pinned else ())
-        fitting = [
-            (pin, shelf)
-            for (width, pin), shelf in self._waiting.items()
-            if width <= room and (pin is None or free.issuperset(pin))
-        ]
+        fitting = [(pin, shelf) for (width, pin), shelf in self._waiting.items() if floor.has_room(width, pin)]
         if not fitting:
             return None
         if self._expected != (floor.progress.now, len(floor.free)):

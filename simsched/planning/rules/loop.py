@@ -1,9 +1,10 @@
 """The event loop that every list rule shares. A rule only says which ready job starts next, and where."""
 
 import math
-from bisect import bisect_left, insort
+from bisect import bisect_left
 from collections.abc import Sequence
 from heapq import heappop, heappush
+from itertools import filterfalse
 from typing import NamedTuple, Protocol
 
 from simsched.model import Job, Piece, Scenario, Shape
@@ -26,13 +27,22 @@ class Floor:
         self.free = list(range(scenario.host.cores))  # ascending
         self.free_memory = (scenario.host.memory or math.inf) * (1 + 1e-9)
         self.progress = Progress(scenario.host)
-
-    def is_free(self, core: int) -> bool:
-        at = bisect_left(self.free, core)
-        return at < len(self.free) and self.free[at] == core
+        self._busy: set[int] = set()
 
     def has_room(self, width: int, pin: tuple[int, ...] | None) -> bool:
-        return width <= len(self.free) and (pin is None or all(map(self.is_free, pin)))
+        return width <= len(self.free) and (pin is None or self._busy.isdisjoint(pin))
+
+    def occupy(self, cores: tuple[int, ...]) -> None:
+        self._busy.update(cores)
+        if len(cores) == 1:
+            del self.free[bisect_left(self.free, cores[0])]
+        else:
+            self.free = [*filterfalse(self._busy.__contains__, self.free)]
+
+    def vacate(self, cores: tuple[int, ...]) -> None:
+        self._busy.difference_update(cores)
+        self.free += cores
+        self.free.sort()
 
     def lowest_cores(self, shape: Shape) -> tuple[int, ...]:
         return shape.pin or tuple(self.free[: shape.width])
@@ -63,10 +73,9 @@ def run_rule(scenario: Scenario, choices: Sequence[Choice], rule: Rule) -> list[
 
     def place(job: int, cores: tuple[int, ...]) -> None:
         start = progress.now
-        for core in cores:
-            del floor.free[bisect_left(floor.free, core)]
-            if scenario.has_setups:
-                start = max(start, last_on[core][1] + scenario.setup(core, last_on[core][0], jobs[job]))
+        floor.occupy(cores)
+        for core in cores if scenario.has_setups else ():
+            start = max(start, last_on[core][1] + scenario.setup(core, last_on[core][0], jobs[job]))
         floor.free_memory -= jobs[job].memory
         placed[job] = start, cores
         if start > progress.now:
@@ -78,8 +87,8 @@ def run_rule(scenario: Scenario, choices: Sequence[Choice], rule: Rule) -> list[
         (start, cores), (shape, speed) = placed.pop(job), choices[job]
         pieces.append(Piece(jobs[job].id, start, end_after(start, progress.now), cores, speed, shape.mode))
         floor.free_memory += jobs[job].memory
-        for core in cores:
-            insort(floor.free, core)
+        floor.vacate(cores)
+        for core in cores if scenario.has_setups else ():
             last_on[core] = jobs[job], progress.now
         for later in scenario.successors[job]:
             blockers[later] -= 1
