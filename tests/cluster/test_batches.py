@@ -110,6 +110,9 @@ def test_a_lost_hosts_jobs_fail_or_move_as_their_retries_say(cluster, desk):
 def test_a_restarted_worker_and_a_killed_coordinator_repeat_nothing(cluster, desk):
     client, batch = hand_in(cluster, desk, job("a", GATED), job("b", GATED), job("c", after=["a", "b"]), lost_after=600)
     held = psutil.Process(pid_of(desk, "b", "west"))
+    # A worker that died just after a hand-over had not noted it, and the guard let that part run on.
+    for noted in (cluster.folder / "west").glob("cluster/guests/*/parts.json"):
+        noted.unlink()
     cluster.kill("west")
     until(lambda: held.status() == psutil.STATUS_STOPPED)
     until(lambda: client.status(batch).document["problem"] == "host west has no worker")

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from simsched.client.client import Client
 from simsched.cluster.batches.shelf import is_locked, write_whole
-from simsched.cluster.batches.visit import ATTENDED, FENCED, PARTS, read_ids
+from simsched.cluster.batches.visit import ATTENDED, FENCED, parts_here
 from simsched.model import InputError
 
 _SECONDS_BETWEEN_LOOKS = 0.05
@@ -19,16 +19,18 @@ _SECONDS_BETWEEN_LOOKS = 0.05
 
 def guard(folder: Path, lost_after: float) -> None:
     """Pause the parts at once. A worker that returns resumes them; otherwise they are cancelled."""
-    client, alone_since = Client(), None
+    client, alone_since, paused = Client(), None, set[str]()
     with suppress(FileNotFoundError):  # the folder goes when the batch has finished
         while alone_since is None or time.monotonic() - alone_since < lost_after:
             if is_locked(folder / ATTENDED):
-                alone_since = None
-            elif alone_since is None:
-                alone_since = time.monotonic()
-                _each(client.pause, read_ids(folder / PARTS).values())
+                alone_since, paused = None, set()
+            else:  # it keeps looking, since a part may have been on its way to the daemon
+                alone_since = alone_since or time.monotonic()
+                found = [batch for batch in parts_here(client, folder).values() if batch not in paused]
+                _each(client.pause, found)
+                paused.update(found)
             time.sleep(_SECONDS_BETWEEN_LOOKS)
-        write_whole(folder / FENCED, parts := read_ids(folder / PARTS))
+        write_whole(folder / FENCED, parts := parts_here(client, folder))
         _each(client.cancel, parts.values())
 
 

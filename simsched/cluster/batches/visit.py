@@ -85,6 +85,12 @@ def read_ids(path: Path) -> dict[str, str]:
     return dict(json.loads(path.read_bytes())) if path.exists() else {}
 
 
+def parts_here(client: Client, folder: Path) -> dict[str, str]:
+    """The same for this host. A worker can die between handing a part over and noting it, so its name tells too."""
+    marks = ((batch.name.rpartition(f"[{folder.name} part "), batch.id) for batch in client.batches(0))
+    return read_ids(folder / PARTS) | {number.removesuffix("]"): id for (_, mark, number), id in marks if mark}
+
+
 def _pay(visit: Visit) -> list[Answer]:
     folder, client = private_folder(home(), "guests", visit.key), Client()
     if visit.key not in _attending:
@@ -121,10 +127,13 @@ def _grant(client: Client, folder: Path, wish: Wish, unfinished: dict[str, Batch
 
 def _hand_over(client: Client, folder: Path, wish: Wish) -> str | None:
     """The daemon answers a token that it has seen with the batch that it made then."""
-    known = read_ids(folder / PARTS)
+    known = parts_here(client, folder)
     if wish.scenario is None:
         return known.get(str(wish.number))
-    name = client.submit(wish.scenario, token=f"cluster-{folder.name}-{wish.number}", **wish.options).id
+    title = f"{wish.options.get('name', '')[:100]} [{folder.name} part {wish.number}]".lstrip()
+    name = client.submit(
+        wish.scenario, **wish.options | {"token": f"cluster-{folder.name}-{wish.number}", "name": title}
+    ).id
     write_whole(folder / PARTS, known | {str(wish.number): name})
     return name
 
