@@ -34,6 +34,7 @@ def main():
     parser.add_argument("--seeds", type=int, default=1)
     parser.add_argument("--seconds", type=float, default=1, help="for auto")
     parser.add_argument("--rival-seconds", type=float, default=3)
+    parser.add_argument("--cores", type=int, default=usable_cores(), help="for each run; the others run further ones")
     parser.add_argument("--journal", type=Path, help="a file to resume from")
     args = parser.parse_args()
 
@@ -48,15 +49,13 @@ def main():
     for algorithm in (Algorithm("auto"), *RIVALS):
         # A process of its own for each: OR-Tools and highspy carry builds of HiGHS that cannot be loaded together.
         seconds = args.seconds if algorithm.name == "auto" else args.rival_seconds
-        trials = grid(scenarios, [algorithm], range(1, args.seeds + 1), time_limit=seconds, workers=usable_cores())
-        for row in sweep(trials, processes=1, journal=args.journal):
+        trials = grid(scenarios, [algorithm], range(1, args.seeds + 1), time_limit=seconds, workers=args.cores)
+        for row in sweep(trials, processes=max(usable_cores() // args.cores, 1), journal=args.journal):
             if row.status != "ok":
                 sys.exit(f"{row.algorithm} on {row.scenario}: {row.message}")
             values[row.scenario.split(".")[0], row.algorithm].append(row.value)
 
-    print(
-        f"A rival's value in {args.rival_seconds:g} s over `auto`'s in {args.seconds:g} s ({usable_cores()} cores):\n"
-    )
+    print(f"A rival's value in {args.rival_seconds:g} s over `auto`'s in {args.seconds:g} s (cores: {args.cores}):\n")
     print(f"| family | auto | {' | '.join(rival.name for rival in RIVALS)} |\n|{' --- |' * (len(RIVALS) + 2)}")
     losses = []
     for family in families:
