@@ -9,7 +9,7 @@ import argparse
 import multiprocessing
 import random
 import resource
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from statistics import median
 
 import simsched
@@ -48,11 +48,20 @@ def first_plan(jobs: int, seed: int) -> tuple[float, float]:
 
 
 def evaluations(seed: int, workers: int) -> int:
-    from simsched.planning.auto import search
+    """Of the search alone: on one thread, `auto` would also spend part of the time on its bound."""
     from simsched.planning.effort import Effort
+    from simsched.planning.record import Record
+    from simsched.planning.search.campaign import Campaign
 
     scenario = batch(150, seed, "total_completion", cores=16)
-    return search(scenario, Effort(deadline=clock.now() + 3, seed=seed, workers=workers)).evaluations
+    listed = simsched.plan(scenario, "list").pieces
+    effort = Effort(deadline=clock.now() + 3, seed=seed, workers=workers)
+    record = Record(scenario, effort, listed)
+    with ThreadPoolExecutor(workers) as pool:
+        campaign = Campaign(scenario, effort, record, pool)
+        campaign.begin()
+        campaign.deepen()
+    return record.evaluations
 
 
 def verdict(met: bool) -> str:

@@ -21,12 +21,13 @@ Dask = Any  # a distributed.Client
 _ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[0-9a-fA-F:.]+\]):(?P<port>[0-9]{1,5})", re.ASCII)
 
 log = logging.getLogger("simsched")
+_INSTALL = "run pip install '.[cluster]' in simsched's source folder"
 
 
 def check_address(address: str) -> None:
     """Raises InputError if Dask is not installed, or this is neither `local` nor a scheduler's address."""
     if not find_spec("distributed"):
-        raise InputError("--cluster needs Dask, which is an extra: pip install 'simsched[cluster]'")
+        raise InputError(f"--cluster needs Dask, which is an extra: {_INSTALL}")
     if address != LOCAL and not ((match := _ADDRESS.fullmatch(address)) and 0 < int(match["port"]) < 1 << 16):
         raise InputError(f"--cluster takes local, tcp://HOST:PORT or tls://HOST:PORT, not {address!r}")
 
@@ -97,7 +98,7 @@ def _local_cluster(processes: int | None) -> Iterator[Any]:
     from distributed import LocalCluster
 
     if processes and not find_spec("cryptography"):
-        raise InputError("--cluster local needs the whole extra: pip install 'simsched[cluster]'")
+        raise InputError(f"--cluster local needs the whole extra: {_INSTALL}")
     apart = {"host": LOOPBACK, "protocol": "tls://", "security": True} if processes else {"protocol": "inproc://"}
     before = dict(os.environ)
     try:

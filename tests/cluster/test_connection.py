@@ -31,7 +31,7 @@ def test_a_local_cluster_listens_on_loopback_alone_and_asks_for_keys():
 def test_without_the_extra_the_flag_says_what_to_install(command):
     ran = run_main("sys.modules['distributed'] = None", command, "bus-contention", "--cluster", "local")
     assert (ran.returncode, ran.stderr.count("\n")) == (2, 1)
-    assert "pip install 'simsched[cluster]'" in ran.stderr
+    assert "pip install '.[cluster]'" in ran.stderr
 
 
 def test_status_loads_nothing_heavy():

@@ -47,12 +47,13 @@ def settings_for(
     if interlocked and not scenario.host.speeds.levels:  # a change of speed closes a gap, so the walls are lower
         hottest, coldest = hottest / 8, coldest / 20
     hottest *= max(1.0, 30 / len(tasks)) ** 1.5  # a small problem has few plans, and far apart
+    overtaking = 0.1 if problem.has_bus and not interlocked else 0.25  # it also fills gaps left for the bus
     may_wait = interlocked or len(problem.links) or tasks["release"].any()
     return Settings(
         _odds(scenario, problem),
         hottest * unit,
         coldest * unit,
-        overtaking=0.25 if may_wait else 0.0,
+        overtaking=overtaking if may_wait else 0.0,
         overshoot_weight=2 / cores if problem.combine == MAXIMUM else 0.0,
         margin=max(step or 0.0, 0.08 * seconds),
         scale=scale,
@@ -63,7 +64,7 @@ def _odds(scenario: Scenario, problem: Problem) -> list[float]:
     tasks, odds, small = problem.tasks, [0.0] * chain.MOVES, min(1.0, 10 / len(problem.tasks)) ** 2
     if len(tasks) > 1:
         odds[chain.SWAP], odds[chain.SHIFT], odds[chain.TWIN], odds[chain.BLOCK] = 3, 2, 2, 0.5
-    odds[chain.SPEED] = 0 if scenario.host.speeds.fixed else 5
+    odds[chain.SPEED] = 0 if scenario.host.speeds.fixed else 2.5 if problem.combine == MAXIMUM else 5
     odds[chain.SHAPE] = 4 * float(np.mean(tasks["shapes"] > 1)) ** 0.5
     odds[chain.WORK] = 4 * float(np.mean(tasks["first_part"] < tasks["last_part"])) ** 0.5
     if problem.named_cores or len(problem.bus_starts) > 2:
