@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from msgspec import Struct
+from msgspec import Struct, field
 
+from simsched.client.job_status import SHOWN_FIELDS, JobStatus
 from simsched.client.messages import Planning
 
 BEGUN = ("running", "suspended")
@@ -56,25 +57,14 @@ class Header(Struct, kw_only=True):
         }
 
 
-class JobRecord(Struct):
-    """Clients see the fields up to `cpus`. Times are in seconds from the batch's start."""
-
-    id: str
-    state: str = "queued"
-    exit_code: int | None = None
-    reason: str | None = None
-    attempts: int = 0
-    start: float | None = None
-    end: float | None = None
-    cpus: list[int] = []
+class JobRecord(JobStatus):
     position: int = 0
     launch: int | None = None
-    spans: list[list[Any]] = []  # of its last attempt: [start, end, [cpus, speed, mode]]
+    spans: list[list[Any]] = field(default_factory=list)  # of its last attempt: [start, end, [cpus, speed, mode]]
     peak: float = 0.0  # megabytes
     retried: int = 0
     ending: str | None = None  # why it was told to end
     learnt: bool = False  # the history has it
 
 
-SHOWN_FIELDS = JobRecord.__struct_fields__[:8]
-KEPT_FIELDS = JobRecord.__struct_fields__[8:]
+KEPT_FIELDS = JobRecord.__struct_fields__[len(SHOWN_FIELDS) :]

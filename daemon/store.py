@@ -10,10 +10,11 @@ from pathlib import Path
 import msgspec
 
 from simsched.client.folder import Folder
+from simsched.client.job_status import SHOWN_FIELDS
 from simsched.client.messages import to_json
 from simsched.model import SimschedError
 
-from .records import KEPT_FIELDS, SHOWN_FIELDS, Header, JobRecord
+from .records import KEPT_FIELDS, Header, JobRecord
 
 VERSION = 1
 

@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from msgspec import Struct
+from msgspec import Struct, field
 
+from simsched.client.job_status import JobStatus
 from simsched.client.messages import Context, Planning
 from simsched.model import Piece
 
@@ -39,26 +40,13 @@ class Submission(Struct, kw_only=True):
     predicted_makespan: float | None
 
 
-class JobEntry(Struct):
-    """Clients see the fields up to `cpus`."""
-
-    id: str
-    state: str = "queued"
-    exit_code: int | None = None
-    reason: str | None = None
-    attempts: int = 0
-    start: float | None = None
-    end: float | None = None
-    cpus: list[int] = []
+class JobEntry(JobStatus):
     site: int | None = None  # none: whichever has room first
     part: int | None = None  # none: no daemon has it
     earlier_attempts: int = 0  # in parts before this one
     spent: int = 0  # of its retries, on lost hosts
-    pieces: list[Piece] = []  # on its host's cores
+    pieces: list[Piece] = field(default_factory=list)  # on its host's cores
     cancelled: bool = False
-
-
-SHOWN_FIELDS = JobEntry.__struct_fields__[:8]
 
 
 class Part(Struct):

@@ -131,9 +131,8 @@ def _hand_over(client: Client, folder: Path, wish: Wish) -> str | None:
     if wish.scenario is None:
         return known.get(str(wish.number))
     title = f"{wish.options.get('name', '')[:100]} [{folder.name} part {wish.number}]".lstrip()
-    name = client.submit(
-        wish.scenario, **wish.options | {"token": f"cluster-{folder.name}-{wish.number}", "name": title}
-    ).id
+    options: dict[str, Any] = {**wish.options, "token": f"cluster-{folder.name}-{wish.number}", "name": title}
+    name = client.submit(wish.scenario, **options).id
     write_whole(folder / PARTS, known | {str(wish.number): name})
     return name
 

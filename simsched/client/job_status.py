@@ -1,0 +1,19 @@
+"""What clients see of a job, whether one daemon runs it or a cluster does."""
+
+from msgspec import Struct
+
+
+class JobStatus(Struct):
+    """Times are in seconds from the batch's start."""
+
+    id: str
+    state: str = "queued"
+    exit_code: int | None = None
+    reason: str | None = None
+    attempts: int = 0
+    start: float | None = None
+    end: float | None = None
+    cpus: list[int] = []
+
+
+SHOWN_FIELDS = JobStatus.__struct_fields__
