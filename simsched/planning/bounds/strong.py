@@ -24,11 +24,11 @@ def lower_bound(scenario: Scenario, effort: Effort, upper: float | None = None) 
 
     It is finite, and at least `effort.lower_bound`.
     """
-    record = Record(effort, None, upper)
+    record = Record(effort, step_size(scenario), upper)  # the bound stays on the grid, which trials rely on
     record.offer(effort.lower_bound)
     if record.over and np.isfinite(record.bound):
         return record.bound
-    relaxation, record.step = relax(scenario), step_size(scenario)
+    relaxation = relax(scenario)
     convex = Convex(relaxation, min(150, 200_000 // len(scenario.jobs)), lambda: record.over)
     record.offer(convex_bound(convex))
     for method in _methods(convex, record) if len(scenario.jobs) <= _MOST_JOBS else ():

@@ -1,11 +1,13 @@
 """Bounds whose values can be worked out by hand."""
 
+import random
 import subprocess
 import sys
 from dataclasses import replace
 
 import pytest
 
+from simsched import plan
 from simsched.model import Host, Job, Mode, Power, Speeds
 from simsched.planning.bounds import infeasibility, lower_bound, quick_bound, step_size, suggested_speeds
 from simsched.planning.effort import Effort
@@ -203,3 +205,16 @@ def test_a_budget_that_buys_endless_speed_gives_a_bound_of_zero():
     host = Host(2, speeds=ANY, power=Power(1.001))
     scenario = scenario_of(host, *timed(1, 2), objective="total_completion", energy_budget=1e6)
     assert lower_bound(scenario, Effort()) == pytest.approx(0, abs=1e-50)
+
+
+@pytest.mark.parametrize("objective", ["makespan", "max_lateness"])
+def test_a_known_bound_between_two_steps_is_not_raised_past_the_next(objective):
+    """Refuting 4.5 as if it were a whole value gave 5.5, and so 6. The optimum is 5: 3 + 2 | 2 + 2."""
+    scenario = scenario_of(2, {"time": 3, "due": 0}, *[{"time": 2, "due": 0}] * 3, objective=objective)
+    assert lower_bound(scenario, Effort(lower_bound=4.5)) == 5
+    for seed in range(40):
+        rng = random.Random(seed)
+        jobs = [{"time": rng.randint(1, 9), "cores": rng.randint(1, 2), "due": rng.randint(0, 9)} for _ in range(6)]
+        scenario = scenario_of(2, *jobs, objective=objective)
+        optimum = plan(scenario, "mip").value
+        assert lower_bound(scenario, Effort(lower_bound=optimum - 0.5)) == optimum, seed
