@@ -18,7 +18,7 @@ MOST_CHARTED = 1000  # jobs; a terminal cannot tell more apart
 _BY_INTEREST = ("failed", "interrupted", "running", "suspended", "cancelled", "skipped", "queued", "done")
 
 
-def _counts(batch: "Batch") -> str:
+def job_counts(batch: "Batch") -> str:
     return ", ".join(f"{batch.counts[state]:,} {state}" for state in _BY_INTEREST if state in batch.counts)
 
 
@@ -34,7 +34,7 @@ def _time_taken(batch: "Batch") -> str:
 
 def headline(batch: "Batch") -> str:
     state = f"{batch.state} (simulated)" if batch.simulated else batch.state
-    return " · ".join(filter(None, [f"Batch {batch.id}: {state}", _counts(batch), _time_taken(batch)]))
+    return " · ".join(filter(None, [f"Batch {batch.id}: {state}", job_counts(batch), _time_taken(batch)]))
 
 
 def _table(rows: Sequence[Sequence[str]]) -> None:
@@ -51,9 +51,8 @@ def show_batches(batches: Sequence["Batch"]) -> None:
     rows = [("batch", "state", "submitted", "jobs", "time", "name")]
     for batch in batches:
         submitted = time.strftime("%Y-%m-%d %H:%M", time.localtime(batch.document["submitted"]))
-        name = batch.name if len(batch.name) <= 40 else f"{batch.name[:39]}…"
-        name += " (simulated)" * batch.simulated
-        rows.append((batch.id, batch.state, submitted, _counts(batch), _time_taken(batch), name))
+        name = wording.shortened(batch.name, 40) + " (simulated)" * batch.simulated
+        rows.append((batch.id, batch.state, submitted, job_counts(batch), _time_taken(batch), name))
     _table(rows)
     for problem in dict.fromkeys(filter(None, (batch.document["problem"] for batch in batches))):
         click.echo(f"Held up: {wording.plain(problem)}")
@@ -91,6 +90,12 @@ def _job_row(job: dict[str, Any]) -> tuple[str, ...]:
     return job["id"], job["state"], place, seconds, "; ".join(filter(None, remarks))
 
 
+def metered(batch: "Batch") -> list[str]:
+    if batch.measured_energy is None:
+        return []
+    return [f"The whole machine used {wording.energy(batch.measured_energy)} meanwhile, measured by RAPL."]
+
+
 def _remarks(batch: "Batch") -> list[str]:
     remarks, facts = batch.notes, batch.document
     if len(batch.jobs) > MOST_CHARTED and facts["predicted_makespan"] and facts["makespan"] and not batch.simulated:
@@ -98,8 +103,7 @@ def _remarks(batch: "Batch") -> list[str]:
         remarks.append(f"Predicted {predicted}, actual {actual}; `simsched report {batch.id}` charts both.")
     if batch.simulated and batch.run:
         remarks += batch.run.notes
-    if batch.measured_energy is not None:
-        remarks.append(f"The whole machine used {wording.energy(batch.measured_energy)} meanwhile, measured by RAPL.")
+    remarks += metered(batch)
     if problem := batch.document["problem"]:
         remarks.append(f"Held up: {problem}")
     if error := batch.document["error"]:

@@ -1,29 +1,56 @@
 """The `simsched` program: finds the command, and turns errors into messages and exit statuses."""
 
 import logging
-import pkgutil
 import sys
 from importlib import import_module
 
 import click
 
 from simsched import __version__
-from simsched.cli import commands
+from simsched.cli.usage import complaint
 from simsched.model import SimschedError
+from simsched.model.errors import suggestion
+from simsched.report.wording import plain
+
+INTERRUPTED = 130
+
+# Each is a module of `commands`, which is imported when it is needed.
+TOPICS = {
+    "Plan": ("plan", "simulate", "report"),
+    "Run": ("submit", "status", "wait", "logs", "cancel", "pause", "resume", "retry", "clean"),
+    "Study": ("compare", "tradeoff", "sweep", "generate", "convert"),
+    "This machine": ("profile", "doctor", "daemon", "keys"),
+}
+
+
+def _command(name: str) -> click.Command:
+    command: click.Command = import_module(f"simsched.cli.commands.{name}").command
+    return command
 
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return sorted(module.name for module in pkgutil.iter_modules(commands.__path__))
+        return [name for names in TOPICS.values() for name in names]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in self.list_commands(ctx):
+        names = self.list_commands(ctx)
+        if cmd_name in names:
+            return _command(cmd_name)
+        if ctx.resilient_parsing:
             return None
-        command: click.Command = import_module(f"{commands.__name__}.{cmd_name}").command
-        return command
+        ctx.fail(f"there is no command {cmd_name!r}{suggestion(cmd_name, names)}")
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for topic, names in TOPICS.items():
+            with formatter.section(topic):
+                formatter.write_dl([(name.ljust(8), _command(name).get_short_help_str(100)) for name in names])
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    epilog="Try `simsched plan bus-contention`, a shipped example.",
+)
 @click.version_option(__version__, message="simsched %(version)s")
 def simsched() -> None:
     """Plan a batch of jobs around this machine's cores, memory bus and energy; simulate it; run it."""
@@ -31,8 +58,7 @@ def simsched() -> None:
 
 def _say(label: str, text: str) -> None:
     """Messages quote users' text, which must not reach the terminal as escape codes."""
-    plain = "".join(letter if letter.isprintable() or letter == "\n" else ascii(letter)[1:-1] for letter in text)
-    print(f"simsched: {label}{plain}", file=sys.stderr, flush=True)
+    print(f"simsched: {label}" + "\n".join(map(plain, text.split("\n"))), file=sys.stderr, flush=True)
 
 
 class _Messages(logging.Handler):
@@ -46,7 +72,15 @@ def main() -> None:
     logger.setLevel(logging.INFO)
     logger.propagate = False
     try:
-        simsched(prog_name="simsched")
+        sys.exit(simsched(prog_name="simsched", standalone_mode=False))
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        sys.exit(error.exit_code)
+    except click.UsageError as error:
+        _say("error: ", complaint(error))
+        sys.exit(error.exit_code)
+    except click.Abort:
+        sys.exit(INTERRUPTED)
     except SimschedError as error:
         _say("error: ", str(error))
         sys.exit(error.exit_status)

@@ -1,22 +1,30 @@
 """The arguments and flags that several commands share, so that each means the same everywhere."""
 
 import json
-import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable
 from functools import cache
-from pathlib import Path
+from importlib import import_module
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
+from click.core import ParameterSource
 
-from simsched.formats.units import parse_duration, parse_joules
-from simsched.model import OBJECTIVES, InputError, Scenario
+from simsched.cli.values import Joules as Joules
+from simsched.cli.values import OneOf, Seconds, Target, Whole
+from simsched.formats.writing import PLAN_FORMATS, plan_format
+from simsched.model import OBJECTIVES, Scenario
 
 if TYPE_CHECKING:
     from rich.console import Console
 
 Command = TypeVar("Command", bound=Callable[..., Any])
+
+# The names under which `scenario_options` and `planning_options` arrive: keywords of `load` and of `plan`.
+LOADING = ("format", "encoding", "cores", "objective")
+PLANNING = ("algorithm", "time_limit", "evaluations", "seed", "parameters")
+
+STANDARD_OUTPUT_TAKEN = "--json takes standard output, so the result needs a file: give -o FILE"
 
 
 def together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
@@ -28,120 +36,119 @@ def together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
     return apply
 
 
-class _Amount(click.ParamType):
-    """An amount above 0, as a plain number or with a unit."""
+class _Listing(click.Option):
+    """Its help lists names that are slow to import, and so are fetched only when it is shown."""
 
-    parse: Callable[[str], float]
+    def __init__(self, *arguments: Any, names: Callable[[], Iterable[str]], **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self._names = names
 
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
-        try:
-            amount = self.parse(str(value))
-        except ValueError as error:
-            self.fail(f"it {error}", param, ctx)
-        if not 0 < amount < math.inf:
-            self.fail(f"{value!r} must be above 0 and finite", param, ctx)
-        return amount
+    def get_help_record(self, ctx: click.Context) -> tuple[str, str] | None:
+        record = super().get_help_record(ctx)
+        return record and (record[0], record[1].format(", ".join(self._names())))
 
 
-class Seconds(_Amount):
-    name, parse = "seconds", staticmethod(parse_duration)
-
-
-class Joules(_Amount):
-    name, parse = "joules", staticmethod(parse_joules)
-
-
-class Whole(click.ParamType):
-    """A whole number within limits. Unlike click's ranges, it leaves them out of the help and names them in words."""
-
-    name = "integer"
-
-    def __init__(self, least: int = 1, most: int = 2**63 - 1) -> None:
-        self.least, self.most = least, most
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
-        try:
-            number = int(value)
-        except ValueError:
-            self.fail(f"{value!r} is not a whole number", param, ctx)
-        if not self.least <= number <= self.most:
-            limit = f"least {self.least}" if number < self.least else f"most {self.most}"
-            self.fail(f"it must be at {limit}, not {number}", param, ctx)
-        return number
-
-
-def _parameters(ctx: click.Context, param: click.Parameter, settings: tuple[str, ...]) -> dict[str, str]:
+def _settings(ctx: click.Context, param: click.Parameter, settings: tuple[str, ...]) -> dict[str, str]:
     for setting in settings:
         if "=" not in setting:
-            raise click.BadParameter(f"{setting!r} is not NAME=VALUE")
+            raise click.BadParameter(f"it must be NAME=VALUE, not {setting!r}")
     return dict(setting.split("=", 1) for setting in settings)
 
 
+def set_option(name: str, help: str) -> Callable[[Command], Command]:
+    words = f"{help} May be repeated."
+    return click.option("--set", name, multiple=True, callback=_settings, metavar="NAME=VALUE", help=words)
+
+
+def file_option(*names: str, help: str, stdout: bool = False) -> Callable[[Command], Command]:
+    """A file to write. With `stdout`, it may be `-`."""
+    return click.option(*names, type=Target(stdout), help=help)
+
+
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON document and nothing else.")
+html_option = file_option("--html", help="Also write a page with charts to this file.")
 
-# They arrive as `format` and `encoding`.
 reading_options = together(
-    click.option("--format", metavar="NAME", help="The scenario's format, if it is not detected rightly."),
-    click.option("--encoding", metavar="NAME", help="The file's code page, such as cp1252, if it is not Unicode."),
+    click.option(
+        "--format",
+        cls=_Listing,
+        names=lambda: import_module("simsched.formats.reading").FORMATS,
+        metavar="NAME",
+        help="The scenario's format: {}. [default: detected]",
+    ),
+    click.option("--encoding", metavar="NAME", help="The scenario's code page, such as cp1252. [default: detected]"),
 )
-cores_option = click.option("--cores", type=Whole(), metavar="N", help="Plan for this many cores.")
+cores_option = click.option("--cores", type=Whole(), metavar="N", help="The number of cores. [default: the scenario's]")
 objective_option = click.option(
-    "--objective", type=click.Choice(OBJECTIVES), metavar="NAME", help=f"{', '.join(OBJECTIVES)}."
+    "--objective",
+    type=OneOf(OBJECTIVES),
+    metavar="NAME",
+    help=f"What to minimise: {', '.join(OBJECTIVES)}. [default: the scenario's]",
 )
-
-# They arrive as `format`, `encoding`, `cores` and `objective`: the keywords of `load`.
 scenario_options = together(reading_options, cores_option, objective_option)
 
 # They arrive as `output` and `to`: the path and the format of `write_plan`.
 output_options = together(
-    click.option(
-        "-o", "--output", type=click.Path(dir_okay=False, allow_dash=True), help="Also write the result to this file."
-    ),
-    click.option("--to", metavar="FORMAT", help="json, csv, batsim or trace. [default: by the file's name]"),
+    file_option("-o", "--output", help="Also write the result to this file; - is standard output.", stdout=True),
+    click.option("--to", type=OneOf(PLAN_FORMATS), help="The format to write. [default: by the file's name]"),
 )
 
-# They arrive as `time_limit`, `evaluations` and `seed`: keywords of `plan`.
-effort_options = together(
-    click.option("--time-limit", type=Seconds(), help="Time to plan for. By default it follows the batch's length."),
-    click.option(
-        "--evaluations",
-        type=Whole(),
-        metavar="N",
-        help="Stop after N candidates. Without --time-limit, a seed then always gives the same plan.",
-    ),
-    click.option("--seed", type=Whole(0), default=0, metavar="N", help="The search's seed."),
-)
 
-# The same, with `algorithm` and `parameters`.
-planning_options = together(
-    click.option("-a", "--algorithm", default="auto", metavar="NAME", help="auto (the default), list, greedy, ea, …"),
-    effort_options,
-    click.option(
-        "--set",
-        "parameters",
-        multiple=True,
-        callback=_parameters,
-        metavar="NAME=VALUE",
-        help="Set a parameter of the algorithm. May be repeated.",
-    ),
+def _effort_options(time_help: str) -> Callable[[Command], Command]:
+    return together(
+        click.option("--time-limit", type=Seconds(), help=time_help),
+        click.option(
+            "--evaluations",
+            type=Whole(),
+            metavar="N",
+            help="Stop after N candidates. Without --time-limit, a seed then always gives the same plan.",
+        ),
+        click.option("--seed", type=Whole(0), default=0, metavar="N", help="The random seed. [default: 0]"),
+    )
+
+
+def effort_options_each(seconds: float) -> Callable[[Command], Command]:
+    """For a command that plans several times. The command applies this default itself."""
+    return _effort_options(f"Time for each run. [default: {seconds:g}s]")
+
+
+effort_options = _effort_options("Time to plan for, such as 10s or 2m. [default: by the batch's length]")
+algorithm_option = click.option(
+    "-a",
+    "--algorithm",
+    cls=_Listing,
+    names=lambda: import_module("simsched.planning.table").PLANNERS,
+    default="auto",
+    metavar="NAME",
+    help="The algorithm: {}. [default: auto]",
 )
+parameters_option = set_option("parameters", "Set a parameter of the algorithm.")
+planning_options = together(algorithm_option, effort_options, parameters_option)
+
+
+def take(options: dict[str, Any], *names: str) -> dict[str, Any]:
+    return {name: options.pop(name) for name in names}
+
+
+def refuse_flags(names: Collection[str], why: str) -> None:
+    """Refuse any of these flags that the command line has."""
+    context = click.get_current_context()
+    for flag in context.command.params:
+        if flag.name in names and context.get_parameter_source(flag.name) is ParameterSource.COMMANDLINE:
+            raise click.UsageError(f"{flag.opts[-1]} does not apply: {why}")
 
 
 def load_scenario(source: str, options: dict[str, Any]) -> Scenario:
     """Load the scenario, taking the values of `scenario_options` out of `options`."""
     from simsched.profiling.loading import load
 
-    return load(source, **{key: options.pop(key) for key in ("format", "encoding", "cores", "objective")})
+    return load(source, **take(options, *LOADING))
 
 
 def destination(output: str | None, to: str | None, as_json: bool) -> tuple[str | None, str]:
     """Where and in what format `output_options` ask for the result. A format alone means standard output, `-`."""
-    from simsched.formats.writing import plan_format
-
-    if output == "-" and as_json:
-        raise click.UsageError("--json and -o - cannot both have standard output")
-    if output and not Path(output).absolute().parent.is_dir():  # better now than after a long search
-        raise InputError(f"{output}: cannot write it: there is no such folder")
+    if as_json and (output == "-" or (not output and to not in (None, "json"))):
+        raise click.UsageError(STANDARD_OUTPUT_TAKEN)
     output = output or ("-" if to and not as_json else None)
     return output, plan_format(output or "-", to)
 

@@ -1,5 +1,6 @@
-"""Showing how a long search stands."""
+"""Showing how long work stands: live on a terminal, and otherwise as a line every few seconds."""
 
+import logging
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,6 +12,18 @@ if TYPE_CHECKING:
     from simsched.planning.effort import Status
 
 _SECONDS_BETWEEN_LOG_LINES = 5.0
+
+
+def _now_and_then() -> Callable[[str], None]:
+    shown = time.monotonic()
+
+    def log(line: str) -> None:
+        nonlocal shown
+        if time.monotonic() - shown >= _SECONDS_BETWEEN_LOG_LINES:
+            shown = time.monotonic()
+            logging.getLogger("simsched").info("%s", line)
+
+    return log
 
 
 def _line(status: "Status") -> str:
@@ -26,17 +39,24 @@ def _line(status: "Status") -> str:
 
 @contextmanager
 def search_progress() -> Iterator[Callable[["Status"], None]]:
-    """A live line on a terminal, and otherwise a line every few seconds."""
-    console, shown = err(), time.monotonic()
-
-    def log(status: "Status") -> None:
-        nonlocal shown
-        if time.monotonic() - shown >= _SECONDS_BETWEEN_LOG_LINES:
-            shown = time.monotonic()
-            console.print(_line(status))
-
-    if not console.is_terminal:
-        yield log
+    if not err().is_terminal:
+        log = _now_and_then()
+        yield lambda status: log(_line(status))
         return
-    with console.status("planning") as live:
+    with err().status("planning") as live:
         yield lambda status: live.update(f"{_line(status)} · Ctrl-C takes the best so far")
+
+
+@contextmanager
+def counting(label: str) -> Iterator[Callable[[int, int], None]]:
+    """The function takes how many are done, and of how many."""
+    if not err().is_terminal:
+        log = _now_and_then()
+        yield lambda done, total: log(f"{label}: {done:,} of {total:,}")
+        return
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
+
+    columns = (label, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TimeRemainingColumn())
+    with Progress(*columns, console=err(), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -1,5 +1,6 @@
 """Writing a file without ever leaving half of one."""
 
+import json
 import os
 import shutil
 import sys
@@ -34,3 +35,8 @@ def saving(path: str | Path, encoding: str = "utf-8") -> Iterator[TextIO]:
     finally:
         if not direct:
             draft.unlink(missing_ok=True)
+
+
+def save_json(document: object, path: str | Path) -> None:
+    with saving(path) as file:
+        file.write(json.dumps(document, allow_nan=False) + "\n")

@@ -1,41 +1,43 @@
-"""Writing a scenario's document as YAML or JSON, with a job to a line where it fits."""
+"""Writing a scenario's document as YAML or JSON, with a line for each job."""
 
 import json
 from typing import Any, TextIO
 
 import yaml
 
+from simsched.formats.saving import saving
 from simsched.model import InputError
 
 _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
-_JOBS_AT_ONCE = 1000
 
 
-def write_yaml(document: dict[str, Any], file: TextIO) -> None:
+def write_scenario(document: dict[str, Any], path: str, format: str | None = None) -> None:
+    """In the format that is named, else as JSON if the file's name says so, else as YAML."""
     head, jobs = {key: value for key, value in document.items() if key != "jobs"}, document["jobs"]
-    style: dict[str, Any] = {"sort_keys": False, "allow_unicode": True, "width": 1 << 30}
+    as_json = format == "json" or (format is None and path.lower().endswith(".json"))
+    with saving(path) as file:
+        (_write_json if as_json else _write_yaml)(head, jobs, file)
+
+
+def _write_yaml(head: dict[str, Any], jobs: list[Any], file: TextIO) -> None:
+    file.writelines(f"{key}: {_yaml_line(value)}\n" for key, value in head.items())
+    file.write("jobs:\n")
+    file.writelines(f"  - {_yaml_line(job)}\n" for job in jobs)
+
+
+def _yaml_line(value: Any) -> str:
+    """Inside a list, since PyYAML ends a lone scalar with a marker."""
+    style: dict[str, Any] = {"default_flow_style": True, "sort_keys": False, "allow_unicode": True, "width": 1 << 30}
     try:
-        for key, value in _tidy(head).items():
-            file.write(yaml.dump({key: value}, Dumper=_DUMPER, default_flow_style=_block_or_mixed(value), **style))
-        file.write("jobs:\n")
-        for first in range(0, len(jobs), _JOBS_AT_ONCE):
-            some = _tidy(jobs[first : first + _JOBS_AT_ONCE])
-            file.write(yaml.dump(some, Dumper=_DUMPER, default_flow_style=None, **style))
+        return yaml.dump([_tidy(value)], Dumper=_DUMPER, **style).strip()[1:-1]
     except UnicodeError:
         raise InputError("the scenario holds bytes that are not text, which YAML cannot; write it as JSON") from None
 
 
-def write_json(document: dict[str, Any], file: TextIO) -> None:
-    head = json.dumps(_tidy({key: value for key, value in document.items() if key != "jobs"}))
-    file.write(f'{head[:-1]}, "jobs": [')
-    for count, job in enumerate(document["jobs"]):
-        file.write(f"{',' if count else ''}\n  {json.dumps(_tidy(job))}")
+def _write_json(head: dict[str, Any], jobs: list[Any], file: TextIO) -> None:
+    file.write(f'{json.dumps(_tidy(head))[:-1]}, "jobs": [')
+    file.writelines(f"{',' if count else ''}\n  {json.dumps(_tidy(job))}" for count, job in enumerate(jobs))
     file.write("\n]}\n")
-
-
-def _block_or_mixed(value: Any) -> bool | None:
-    """Left to itself, PyYAML would put a lone `key: scalar` in braces."""
-    return None if isinstance(value, dict) else False
 
 
 def _tidy(value: Any) -> Any:

@@ -1,12 +1,11 @@
 """Writing a plan, a simulation or an observed run in any format."""
 
-import json
 from collections.abc import Iterable
 from pathlib import Path
 
-from simsched.formats.saving import saving
+from simsched.formats.saving import save_json, saving
 from simsched.model import InputError, Plan, Scenario
-from simsched.model.errors import suggestion
+from simsched.model.checks import check_choice
 
 PLAN_FORMATS = ("json", "csv", "batsim", "trace")
 _ENDINGS = {"jobs.csv": "batsim", ".csv": "csv", "trace.json": "trace", ".trace": "trace"}
@@ -14,15 +13,13 @@ _ENDINGS = {"jobs.csv": "batsim", ".csv": "csv", "trace.json": "trace", ".trace"
 
 def plan_format(path: str | Path, format: str | None = None) -> str:
     """The format that is named, else the one that the file's name implies, else JSON."""
+    if format is not None:
+        check_choice("the format", format, PLAN_FORMATS)
+        return format
     name = Path(path).name.lower()
-    if format is None and name.endswith((".html", ".htm")):
+    if name.endswith((".html", ".htm")):
         raise InputError(f"{path}: for a page, use `simsched report`")
-    if format is None:
-        return next((format for ending, format in _ENDINGS.items() if name.endswith(ending)), "json")
-    if format not in PLAN_FORMATS:
-        hint = suggestion(format, PLAN_FORMATS)
-        raise InputError(f"a plan is written as one of {', '.join(PLAN_FORMATS)}, not {format!r}{hint}")
-    return format
+    return next((format for ending, format in _ENDINGS.items() if name.endswith(ending)), "json")
 
 
 def write_plan(
@@ -32,12 +29,13 @@ def write_plan(
     from simsched.formats import plan_json, plan_tables
 
     format = plan_format(path, format)
+    if format == "json":
+        save_json(plan_json.plan_to_document(plan), path)
+        return
     # Without a byte-order mark, Excel reads a CSV file in the local code page.
     marked = format == "csv" and not all(job.id.isascii() for job in scenario.jobs)
     with saving(path, "utf-8-sig" if marked else "utf-8") as file:
-        if format == "json":
-            file.write(json.dumps(plan_json.plan_to_document(plan), allow_nan=False) + "\n")
-        elif format == "csv":
+        if format == "csv":
             plan_tables.write_csv(scenario, plan, file)
         elif format == "batsim":
             plan_tables.write_batsim(scenario, plan, file, failed)

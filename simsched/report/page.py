@@ -11,6 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from simsched import __version__
 from simsched.formats.saving import saving
+from simsched.report.wording import wordy_columns
 
 BLUE, ORANGE, GREY, INK = "#2f78b7", "#e8871e", "#7b8794", "#1c2530"
 FONT = "system-ui, sans-serif"
@@ -46,6 +47,7 @@ def write_page(path: str | Path, template: str, charts: Mapping[str, Any], **con
     templates = Environment(
         loader=PackageLoader("simsched.report", "assets"), autoescape=True, undefined=StrictUndefined
     )
+    templates.globals["wordy_columns"] = wordy_columns
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     library = "\n".join(Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw)
     items = {target: json_item(own) for target, own in charts.items()}

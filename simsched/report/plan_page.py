@@ -1,11 +1,10 @@
 """The report on a plan, and on its run if it had one."""
 
-import shlex
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from simsched.formats.timeline import timeline
-from simsched.model import InputError, Job, Plan, Power, Scenario
+from simsched.model import InputError, Plan, Power, Scenario
 from simsched.report import wording
 from simsched.report.accuracy import accuracy_chart, accuracy_tables
 from simsched.report.bottleneck import Bottleneck, find_bottleneck
@@ -42,7 +41,7 @@ def write_report(
     )
     jobs = {
         "names": [wording.plain(job.id[:_LONGEST_TEXT]) for job in scenario.jobs],
-        "commands": [wording.plain(_command(job)[:_LONGEST_TEXT]) for job in scenario.jobs],
+        "commands": [wording.plain(wording.command(job)[:_LONGEST_TEXT]) for job in scenario.jobs],
         "speeds": any(piece.speed != 1 for piece in plan.pieces),
     }
     if scenario.host.power == Power() and plan.objective != "energy" and not scenario.energy_budget:
@@ -65,12 +64,6 @@ def write_report(
         meters=[curve._asdict() for curve in curves],
     )
     return bottleneck
-
-
-def _command(job: Job) -> str:
-    if job.kernel:
-        return f"{job.kernel}, size {job.size}, repeat {job.repeat}"
-    return job.run if isinstance(job.run, str) else shlex.join(job.run or ())
 
 
 def _lead(scenario: Scenario, plan: Plan) -> str:

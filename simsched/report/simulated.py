@@ -8,6 +8,7 @@ from rich.text import Text
 
 from simsched.model import BUS_CAPACITY, Plan, Scenario
 from simsched.report import wording
+from simsched.report.text_tables import cell, labelled
 from simsched.simulation.noise import Forecast
 from simsched.simulation.replay import Simulation
 
@@ -16,7 +17,7 @@ COLUMNS = {"p5": "5%", "p50": "median", "p90": "90%", "p95": "95%", "max": "wors
 
 
 def show_meters(replay: Simulation, plan: Plan, console: Console) -> None:
-    table = _grid()
+    table = labelled()
     if plan.makespan > 0 and not math.isclose(plan.makespan, replay.makespan, rel_tol=1e-4):
         change = wording.change(plan.makespan, replay.makespan)
         table.add_row("against the plan", f"{change} on its makespan of {wording.duration(plan.makespan)}")
@@ -52,7 +53,7 @@ def show_forecast(scenario: Scenario, replay: Plan, forecast: Forecast, console:
 
 
 def _show_chances(forecast: Forecast, console: Console) -> None:
-    table = _grid()
+    table = labelled()
     limits = {
         "deadline missed": forecast.deadline_missed,
         "energy budget exceeded": forecast.budget_missed,
@@ -63,16 +64,9 @@ def _show_chances(forecast: Forecast, console: Console) -> None:
             table.add_row(label, f"in {wording.percent(chance)} of the runs")
     late = sorted((job for job, chance in forecast.due_missed.items() if chance), key=lambda j: -forecast.due_missed[j])
     for job in late[:MOST_ROWS]:
-        name = wording.plain(job).encode(console.encoding, "replace").decode(console.encoding)
-        table.add_row(Text(f"  by {name}"), f"in {wording.percent(forecast.due_missed[job])}")
+        table.add_row(cell(f"  by {job}", console), f"in {wording.percent(forecast.due_missed[job])}")
     if len(late) > MOST_ROWS:
         table.add_row(f"  by {len(late) - MOST_ROWS:,} more", "see --json")
     if table.row_count:
         console.print()
         console.print(table)
-
-
-def _grid() -> Table:
-    table = Table.grid(padding=(0, 2))
-    table.add_column(style="dim", no_wrap=True, max_width=40)
-    return table

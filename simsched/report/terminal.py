@@ -1,4 +1,4 @@
-"""Plans and outcomes in the terminal. Users' text goes out as `Text`, which has no markup."""
+"""Plans and outcomes in the terminal."""
 
 from collections.abc import Iterator
 
@@ -10,6 +10,7 @@ from simsched.model import Plan, Scenario
 from simsched.report import wording
 from simsched.report.outcome import compare_jobs, job_rows, total_rows
 from simsched.report.text_gantt import text_gantt
+from simsched.report.text_tables import cell, encodable, labelled
 
 
 def show_plan(scenario: Scenario, plan: Plan, console: Console) -> None:
@@ -18,11 +19,10 @@ def show_plan(scenario: Scenario, plan: Plan, console: Console) -> None:
     console.print(Text(f"{size}, planned by {wording.plain(plan.algorithm)}", "bold"))
     _show_gantt(scenario, plan, console, plan.makespan)
     console.print()
-    table = Table.grid(padding=(0, 2))
-    table.add_column(style="dim", no_wrap=True)
+    table = labelled()
     for label, headline, detail in _figures(scenario, plan):
         words = Text.assemble((headline, "bold"), "  " * bool(headline and detail), wording.plain(detail))
-        table.add_row(label, _encodable(words, console))
+        table.add_row(label, encodable(words, console))
     console.print(table)
 
 
@@ -43,7 +43,7 @@ def show_outcome(scenario: Scenario, plan: Plan, run: Plan, console: Console) ->
         table.add_column(heading, justify="right")
     worst = job_rows(scenario, jobs)
     for name, *cells in worst:
-        table.add_row(_encodable(Text(name), console), *cells)
+        table.add_row(cell(name, console), *cells)
     for cells in total_rows(plan, run, whole=whole):
         table.add_row(*cells, style="bold")
     console.print(table)
@@ -52,7 +52,7 @@ def show_outcome(scenario: Scenario, plan: Plan, run: Plan, console: Console) ->
     if not whole:
         console.print(Text(f"Only {len(jobs):,} of {len(scenario.jobs):,} jobs ran.", "dim"))
     for note in run.notes:
-        console.print(_encodable(Text(wording.plain(note), "dim"), console))
+        console.print(cell(note, console, "dim"))
 
 
 def _figures(scenario: Scenario, plan: Plan) -> Iterator[tuple[str, str, str]]:
@@ -78,9 +78,4 @@ def _figures(scenario: Scenario, plan: Plan) -> Iterator[tuple[str, str, str]]:
 
 def _show_gantt(scenario: Scenario, plan: Plan, console: Console, span: float, *, observed: bool = False) -> None:
     for row in text_gantt(scenario, plan, console.width, span, observed=observed):
-        console.print(_encodable(row, console), no_wrap=True, overflow="crop")
-
-
-def _encodable(text: Text, console: Console) -> Text:
-    text.plain = text.plain.encode(console.encoding, "replace").decode(console.encoding)
-    return text
+        console.print(encodable(row, console), no_wrap=True, overflow="crop")

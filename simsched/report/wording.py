@@ -1,8 +1,11 @@
 """Figures and users' text as people read them, for the terminal and the page alike."""
 
 import math
+import re
+import shlex
+from collections.abc import Sequence
 
-from simsched.model import Plan, Scenario
+from simsched.model import Job, Plan, Scenario
 
 OBJECTIVE_NAMES = {
     "makespan": "makespan",
@@ -12,11 +15,28 @@ OBJECTIVE_NAMES = {
     "total_tardiness": "total tardiness",
     "energy": "energy",
 }
+_FIGURE = re.compile(r"\?|\(?[-+]?[0-9][0-9.,e+-]*(?:%|×\)?| (?:s|ms|min|h|d|of|[kMG]?[JB]|KB)\b.{0,10})?")
 
 
 def plain(text: str) -> str:
     """Text with its control characters spelt out, so that it cannot steer a terminal."""
     return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def shortened(text: str, most: int) -> str:
+    return text if len(text) <= most else f"{text[: most - 1]}…"
+
+
+def command(job: Job) -> str:
+    if job.kernel:
+        return f"{job.kernel}, size {job.size}, repeat {job.repeat}"
+    return job.run if isinstance(job.run, str) else shlex.join(job.run or ())
+
+
+def wordy_columns(header: Sequence[str], rows: Sequence[Sequence[object]]) -> list[bool]:
+    """Which columns of a table to align left: the first, unless it holds quantities, and those without any."""
+    found = [[bool(_FIGURE.fullmatch(str(row[at]))) for row in rows if row[at] != ""] for at in range(len(header))]
+    return [not (any if at else all)(figures) or not figures for at, figures in enumerate(found)]
 
 
 def number(value: float) -> str:

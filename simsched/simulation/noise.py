@@ -45,7 +45,7 @@ def forecast(
     runs: int = 200,
     *,
     seed: int = 0,
-    progress: Callable[[], None] = lambda: None,
+    progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Forecast:
     """Each job's time is multiplied by its own log-normal factor, with mean 1 and standard deviation `noise`."""
     check_number("noise", noise)
@@ -64,7 +64,7 @@ def forecast(
         missed = [job for job, due in dues.items() if ends[job] > due * (1 + TOLERANCE)]
         late.update(missed)
         runs_late += bool(missed)
-        progress()
+        progress(len(figures), runs)
     values, makespans, energies = zip(*figures, strict=True)
     return Forecast(
         noise,

@@ -57,4 +57,4 @@ def test_a_plan_that_does_not_fit_is_bad_input(simulate):
 def test_planning_flags_beside_a_plan_are_refused(simulate):
     done = simulate("--plan", "plan.json", "-a", "greedy")
     assert done.returncode == 2
-    assert "--algorithm is for planning" in done.stderr
+    assert "--algorithm does not apply" in done.stderr

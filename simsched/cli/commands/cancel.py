@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 @json_option
 @with_client
 def command(client: "Client", batch: str, job: str | None, as_json: bool) -> None:
-    """End a batch, or one job and those that come after it.
+    """End a batch, or one job and those after it.
 
     Every process of a running job gets TERM, and KILL 5 seconds later.
     """

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 import click
 
 from simsched.cli.batches import with_client
-from simsched.cli.options import Seconds, json_option, print_json
+from simsched.cli.options import Seconds, json_option, print_json, refuse_flags
+from simsched.report.wording import counted
 
 if TYPE_CHECKING:
     from simsched.client.client import Client
@@ -20,11 +21,12 @@ if TYPE_CHECKING:
 def command(
     client: "Client", batches: tuple[str, ...], older_than: float | None, keep_failed: bool, as_json: bool
 ) -> None:
-    """Delete finished batches and their logs: those named, or else all. What was learnt of job times stays."""
-    from simsched.report.wording import counted
+    """Delete finished batches and their logs.
 
-    if batches and (older_than or keep_failed):
-        raise click.UsageError("name the batches, or choose them with flags, not both")
+    It deletes those named, or else all. What was learnt of job times stays.
+    """
+    if batches:
+        refuse_flags(("older_than", "keep_failed"), "the batches are named")
     deleted = client.clean(batches, older_than=older_than or 0.0, keep_failed=keep_failed)
     if as_json:
         print_json({"version": 1, "deleted": deleted})

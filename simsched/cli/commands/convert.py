@@ -5,24 +5,27 @@ from typing import Any
 
 import click
 
-from simsched.cli.options import scenario_options
+from simsched.cli.options import file_option, scenario_options
+from simsched.cli.values import OneOf
 
 
 @click.command("convert")
 @click.argument("source", metavar="SCENARIO")
 @scenario_options
-@click.option("-o", "--output", default="-", metavar="FILE", help="Write here. [default: standard output]")
-@click.option("--to", type=click.Choice(["yaml", "json"]), help="[default: json for a .json file, else yaml]")
-@click.option("--json", "as_json", is_flag=True, help="The same as --to json.")
-def command(source: str, output: str, to: str | None, as_json: bool, **options: Any) -> None:
-    """Write a file of any format that simsched reads as a scenario."""
+@file_option("-o", "--output", help="Write to this file. [default: standard output]", stdout=True)
+@click.option("--to", type=OneOf(["yaml", "json"]), help="The format to write. [default: by the file's name]")
+@click.option("--json", "as_json", is_flag=True, help="Short for --to json.")
+def command(source: str, output: str | None, to: str | None, as_json: bool, **options: Any) -> None:
+    """Write a scenario of any format as YAML or JSON.
+
+    SCENARIO is a file, - for standard input, or the name of a shipped example.
+    """
     from simsched.formats.conversion import convert
-    from simsched.formats.saving import saving
-    from simsched.formats.scenario_text import write_json, write_yaml
+    from simsched.formats.scenario_text import write_scenario
     from simsched.profiling.estimates import ThisMachine
 
+    if as_json and to == "yaml":
+        raise click.UsageError("--json and --to yaml do not go together")
     with closing(ThisMachine(options["cores"])) as machine:
         document = convert(source, machine, **options)
-    to = to or ("json" if as_json or output.lower().endswith(".json") else "yaml")
-    with saving(output) as file:
-        (write_json if to == "json" else write_yaml)(document, file)
+    write_scenario(document, output or "-", "json" if as_json else to)

@@ -15,15 +15,21 @@ if TYPE_CHECKING:
 
 @click.group("daemon")
 def command() -> None:
-    """Start, stop or ask about the daemon. Other commands start it when they need it."""
+    """Start, stop or ask about the daemon.
+
+    Other commands start it when they need it.
+    """
 
 
 @command.command()
-@click.option("--listen", metavar="tcp://ADDRESS:PORT", help="Also serve the clients that `simsched keys` allows.")
+@click.option("--listen", metavar="ADDRESS", help="Also serve the clients of `simsched keys` at tcp://HOST:PORT.")
 @click.option("--dvfs", is_flag=True, help="Set each job's CPU frequency as planned, and restore it afterwards.")
 @json_option
 def start(listen: str | None, dvfs: bool, as_json: bool) -> None:
-    """Start the daemon in the background. Its flags hold, across crashes too, until `daemon stop`."""
+    """Start the daemon in the background.
+
+    Its flags hold, across crashes too, until `daemon stop`.
+    """
     from simsched.client.client import Client
     from simsched.client.folder import Folder
     from simsched.client.starting import start_daemon
@@ -42,7 +48,10 @@ def start(listen: str | None, dvfs: bool, as_json: bool) -> None:
 @json_option
 @with_client
 def stop(client: "Client", cancel: bool, as_json: bool) -> None:
-    """Stop the daemon. Running jobs go on; queued ones wait for the next daemon, which adopts them all."""
+    """Stop the daemon.
+
+    Running jobs go on; queued ones wait for the next daemon, which adopts them all.
+    """
     for batch in [client.cancel(batch) for batch in client.batches(0)] if cancel else ():
         client.wait(batch)
     about = client.stop_daemon()

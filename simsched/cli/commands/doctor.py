@@ -1,4 +1,4 @@
-"""`simsched doctor`."""
+"""`simsched doctor`"""
 
 import click
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from simsched.cli.options import json_option, print_json
+from simsched.cli.options import file_option, json_option, print_json
 
 if TYPE_CHECKING:
     from simsched.client.keys import Keyring
@@ -20,20 +20,23 @@ def _keyring() -> "Keyring":
 
 @click.group("keys")
 def command() -> None:
-    """Choose which clients may reach this machine's daemon over TCP. A key's holder can run commands as you."""
+    """Choose who may reach the daemon over TCP.
+
+    Whoever holds a key can run commands as you.
+    """
 
 
 @command.command()
 @click.argument("name")
-@click.option("-o", "--output", type=click.Path(dir_okay=False, path_type=Path), help="[default: NAME.key]")
-def add(name: str, output: Path | None) -> None:
+@file_option("-o", "--output", help="Write the key to this file. [default: NAME.key]")
+def add(name: str, output: str | None) -> None:
     """Allow a new client, and write the key file that it needs."""
-    output = output or Path(f"{name}.key")
-    _keyring().add(name, output)
+    output = output or f"{name}.key"
+    _keyring().add(name, Path(output))
     shown = click.format_filename(output)
     click.echo(f"Wrote {shown}. Keep it secret, and move it to the client's machine.")
-    click.echo("  here:   simsched daemon start --listen tcp://ADDRESS:PORT")
-    click.echo(f"  there:  simsched status --connect tcp://ADDRESS:PORT --key {shown}")
+    click.echo("  here:   simsched daemon start --listen tcp://HOST:PORT")
+    click.echo(f"  there:  simsched status --connect tcp://HOST:PORT --key {shown}")
 
 
 @command.command("list")

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from simsched.cli.batches import INTERRUPTED, with_client
+from simsched.cli.batches import with_client
 
 if TYPE_CHECKING:
     from simsched.client.client import Client
@@ -17,10 +17,10 @@ if TYPE_CHECKING:
 @click.option("-f", "--follow", is_flag=True, help="Go on printing until the job ends.")
 @with_client
 def command(client: "Client", batch: str, job: str | None, follow: bool) -> None:
-    """Print a job's output and errors, byte for byte. JOB may be left out if the batch has only one."""
-    try:
-        for chunk in client.logs(batch, job, follow=follow):
-            sys.stdout.buffer.write(chunk)
-            sys.stdout.buffer.flush()
-    except KeyboardInterrupt:
-        sys.exit(INTERRUPTED)
+    """Print a job's output and errors, byte for byte.
+
+    JOB may be left out if the batch has only one.
+    """
+    for chunk in client.logs(batch, job, follow=follow):
+        sys.stdout.buffer.write(chunk)
+        sys.stdout.buffer.flush()

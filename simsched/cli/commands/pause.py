@@ -16,5 +16,8 @@ if TYPE_CHECKING:
 @json_option
 @with_client
 def command(client: "Client", batch: str, as_json: bool) -> None:
-    """Suspend a batch's running jobs, and start no more until `resume`. Other batches get its cores."""
+    """Suspend a batch until `resume`.
+
+    Its running jobs are stopped, no more start, and other batches get its cores.
+    """
     acknowledge(client.pause(batch), as_json)

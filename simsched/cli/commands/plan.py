@@ -6,13 +6,14 @@ import click
 
 from simsched.cli import options as shared
 from simsched.cli.cluster import cluster_option, plan_on
+from simsched.formats.writing import write_plan
 
 
 @click.command("plan")
 @click.argument("source", metavar="SCENARIO")
 @shared.scenario_options
 @shared.planning_options
-@click.option("--start-from", metavar="PLAN", help="Improve on an earlier plan.")
+@click.option("--start-from", metavar="FILE", help="Improve on this earlier plan.")
 @click.option("--workers", type=shared.Whole(), metavar="N", help="Search on N threads. [default: every core]")
 @cluster_option("Search in islands on")
 @shared.output_options
@@ -26,10 +27,12 @@ def command(
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Plan a batch. SCENARIO is a file, or - for standard input."""
+    """Plan a batch, and show how far from the best it can be.
+
+    SCENARIO is a file, - for standard input, or the name of a shipped example.
+    """
     from simsched.cli.progress import search_progress
     from simsched.formats.plan_json import plan_to_document, read_plan
-    from simsched.formats.writing import write_plan
     from simsched.planning.planner import plan
 
     output, written_as = shared.destination(output, to, as_json)

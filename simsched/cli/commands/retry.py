@@ -18,7 +18,10 @@ if TYPE_CHECKING:
 @json_option
 @with_client
 def command(client: "Client", batch: str, cancelled: bool, wait: bool, as_json: bool) -> None:
-    """Run a batch's failed, interrupted and skipped jobs again, as they were submitted."""
+    """Run a batch's failed jobs again.
+
+    The interrupted and skipped ones run too, all as they were submitted.
+    """
     again = client.retry(batch, cancelled=cancelled)
     if wait:
         wait_and_show(client, again.id, as_json)

@@ -1,25 +1,17 @@
 """`simsched simulate`"""
 
-import json
 import logging
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import click
-from click.core import ParameterSource
 
-from simsched.cli.options import (
-    Whole,
-    destination,
-    err,
-    json_option,
-    load_scenario,
-    out,
-    output_options,
-    planning_options,
-    print_json,
-    scenario_options,
-)
-from simsched.model import InputError, Plan, Scenario
+from simsched.cli import options as shared
+from simsched.cli.progress import counting
+from simsched.cli.values import Fraction, Whole
+from simsched.formats.saving import save_json
+from simsched.formats.writing import write_plan
+from simsched.model import Plan, Scenario
 
 if TYPE_CHECKING:
     from simsched.simulation.noise import Forecast
@@ -30,18 +22,17 @@ DEFAULT_NOISE, DEFAULT_RUNS = 0.2, 200
 
 @click.command("simulate")
 @click.argument("source", metavar="SCENARIO")
-@click.option("--plan", "plan_file", metavar="FILE", help="Replay this plan, instead of planning first.")
+@click.option("--plan", "plan_file", metavar="FILE", help="Replay this plan, instead of planning.")
 @click.option(
     "--noise",
-    type=float,
-    metavar="FRACTION",
-    help="Also dispatch the plan many times, with job times that vary by this much (0.2 is 20%).",
+    type=Fraction(),
+    help="Add a forecast: run the plan many times, with job times that vary by this much, such as 0.2 or 20%.",
 )
-@click.option("--runs", type=Whole(), metavar="N", help=f"Runs with noise. [default: {DEFAULT_RUNS}]")
-@scenario_options
-@planning_options
-@output_options
-@json_option
+@click.option("--runs", type=Whole(), metavar="N", help=f"The forecast's runs. [default: {DEFAULT_RUNS}]")
+@shared.scenario_options
+@shared.planning_options
+@shared.output_options
+@shared.json_option
 def command(
     source: str,
     plan_file: str | None,
@@ -52,79 +43,54 @@ def command(
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Replay a plan in simulation. SCENARIO is a file, or - for standard input."""
-    from dataclasses import replace
+    """Show what a plan will do, without running any job.
 
-    from simsched.formats.plan_json import read_plan
-    from simsched.formats.saving import saving
-    from simsched.formats.writing import write_plan
+    SCENARIO is a file, - for standard input, or the name of a shipped example.
+    """
+    from simsched.cli.plans import planned, replayed
     from simsched.simulation.documents import simulation_to_document
+    from simsched.simulation.noise import forecast
     from simsched.simulation.replay import simulate
 
     if plan_file:
-        _refuse_planning_flags()
-    output, written_as = destination(output, to, as_json)
-    scenario = load_scenario(source, options)
-    plan = read_plan(plan_file) if plan_file else _plan(scenario, options)
-    try:
-        replay = simulate(scenario, plan)
-    except InputError as error:
-        raise InputError(f"{plan_file or source}: {error}") from None
-    if not plan_file:  # it was made for this very scenario, so what it proves holds for the replay
-        bound = None if plan.lower_bound is None else min(plan.lower_bound, replay.value)
-        replay = replace(
-            replay, lower_bound=bound, list_value=plan.list_value, guarantee=plan.guarantee, notes=plan.notes
-        )
+        shared.refuse_flags({*shared.PLANNING} - {"seed"}, "--plan gives a plan already")
+    output, written_as = shared.destination(output, to, as_json)
+    scenario = shared.load_scenario(source, options)
+    if plan_file:
+        plan, replay = replayed(scenario, plan_file)
+    else:
+        plan = planned(scenario, options)
+        replay = _with_claims(simulate(scenario, plan), plan)
     spread = None
     if noise is not None or runs is not None:
         noise = DEFAULT_NOISE if noise is None else noise
-        spread = _forecast(scenario, plan, noise, runs or DEFAULT_RUNS, options["seed"])
+        with counting("forecast") as progress:
+            spread = forecast(scenario, plan, noise, runs or DEFAULT_RUNS, seed=options["seed"], progress=progress)
 
     if as_json or output == "-":
         for breach in replay.breaches:
             logging.getLogger("simsched").warning("the replay exceeds a limit: %s", breach)
     if as_json:
-        print_json(simulation_to_document(replay, spread))
+        shared.print_json(simulation_to_document(replay, spread))
     elif output != "-":
         _show(scenario, plan, replay, spread)
     if output and written_as == "json":
-        with saving(output, "utf-8") as file:
-            file.write(json.dumps(simulation_to_document(replay, spread), allow_nan=False) + "\n")
+        save_json(simulation_to_document(replay, spread), output)
     elif output:
         write_plan(scenario, replay, output, written_as)
+
+
+def _with_claims(replay: "Simulation", plan: Plan) -> "Simulation":
+    """The plan was made for this very scenario, so what it proves holds for the replay."""
+    bound = None if plan.lower_bound is None else min(plan.lower_bound, replay.value)
+    return replace(replay, lower_bound=bound, list_value=plan.list_value, guarantee=plan.guarantee, notes=plan.notes)
 
 
 def _show(scenario: Scenario, plan: Plan, replay: "Simulation", spread: "Forecast | None") -> None:
     from simsched.report.simulated import show_forecast, show_meters
     from simsched.report.terminal import show_plan
 
-    show_plan(scenario, replay, out())
-    show_meters(replay, plan, out())
+    show_plan(scenario, replay, shared.out())
+    show_meters(replay, plan, shared.out())
     if spread:
-        show_forecast(scenario, replay, spread, out())
-
-
-def _refuse_planning_flags() -> None:
-    context = click.get_current_context()
-    for parameter in context.command.params:
-        planning = parameter.name in ("algorithm", "time_limit", "evaluations", "parameters")
-        if planning and context.get_parameter_source(str(parameter.name)) is ParameterSource.COMMANDLINE:
-            raise click.UsageError(f"{parameter.opts[-1]} is for planning, and --plan gives a plan already")
-
-
-def _plan(scenario: Scenario, options: dict[str, Any]) -> Plan:
-    from simsched.cli.progress import search_progress
-    from simsched.planning.planner import plan
-
-    with search_progress() as progress:
-        return plan(scenario, progress=progress, **options)
-
-
-def _forecast(scenario: Scenario, plan: Plan, noise: float, runs: int, seed: int) -> "Forecast":
-    from rich.progress import Progress
-
-    from simsched.simulation.noise import forecast
-
-    with Progress(console=err(), transient=True, disable=not err().is_terminal) as bar:
-        task = bar.add_task("Runs with noise", total=runs)
-        return forecast(scenario, plan, noise, runs, seed=seed, progress=lambda: bar.advance(task))
+        show_forecast(scenario, replay, spread, shared.out())

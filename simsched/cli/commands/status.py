@@ -17,7 +17,10 @@ if TYPE_CHECKING:
 @json_option
 @with_client
 def command(client: "Client", batch: str | None, everything: bool, as_json: bool) -> None:
-    """Show a batch, or list the unfinished batches and the latest finished ones."""
+    """Show a batch, or list the batches.
+
+    The list has the unfinished batches and the latest finished ones.
+    """
     from simsched.cli.batch_text import show_batch, show_batches
 
     if batch is None:

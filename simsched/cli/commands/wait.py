@@ -17,5 +17,8 @@ if TYPE_CHECKING:
 @json_option
 @with_client
 def command(client: "Client", batch: str, timeout: float | None, as_json: bool) -> None:
-    """Follow a batch until it ends, and exit with 0 only if it is done."""
+    """Follow a batch until it ends.
+
+    The exit status is 0 only if it ends as done. Ctrl-C leaves it running.
+    """
     wait_and_show(client, batch, as_json, timeout)

@@ -1,0 +1,39 @@
+"""How `simulate` and `report` come by their plan."""
+
+from dataclasses import replace
+from typing import Any
+
+from simsched.cli.progress import search_progress
+from simsched.formats.plan_json import read_plan
+from simsched.model import InputError, NoPlanError, Plan, Scenario
+from simsched.planning.bounds import lower_bound
+from simsched.planning.effort import Effort
+from simsched.planning.planner import plan
+from simsched.simulation.replay import Simulation, simulate
+
+BOUNDING_SECONDS = 1.0
+
+
+def planned(scenario: Scenario, options: dict[str, Any]) -> Plan:
+    with search_progress() as progress:
+        return plan(scenario, progress=progress, **options)
+
+
+def replayed(scenario: Scenario, plan_file: str) -> tuple[Plan, Simulation]:
+    """A file's plan, and its replay. The file's figures may be for other job times, so none is taken on trust."""
+    stated = read_plan(plan_file)
+    try:
+        return stated, simulate(scenario, stated)
+    except InputError as error:
+        raise InputError(f"{plan_file}: {error}") from None
+
+
+def judged(scenario: Scenario, replay: Simulation) -> Plan:
+    """With a stronger bound than a replay has, and with what file order gives."""
+    if not replay.breaches:
+        bound = lower_bound(scenario, Effort.within(BOUNDING_SECONDS), replay.value)
+        replay = replace(replay, lower_bound=float(min(bound, replay.value)))
+    try:
+        return replace(replay, list_value=plan(scenario, "list").value)
+    except NoPlanError:
+        return replay
