@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from simsched.client.client import Client
+    from simsched.cluster.client import Client
     from simsched.model import (
         Host,
         InputError,
@@ -46,7 +46,7 @@ __all__ = [
 ]
 
 _MODULES = {
-    "Client": "client.client",
+    "Client": "cluster.client",
     "load": "profiling.loading",
     "plan": "planning.planner",
     "simulate": "simulation.replay",

@@ -1,4 +1,4 @@
-"""`simsched.Client`: what the commands that talk to the daemon do."""
+"""The client of one daemon. `simsched.Client` adds the batches on clusters to it."""
 
 import base64
 import math
@@ -18,11 +18,6 @@ BatchId = Batch | str | int
 
 
 class Client:
-    """Talks to this user's daemon, and starts it if need be; or, given `address` and `key`, to another machine's.
-
-    `home` stands for SIMSCHED_HOME. `timeout` is how many seconds an answer may take. Threads may share a client.
-    """
-
     def __init__(
         self,
         address: str | None = None,
@@ -78,13 +73,13 @@ class Client:
         return [] if self._unused() else [Batch(found) for found in self._transport.ask(messages.List(finished))]
 
     def status(self, batch: BatchId) -> Batch:
-        return Batch(self._ask(messages.Status(_id(batch))))
+        return Batch(self._ask(messages.Status(id_of(batch))))
 
     def scenario(self, batch: BatchId) -> Scenario:
         """The batch's scenario as it was planned, without the jobs' `env`."""
         from simsched.formats.scenario_document import from_document
 
-        return from_document(self._ask(messages.Scenario(_id(batch))))
+        return from_document(self._ask(messages.Scenario(id_of(batch))))
 
     def wait(
         self,
@@ -100,7 +95,7 @@ class Client:
         deadline = math.inf if timeout is None else time.monotonic() + timeout
         while True:
             seconds = min(every if progress else math.inf, messages.LONGEST_WAIT, max(deadline - time.monotonic(), 0.0))
-            now = Batch(self._ask(messages.Wait(_id(batch), seconds)))
+            now = Batch(self._ask(messages.Wait(id_of(batch), seconds)))
             if progress:
                 progress(now)
             if now.finished:
@@ -110,31 +105,21 @@ class Client:
 
     def cancel(self, batch: BatchId, job: str | None = None) -> Batch:
         """End the batch, or one job and what depends on it. Running jobs get TERM, and KILL if they stay."""
-        return Batch(self._ask(messages.Cancel(_id(batch), job)))
+        return Batch(self._ask(messages.Cancel(id_of(batch), job)))
 
     def pause(self, batch: BatchId) -> Batch:
-        return Batch(self._ask(messages.Pause(_id(batch))))
+        return Batch(self._ask(messages.Pause(id_of(batch))))
 
     def resume(self, batch: BatchId) -> Batch:
-        return Batch(self._ask(messages.Resume(_id(batch))))
+        return Batch(self._ask(messages.Resume(id_of(batch))))
 
     def retry(self, batch: BatchId, *, cancelled: bool = False) -> Batch:
         """Queue the failed, interrupted and skipped jobs again, and the cancelled ones if asked."""
-        return Batch(self._ask(messages.Retry(_id(batch), _new_token(), cancelled)))
+        return Batch(self._ask(messages.Retry(id_of(batch), _new_token(), cancelled)))
 
     def logs(self, batch: BatchId, job: str | None = None, *, follow: bool = False) -> Iterator[bytes]:
         """A job's output and errors, in chunks: what there is now or, with `follow`, all until the job ends."""
-        offset, size, pause = 0, None, 0.0
-        while True:
-            chunk = self._ask(messages.Logs(_id(batch), job, offset))
-            size = chunk["size"] if size is None else size
-            if data := base64.b64decode(chunk["data"]):
-                offset, pause = offset + len(data), 0.0
-                yield data
-            if (chunk["ended"] and offset >= chunk["size"]) or (not follow and (offset >= size or not data)):
-                return
-            if not data:
-                time.sleep(pause := min(pause + 0.05, 0.5))
+        return log_chunks(lambda offset: self._ask(messages.Logs(id_of(batch), job, offset)), follow)
 
     def clean(
         self, batches: Sequence[BatchId] = (), *, older_than: float = 0.0, keep_failed: bool = False
@@ -145,7 +130,7 @@ class Client:
         """
         if self._unused() and not batches:
             return []
-        return list(self._transport.ask(messages.Clean([_id(batch) for batch in batches], older_than, keep_failed)))
+        return list(self._transport.ask(messages.Clean([id_of(batch) for batch in batches], older_than, keep_failed)))
 
     def daemon(self) -> dict[str, Any] | None:
         """The daemon's pid, version, CPUs and settings; None if none runs. This never starts one."""
@@ -170,8 +155,23 @@ class Client:
         return self._transport.ask(request)
 
 
-def _id(batch: BatchId) -> str:
+def id_of(batch: BatchId) -> str:
     return batch.id if isinstance(batch, Batch) else str(batch)
+
+
+def log_chunks(fetch: Callable[[int], Any], follow: bool) -> Iterator[bytes]:
+    """`fetch` answers a `logs` request from an offset."""
+    offset, size, pause = 0, None, 0.0
+    while True:
+        chunk = fetch(offset)
+        size = chunk["size"] if size is None else size
+        if data := base64.b64decode(chunk["data"]):
+            offset, pause = offset + len(data), 0.0
+            yield data
+        if (chunk["ended"] and offset >= chunk["size"]) or (not follow and (offset >= size or not data)):
+            return
+        if not data:
+            time.sleep(pause := min(pause + 0.05, 0.5))
 
 
 def _new_token() -> str:

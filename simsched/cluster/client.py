@@ -1,39 +1,30 @@
-"""A client that knows the batches on clusters (c1, c2, …) as well as the daemon's."""
+"""`simsched.Client`: it knows the batches on clusters (c1, c2, …) as well as the daemon's."""
 
 import shutil
 import time
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import Any
 
 from simsched.client import messages
 from simsched.client.batch import Batch
-from simsched.client.client import BatchId, Client
-from simsched.cluster.batches.records import UNFINISHED, Order, Submission
-from simsched.cluster.batches.shelf import BATCH_ID, BatchFolder, Shelf, is_locked
-from simsched.model import InputError, SimschedError
-
-if TYPE_CHECKING:
-    from pathlib import Path
-
-    from simsched.cluster.batches.logs import LogReader
-
-MOST_RESTARTS = 3
-_SECONDS_BETWEEN_LOOKS = 0.05
+from simsched.client.client import BatchId, id_of, log_chunks
+from simsched.client.client import Client as DaemonClient
+from simsched.cluster.batches.handle import Handle
+from simsched.cluster.batches.shelf import BATCH_ID, Shelf
+from simsched.model import InputError
 
 
-class ClusterClient(Client):
-    """It answers from the files that a batch's coordinator writes, and starts a coordinator where one is missing."""
+class Client(DaemonClient):
+    """Talks to this user's daemon, and starts it if need be; or, given `address` and `key`, to another machine's.
 
-    def __enter__(self) -> "ClusterClient":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._connections.close()
+    `home` stands for SIMSCHED_HOME. `timeout` is how many seconds an answer may take. Threads may share a client.
+    Without an address it also takes the batches that were submitted to a cluster from this home.
+    """
 
     @property
-    def home(self) -> "Path":
+    def home(self) -> Path:
         return self._transport.folder.home
 
     @property
@@ -41,20 +32,30 @@ class ClusterClient(Client):
         return self._transport.address is not None
 
     def batches(self, finished: int = 20) -> list[Batch]:
-        own = [Batch(self._summary(folder)) for folder in self._folders()]
+        own = [Batch(handle.summary()) for handle in self._all()]
         if not own:
             return super().batches(finished)
         found = sorted(super().batches(finished) + own, key=lambda batch: -batch.document["submitted"])
         surplus = {*[batch.id for batch in found if batch.finished][finished:]}
         return [batch for batch in found if batch.id not in surplus]
 
+    def logs(self, batch: BatchId, job: str | None = None, *, follow: bool = False) -> Iterator[bytes]:
+        if not self._is_on_cluster(name := id_of(batch)):
+            yield from super().logs(batch, job, follow=follow)
+            return
+        from simsched.cluster.batches.logs import LogReader
+
+        with LogReader(self._handle(name), job, follow) as reader:
+            yield from log_chunks(reader.chunk, follow)
+
     def clean(
         self, batches: Sequence[BatchId] = (), *, older_than: float = 0.0, keep_failed: bool = False
     ) -> list[str]:
-        names = dict.fromkeys(batch.id if isinstance(batch, Batch) else str(batch) for batch in batches)
+        names = dict.fromkeys(map(id_of, batches))
         others = [name for name in names if not self._is_on_cluster(name)]
         chosen = []
-        for folder in [self._shelf.find(name) for name in names if name not in others] if names else self._folders():
+        for handle in [self._handle(name) for name in names if name not in others] if names else self._all():
+            folder = handle.folder
             summary = folder.document("summary")
             if summary["finished"] is None and names:
                 raise InputError(f"batch {folder.id} has not finished; `simsched cancel {folder.id}` ends it")
@@ -67,100 +68,19 @@ class ClusterClient(Client):
         return deleted + [folder.id for folder in chosen]
 
     def _ask(self, request: messages.AboutBatch) -> Any:
-        if not self._is_on_cluster(request.batch):
-            return super()._ask(request)
-        folder = self._shelf.find(request.batch)
-        match request:
-            case messages.Scenario():
-                return folder.document("scenario")
-            case messages.Wait(timeout=seconds):
-                deadline = time.monotonic() + seconds
-                while (summary := self._summary(folder))["finished"] is None and time.monotonic() < deadline:
-                    time.sleep(_SECONDS_BETWEEN_LOOKS)
-                return summary
-            case messages.Logs():
-                return self._log_chunk(folder, request)
-            case messages.Cancel(job=name):
-                if name is not None:
-                    _job(folder, name)
-                if self._summary(folder)["finished"] is None:
-                    self._order(folder, Order("cancel", name))
-            case messages.Pause() | messages.Resume():
-                if (summary := self._summary(folder))["finished"] is not None:
-                    raise InputError(f"batch {folder.id} has finished ({summary['state']})")
-                self._order(folder, Order(str(request.__struct_config__.tag)))
-            case messages.Retry(cancelled=cancelled):
-                from simsched.cluster.batches.ledger import may_retry
-
-                if not any(may_retry(job["state"], job["reason"], cancelled) for job in _jobs(folder)):
-                    raise InputError(f"batch {folder.id} has no failed, interrupted or skipped job to retry")
-                self._order(folder, Order("retry", cancelled=cancelled))
-        self._summary(folder)
-        return folder.document("status") | {"plan": folder.document("plan")}
+        if self._is_on_cluster(request.batch):
+            return self._handle(request.batch).answer(request)
+        return super()._ask(request)
 
     def _is_on_cluster(self, batch: str) -> bool:
         return not self.is_remote and bool(BATCH_ID.fullmatch(batch))
 
-    def _folders(self) -> list[BatchFolder]:
-        return [] if self.is_remote else self._shelf.all()
+    def _all(self) -> list[Handle]:
+        return [] if self.is_remote else [Handle(folder, self.home) for folder in Shelf(self.home).all()]
 
-    def _summary(self, folder: BatchFolder) -> dict[str, Any]:
-        attended, summary = is_locked(folder.lock), folder.document("summary")
-        if summary["finished"] is None and not attended:
-            self._start_coordinator(folder)
-        return summary
-
-    def _order(self, folder: BatchFolder, order: Order) -> None:
-        placed = folder.place(order)
-        while placed.exists():
-            if not is_locked(folder.lock) and placed.exists():
-                self._start_coordinator(folder)
-            time.sleep(_SECONDS_BETWEEN_LOOKS)
-
-    def _start_coordinator(self, folder: BatchFolder) -> None:
-        from simsched.cluster.batches.detaching import start_detached
-
-        if self._starts.count(folder.id) > MOST_RESTARTS:
-            raise SimschedError(f"the coordinator of batch {folder.id} keeps ending; see {folder.log}")
-        if start_detached("coordinator", folder.lock, folder.log, str(folder.path), home=self.home):
-            self._starts.append(folder.id)
-
-    def _log_chunk(self, folder: BatchFolder, request: messages.Logs) -> Any:
-        self._summary(folder)
-        job = _job(folder, request.job)
-        ended = job["state"] not in UNFINISHED
-        if job["host_batch"] is None:
-            return {"size": 0, "ended": ended, "data": ""}
-        if folder.id not in self._readers:
-            from simsched.cluster.batches.logs import LogReader
-
-            self._readers[folder.id] = LogReader(folder.read("submission", Submission), self._connections)
-        return self._readers[folder.id].chunk(job, request.offset)
+    def _handle(self, batch: str) -> Handle:
+        return self._handles.setdefault(batch, Handle(Shelf(self.home).find(batch), self.home))
 
     @cached_property
-    def _shelf(self) -> Shelf:
-        return Shelf(self.home)
-
-    @cached_property
-    def _connections(self) -> ExitStack:
-        return ExitStack()
-
-    @cached_property
-    def _readers(self) -> "dict[str, LogReader]":
+    def _handles(self) -> dict[str, Handle]:
         return {}
-
-    @cached_property
-    def _starts(self) -> list[str]:
-        return []
-
-
-def _jobs(folder: BatchFolder) -> list[dict[str, Any]]:
-    return list(folder.document("status")["jobs"])
-
-
-def _job(folder: BatchFolder, name: str | None) -> dict[str, Any]:
-    found = [job for job in _jobs(folder) if name in (None, job["id"])]
-    if len(found) != 1:
-        cause = "has several jobs, so name one" if found else f"has no job {str(name)[:200]!r}"
-        raise InputError(f"batch {folder.id} {cause}; `simsched status {folder.id}` lists them")
-    return found[0]

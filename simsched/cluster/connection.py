@@ -4,6 +4,7 @@ import logging
 import os
 import re
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
 from importlib import metadata
 from importlib.util import find_spec
@@ -22,6 +23,23 @@ _ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[0-9a-fA-F:.]+\]):(?P<port>[0-
 
 log = logging.getLogger("simsched")
 _INSTALL = "run pip install '.[cluster]' in simsched's source folder"
+
+
+class LostError(SimschedError):
+    """The cluster, which was there, can do nothing more."""
+
+    def __init__(self, message: str = "the connection to the Dask scheduler was lost") -> None:
+        super().__init__(message)
+
+
+def workers_of(client: Dask) -> dict[str, int]:
+    """The threads of each worker, by its address."""
+    if client.status != "running":
+        raise LostError
+    try:
+        return dict(client.nthreads())
+    except (OSError, AttributeError, CancelledError, RuntimeError):  # by how far the client has got in closing
+        raise LostError from None
 
 
 def check_address(address: str) -> None:
@@ -60,7 +78,7 @@ def connect(address: str, *, processes: int | None = None) -> Iterator[Dask]:
 def with_workers(address: str, *, processes: int | None = None) -> Iterator[Dask]:
     """The same, once there is a worker and all run this release of simsched."""
     with connect(address, processes=processes) as client:
-        if not client.nthreads():
+        if not workers_of(client):
             log.info("the cluster at %s has no worker yet; waiting for one", address)
             try:
                 client.wait_for_workers(1, timeout=SECONDS_FOR_A_FIRST_WORKER)

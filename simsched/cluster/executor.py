@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any, TypeVar
 from uuid import uuid4
 
-from simsched.cluster.connection import Dask
+from simsched.cluster.connection import Dask, LostError, workers_of
 from simsched.model import SimschedError
 
 Result = TypeVar("Result")
@@ -32,7 +32,7 @@ def outcome(future: Any) -> Any:
     except KilledWorker:
         raise SimschedError("every worker that took it died: it may need more memory than they have") from None
     except CancelledError:
-        raise SimschedError("the connection to the Dask scheduler was lost") from None
+        raise LostError from None
     finally:
         future.release()
 
@@ -41,7 +41,7 @@ class ClusterExecutor(Executor):
     """Unlike Dask's own, it never repeats a finished call, and holds back what the workers cannot take soon."""
 
     def __init__(self, client: Dask) -> None:
-        self._client, workers = client, client.nthreads()
+        self._client, workers = client, workers_of(client)
         self._callers = ThreadPoolExecutor(max(LEAST_IN_FLIGHT, 3 * sum(workers.values())))
         self._in_flight: set[Any] = set()
         self._lock, self._closed = threading.Lock(), threading.Event()
@@ -54,7 +54,7 @@ class ClusterExecutor(Executor):
     def _call(self, call: Callable[[], Result]) -> Result:
         with self._lock:
             if self._closed.is_set() or self._client.status != "running":
-                raise SimschedError("the connection to the Dask scheduler was lost")
+                raise LostError
             self._in_flight.add(future := start(self._client, call, "sweep"))
         try:
             result: Result = outcome(future)
@@ -65,10 +65,10 @@ class ClusterExecutor(Executor):
 
     def _watch(self, known: set[str]) -> None:
         last = False
-        with suppress(OSError, CancelledError, AttributeError):  # the calls report a lost scheduler
+        with suppress(LostError):  # the calls report a lost scheduler
             while not last:
                 last = self._closed.wait(0.5)
-                present = set(self._client.nthreads())
+                present = set(workers_of(self._client))
                 for worker in sorted(known - present):
                     rest = "on the others" if present else "when a worker joins"
                     log.warning("the worker %s was lost; its unfinished runs start again %s", worker, rest)

@@ -8,11 +8,11 @@ from collections import Counter
 import psutil
 import pytest
 
+from simsched import Client
 from simsched.client.messages import Context, Planning
 from simsched.cluster.batches.submitting import submit
 from simsched.cluster.batches.survey import read_for_cluster
 from simsched.cluster.batches.visit import Visit, Wish, leave, pay
-from simsched.cluster.client import ClusterClient
 from simsched.model import InputError, SimschedError
 from support.daemon import PATIENCE, is_alive, scenario_of, until
 
@@ -28,7 +28,7 @@ def job(name, run=MARK, **keys):
 def hand_in(cluster, desk, *jobs, **options):
     """On one core of each host."""
     scenario, context = read_for_cluster({"jobs": list(jobs)}), Context(str(desk.work), dict(os.environ))
-    client = ClusterClient()
+    client = Client()
     return client, client.status(
         submit(desk.home, cluster.address, scenario, context, Planning("list"), cores=1, **options)
     )
@@ -66,17 +66,16 @@ def test_commands_cover_a_batch_that_outlives_its_submitter(cluster, desk):
     assert batch["plan"]["makespan"] == pytest.approx(30.6, abs=0.31)  # three levels of 10 s, and hand-overs
     assert {tuple(piece["cores"]) for piece in batch["run"]["pieces"]} == {(0,), (1,)}
     assert desk.command("logs", "c1", "sink").stdout == "1\n1\n"
-    with ClusterClient() as client:
-        for name in ("left", "right"):
-            variables = b"".join(client.logs("c1", name)).decode().splitlines()
-            assert "OMP_NUM_THREADS=1" in variables  # its width, not the worker's 7
-            assert not [line for line in variables if line.startswith(("MALLOC_TRIM", "VECLIB"))]
+    for name in ("left", "right"):
+        variables = b"".join(Client().logs("c1", name)).decode().splitlines()
+        assert "OMP_NUM_THREADS=1" in variables  # its width, not the worker's 7
+        assert not [line for line in variables if line.startswith(("MALLOC_TRIM", "VECLIB"))]
     shown = desk.command("status", "c1", "--all").stdout
     assert "east" in shown and "west" in shown and "Batch c1: done" in shown
     assert desk.command("report", "c1", "--bounds-only", "-o", "page.html").returncode == 0
     assert "Batch c1" in (desk.work / "page.html").read_text()
-    assert [own.id for own in ClusterClient().batches()] == ["c1"] == ClusterClient().clean()
-    assert ClusterClient().batches() == []
+    assert [own.id for own in Client().batches()] == ["c1"] == Client().clean()
+    assert Client().batches() == []
 
 
 def test_a_lost_hosts_jobs_fail_or_move_as_their_retries_say(cluster, desk):
@@ -100,11 +99,22 @@ def test_a_lost_hosts_jobs_fail_or_move_as_their_retries_say(cluster, desk):
     assert by_id(batch, "attempts")["b"] == 2 and "west was lost" in by_id(batch, "reason")["d"]
     assert batch.notes[-1].startswith("Host west was lost. Moved, and may run twice: b, f.")
     assert batch.notes[-1].endswith("Failed: d.")
-    with pytest.raises(SimschedError, match=r"the log is on west.*`simsched logs \d+ d`"), client:
+    with pytest.raises(SimschedError, match=r"the log is on west.*`simsched logs \d+ d`"):
         list(client.logs(batch, "d"))
 
     assert client.wait(client.retry(batch), PATIENCE).state == "done"
     assert desk.lines("started")[-2:] == ["d east", "after-cd east"]
+
+
+def test_following_a_log_goes_with_the_job_to_its_next_host(cluster, desk):
+    """It ended with an error as soon as the worker was gone."""
+    client, batch = hand_in(cluster, desk, job("a", f"echo on $SIMSCHED_HOST; {AWAIT_GO}", retries=1), lost_after=0.5)
+    chunks = client.logs(batch, follow=True)
+    assert next(chunks) == b"on east\n"
+    cluster.kill("east")
+    assert next(chunks) == b"on west\n"
+    (desk.work / "go").touch()
+    assert list(chunks) == [] and client.wait(batch, PATIENCE).state == "done"
 
 
 def test_a_restarted_worker_and_a_killed_coordinator_repeat_nothing(cluster, desk):
@@ -169,7 +179,7 @@ def test_a_batch_that_cannot_run_is_refused_before_anything_is_stored(cluster, d
     desk.work.rmdir()
     with pytest.raises(InputError, match="there is no directory"):
         hand_in(cluster, desk, job("a"))
-    assert ClusterClient().batches() == []
+    assert Client().batches() == []
 
 
 def test_a_local_cluster_runs_a_batch_on_this_machines_daemon(desk):
@@ -177,4 +187,4 @@ def test_a_local_cluster_runs_a_batch_on_this_machines_daemon(desk):
     (desk.work / "lines.txt").write_text("echo one\n")
     done = desk.command("submit", "lines.txt", "--cluster", "local", "--wait")
     assert done.returncode == 0, done.stderr
-    assert b"".join(ClusterClient().logs("c1")) == b"one\n"
+    assert b"".join(Client().logs("c1")) == b"one\n"

@@ -5,8 +5,8 @@ import subprocess
 import sys
 from contextlib import ExitStack
 
+from simsched import Client
 from simsched.cluster.batches.shelf import Shelf, is_locked
-from simsched.cluster.client import ClusterClient
 from support.daemon import PATIENCE, Daemon, until
 
 HOSTS = ("east", "west")
@@ -24,16 +24,16 @@ asyncio.run(main(*sys.argv[1:]))
 
 class Cluster(ExitStack):
     def __init__(self, folder):
-        from distributed import Client, LocalCluster
+        import distributed
 
         super().__init__()
         self.folder, self._workers = folder, {}
         self.daemons = {name: self.enter_context(Daemon(folder / name)) for name in HOSTS}
-        scheduler = LocalCluster(
+        scheduler = distributed.LocalCluster(
             n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0", scheduler_kwargs={"dashboard": False}
         )
         self.address = self.enter_context(scheduler).scheduler_address
-        self.dask = self.enter_context(Client(self.address, set_as_default=False))
+        self.dask = self.enter_context(distributed.Client(self.address, set_as_default=False))
         self.callback(lambda: [self.kill(name) for name in list(self._workers)])
 
     def fill(self):
@@ -59,7 +59,7 @@ class Cluster(ExitStack):
 
 def end_batches(home):
     """No coordinator may outlive its test."""
-    client = ClusterClient(home=home)
+    client = Client(home=home)
     for folder in Shelf(client.home).all():
         client.cancel(folder.id)
         until(lambda folder=folder: not is_locked(folder.lock))

@@ -50,7 +50,7 @@ class Coordinator:
                 with connect(self._submission.address) as client:
                     self._follow(Roster(client))
                     return
-            except (SimschedError, ConnectionError) as error:
+            except SimschedError as error:
                 log.warning("%s", error)
                 if self._do_without_scheduler(str(error)):
                     return

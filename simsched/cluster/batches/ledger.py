@@ -4,13 +4,21 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from simsched.cluster.batches.fleet import Fleet
-from simsched.cluster.batches.records import UNFINISHED, JobEntry, Order, Part, State
+from simsched.cluster.batches.records import (
+    CANCELLED,
+    FAIL_FAST,
+    FAILURES,
+    UNFINISHED,
+    JobEntry,
+    Order,
+    Part,
+    State,
+    may_retry,
+)
 from simsched.cluster.batches.splitting import split
 from simsched.cluster.batches.visit import Answer
 from simsched.formats.plan_json import plan_from_document
 
-CANCELLED, FAIL_FAST = "it was cancelled", "another job failed, under --fail-fast"
-FAILURES = ("failed", "interrupted")
 _MOST_NAMES = 20
 
 
@@ -197,10 +205,6 @@ class Ledger:
     def _unfinished(self, number: int) -> list[JobEntry]:
         jobs = (self.jobs[position] for position in self.state.parts[number].jobs)
         return [job for job in jobs if job.part == number and job.state in UNFINISHED]
-
-
-def may_retry(state: str, reason: str | None, cancelled: bool) -> bool:
-    return state in (*FAILURES, "skipped") or (state == "cancelled" and (cancelled or reason == FAIL_FAST))
 
 
 def _names(jobs: list[JobEntry]) -> str:

@@ -1,22 +1,55 @@
 """Reading a job's log from the host where it ran."""
 
+import logging
 import shlex
 from contextlib import ExitStack
 from functools import cached_property
 from typing import Any
 
-from simsched.cluster.batches.records import Submission
+from simsched.cluster.batches.handle import Handle
+from simsched.cluster.batches.records import UNFINISHED, Submission
 from simsched.cluster.batches.roster import Roster
 from simsched.cluster.batches.visit import fetch_log_chunk, identity, log_chunk
 from simsched.cluster.connection import connect
 from simsched.model import InputError, SimschedError
 
 
-class LogReader:
-    def __init__(self, submission: Submission, connections: ExitStack) -> None:
-        self._submission, self._connections = submission, connections
+class _OutOfReach(SimschedError):
+    pass
 
-    def chunk(self, job: dict[str, Any], offset: int) -> Any:
+
+class LogReader(ExitStack):
+    """One reading of one job's log. It connects to the cluster only if the log is elsewhere."""
+
+    def __init__(self, handle: Handle, job: str | None, follow: bool) -> None:
+        super().__init__()
+        self._handle, self._job, self._follow = handle, job, follow
+        self._submission = handle.folder.read("submission", Submission)
+        self._place: tuple[str, str] | None = None  # the host and the part that are being read
+        self._before, self._warned = 0, False  # bytes read from earlier places
+
+    def chunk(self, offset: int) -> Any:
+        """A job that moves starts a new log, which follows on from what was read of the old one."""
+        self._handle.summary()
+        job = self._handle.job(self._job)
+        ended = job["state"] not in UNFINISHED
+        nothing = {"size": offset, "ended": ended, "data": ""}
+        if job["host_batch"] is None:
+            return nothing
+        if (place := (job["host"], job["host_batch"])) != self._place:
+            self._place, self._before, self._warned = place, offset, False
+        try:
+            found = self._fetch(job, offset - self._before)
+        except _OutOfReach as error:
+            if ended or not self._follow:
+                raise
+            if not self._warned:  # the worker may come back, or the job move
+                logging.getLogger("simsched").warning("%s", error)
+            self._warned = True
+            return nothing
+        return found | {"size": self._before + found["size"], "ended": ended and found["ended"]}
+
+    def _fetch(self, job: dict[str, Any], offset: int) -> Any:
         wanted = next(site.identity for site in self._submission.sites if site.name == job["host"])
         if wanted == identity():
             return log_chunk(job["host_batch"], job["id"], offset)
@@ -30,8 +63,8 @@ class LogReader:
         except (SimschedError, OSError) as error:
             cause = str(error)
         command = shlex.join(["simsched", "logs", job["host_batch"], job["id"]])
-        raise SimschedError(f"the log is on {job['host']}, and {cause}; on that host, `{command}` prints it")
+        raise _OutOfReach(f"the log is on {job['host']}, and {cause}; on that host, `{command}` prints it")
 
     @cached_property
     def _roster(self) -> Roster:
-        return Roster(self._connections.enter_context(connect(self._submission.address)))
+        return Roster(self.enter_context(connect(self._submission.address)))

@@ -10,6 +10,12 @@ from simsched.model import Piece
 
 VERSION = 1
 UNFINISHED = ("queued", "running", "suspended")
+FAILURES = ("failed", "interrupted")
+CANCELLED, FAIL_FAST = "it was cancelled", "another job failed, under --fail-fast"  # a job's reasons
+
+
+def may_retry(state: str, reason: str | None, cancelled: bool) -> bool:
+    return state in (*FAILURES, "skipped") or (state == "cancelled" and (cancelled or reason == FAIL_FAST))
 
 
 class Site(Struct):

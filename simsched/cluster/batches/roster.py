@@ -1,9 +1,9 @@
 """Which worker stands for which host just now."""
 
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 
 from simsched.cluster.batches.visit import identity
-from simsched.cluster.connection import Dask
+from simsched.cluster.connection import Dask, workers_of
 
 
 class Roster:
@@ -16,10 +16,7 @@ class Roster:
 
     def workers(self, patience: float = 1.0) -> dict[str, str]:
         """An address for each identity. A new worker gets so many seconds to say its own; a slow one joins later."""
-        try:
-            present = sorted(self.client.nthreads())
-        except (OSError, AttributeError, CancelledError, RuntimeError) as error:
-            raise ConnectionError(f"the connection to the Dask scheduler was lost ({error})") from None
+        present = sorted(workers_of(self.client))
         self._identities = {address: asked for address, asked in self._identities.items() if address in present}
         new = {
             address: self._askers.submit(self.client.run, identity, workers=[address])
