@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from simsched.client.messages import Context
+from simsched.hardware.load import CpuTimes
 from simsched.model import InputError, Plan, Scenario
 from simsched.profiling.layout import Layout
 
@@ -34,6 +35,7 @@ class Batch:
         self.cpus: tuple[int, ...] = ()  # for each of the scenario's cores
         self.problem: str | None = None
         self.beside: list[tuple[float, float, int, float]] = []  # other batches' jobs: start, end, CPU, bus demand
+        self.cpu_times: CpuTimes | None = None  # at its start, if this daemon saw that
         self.closing = False
         self._store = store
         header.counts = self._counts = Counter(job.state for job in jobs)

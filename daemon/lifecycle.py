@@ -11,6 +11,7 @@ from simsched.client.folder import Folder
 from simsched.client.messages import Context, Planning, error_document
 from simsched.formats.plan_json import plan_from_document
 from simsched.formats.scenario_document import from_document
+from simsched.hardware.load import cpu_times
 from simsched.model import InputError, Plan, SimschedError
 from simsched.planning.dispatching import Replan
 from simsched.profiling.observation import Neighbour
@@ -39,7 +40,7 @@ class Lifecycle:
         self.active: dict[int, Batch] = {}
         self.dispatch = Dispatch(loop, folder, throttle, self._conclude, self._replan)
         self._loop, self._store, self._archive = loop, store, archive
-        self._meter = Meter(loop, throttle.root)
+        self._meter, self._root = Meter(loop, throttle.root), throttle.root
         self._searchers, self._clerks = Workers(loop, SEARCHES_AT_ONCE), Workers(loop, 1)
         self._replanning: set[Batch] = set()
 
@@ -67,6 +68,7 @@ class Lifecycle:
         else:
             if batch.header.started is None:
                 self._meter.begin(batch.id)
+                batch.cpu_times = cpu_times(batch.cpus, self._root)
             self.dispatch.add(batch)
 
     def cancel(self, batch: Batch, name: str | None) -> None:
@@ -164,9 +166,11 @@ class Lifecycle:
             "done": [job.id for job in fresh],
             "directory": batch.context.cwd,
             "memory": {job.id: job.peak for job in fresh},
+            "profile": self.dispatch.layout.profile,
             "beside": [Neighbour(start, end, bus_of.get(cpu, 0), asked) for start, end, cpu, asked in batch.beside],
         }
-        task = partial(tasks.conclude, batch.scenario, batch.plan, pieces, lessons)
+        steal = batch.cpu_times and cpu_times(batch.cpus, self._root).steal_since(batch.cpu_times)
+        task = partial(tasks.conclude, batch.scenario, batch.plan, pieces, lessons, steal)
 
         def finish(run: tuple[float, str] | SimschedError) -> None:
             if isinstance(run, SimschedError):

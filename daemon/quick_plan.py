@@ -7,6 +7,7 @@ from simsched.model import BUS_CAPACITY, Plan, Scenario, Speeds
 from simsched.model.validation import judge
 from simsched.planning.effort import Effort
 from simsched.planning.features import Feature, features
+from simsched.planning.precedence import chain_lengths
 from simsched.planning.rules import file_order
 from simsched.planning.rules.reordering import reorder
 
@@ -51,9 +52,7 @@ def quick_plan(scenario: Scenario, planning: Planning, urgent: bool) -> Plan | N
 
 def _least_makespan(scenario: Scenario) -> float:
     """The longest chain, or the work spread evenly over the cores or the buses. The planner's bounds need NumPy."""
-    shapes, ends = [job.shape() for job in scenario.jobs], dict[int, float]()
-    for job in scenario.topological_order:
-        ends[job] = shapes[job].time + max((ends[before] for before in scenario.predecessors[job]), default=0.0)
+    shapes = [job.shape() for job in scenario.jobs]
     work = math.fsum(shape.time * shape.width for shape in shapes) / scenario.host.cores
     traffic = math.fsum(shape.time * shape.demand for shape in shapes) / BUS_CAPACITY / len(scenario.host.bus_cores)
-    return max(work, traffic, *ends.values())
+    return max(work, traffic, *chain_lengths(scenario, [shape.time for shape in shapes]))

@@ -44,12 +44,16 @@ def simulate(scenario: Scenario, planned: Plan) -> tuple[dict[str, tuple[float, 
     return times, run.makespan, to_json(plan_to_document(run))
 
 
-def conclude(scenario: Scenario, planned: Plan, pieces: Sequence[Piece], lessons: dict[str, Any]) -> tuple[float, str]:
+def conclude(
+    scenario: Scenario, planned: Plan, pieces: Sequence[Piece], lessons: dict[str, Any], steal: str | None
+) -> tuple[float, str]:
     """Teach the history, with `lessons` as further arguments. Returns the makespan, and the run in JSON."""
     if lessons["done"]:
         record_run(scenario, pieces, **lessons)
     value, makespan, energy = figures(scenario, pieces)
     notes = [f"The run exceeds a limit: {breach}." for breach in limit_breaches(scenario, makespan, energy)]
+    if steal:
+        notes.append(f"During the run, {steal}.")
     if pieces:
         notes.append("The run's energy is modelled from its observed times.")
     run = Plan(planned.algorithm, scenario.objective, value, makespan, energy, tuple(pieces))

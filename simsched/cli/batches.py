@@ -41,10 +41,9 @@ def with_client(command: Callable[..., None]) -> Callable[..., None]:
     @click.option("--key", envvar="SIMSCHED_KEY", metavar="FILE", help="A key file from `simsched keys add`.")
     @functools.wraps(command)
     def connected(connect: str | None, key: str | None, **options: Any) -> None:
-        from simsched.cluster.client import ClusterClient
+        from simsched.cluster.client import Client
 
-        with ClusterClient(connect, key=key) as client:
-            command(client, **options)
+        command(Client(connect, key=key), **options)
 
     return connected
 

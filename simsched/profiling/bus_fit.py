@@ -54,17 +54,18 @@ def demand_of_copies(slowdown: Slowdown, copies: int) -> float:
 def demand_beside_streams(own: Slowdown, theirs: Slowdown, streams: int, stream_demand: float) -> float:
     """The least demand that best explains how a job and so many streaming kernels slowed each other.
 
-    A slowdown within the noise is only an upper limit, so the answer is 0 unless one of the two is real.
+    Each slowdown weighs as much as it is precise. The answer is 0 unless it explains one that is more than noise.
     """
     others = [stream_demand] * (streams - 1)
     before = _pace(stream_demand, others)
 
-    def misfit(demand: float) -> float:
-        own_pace = _pace(demand, [*others, stream_demand])
-        their_pace = _pace(stream_demand, [*others, demand]) / before
-        return round(own.misfit(1 / own_pace) + theirs.misfit(1 / their_pace), 12)
+    def misfit(demand: float, only_real: bool = False) -> float:
+        paces = _pace(demand, [*others, stream_demand]), _pace(stream_demand, [*others, demand]) / before
+        pairs = zip((own, theirs), paces, strict=True)
+        return round(sum(seen.misfit(1 / pace) for seen, pace in pairs if seen.real or not only_real), 9)
 
-    return min(DEMANDS, key=misfit)
+    best = min(DEMANDS, key=misfit)
+    return best if misfit(best, only_real=True) < misfit(0, only_real=True) else 0.0
 
 
 def _least_relative_error(values: Sequence[float]) -> float:

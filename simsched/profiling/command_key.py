@@ -7,8 +7,11 @@ import re
 import shlex
 from functools import cache
 
+import msgspec
+
 from simsched.hardware.identity import processor
 from simsched.model import Job
+from simsched.profiling.profile import Profile
 
 _SHELL_SYNTAX = re.compile(r"[|&;<>()$`\\*?\[\]#~\n]")
 _processor = cache(processor)
@@ -26,6 +29,15 @@ def command_key(job: Job, directory: str) -> bytes | None:
         identity = [_words(job.run), place, sorted((job.env or {}).items())]
     else:
         return None
+    return _digest(identity)
+
+
+def kernel_key(kernel: str, profile: Profile) -> bytes:
+    """For a kernel's runs at any size, as multiples of what this profile predicted. A new profile starts afresh."""
+    return _digest([kernel, msgspec.to_builtins(profile.kernels[kernel])])
+
+
+def _digest(identity: list[object]) -> bytes:
     return hashlib.blake2b(json.dumps([_processor(), *identity]).encode(), digest_size=16).digest()
 
 

@@ -26,6 +26,7 @@ class ThisMachine:
         """`directory` is the one that the jobs will be submitted from, by default the current one."""
         self._cores, self._submitted_from = cores, directory
         self._named: Profile | None = None
+        self._corrections: dict[tuple[str, int], float] = {}
 
     def host(self, name: str | None, relative_to: Path) -> Host:
         if name is None:
@@ -50,8 +51,13 @@ class ThisMachine:
         seen = self._seen(job)
         if seen and seen[1].profiled:
             return _from_record(job, *seen, seen[1].bus)
-        predicted = _from_profile(job, self._own or self._fallback)
-        if seen and not self._own:  # its runs here say more than another machine's profile
+        if self._own:
+            kind = job.kernel, job.shape().width
+            if kind not in self._corrections:
+                self._corrections[kind] = self._history.correction(*kind, self._own)
+            return _from_profile(job, self._own, self._corrections[kind])
+        predicted = _from_profile(job, self._fallback)
+        if seen:  # its runs here say more than another machine's profile
             return _from_record(job, *seen, (predicted.bus or 0) * (seen[0] if job.max_cores else 1))
         return predicted
 
@@ -93,9 +99,10 @@ class ThisMachine:
         return find_profile(FALLBACK, Path(__file__).parent)
 
 
-def _from_profile(job: Job, profile: Profile) -> Estimate:
+def _from_profile(job: Job, profile: Profile, correction: float = 1.0) -> Estimate:
     assert job.kernel is not None and job.size is not None
-    return Estimate(*profile.estimate(job.kernel, job.size, job.repeat, job.shape().width))
+    time, bus, memory = profile.estimate(job.kernel, job.size, job.repeat, job.shape().width)
+    return Estimate(time * correction, bus, memory)
 
 
 def _from_record(job: Job, width: int, record: Record, demand: float | None) -> Estimate:

@@ -13,14 +13,16 @@ import msgspec
 
 from simsched.home import home, private_home
 from simsched.model import Piece, Scenario, SimschedError
-from simsched.profiling.command_key import command_key
+from simsched.profiling.command_key import command_key, kernel_key
 from simsched.profiling.learning import learnt_demand
-from simsched.profiling.observation import Exposure, Neighbour, exposures, time_alone
+from simsched.profiling.observation import Exposure, Neighbour, exposures, time_alone, undisturbed
+from simsched.profiling.profile import Profile
 
 VERSION = 1
 KEPT_RUNS = 24
 RECENT_RUNS = 5  # the time follows these, so that it soon follows a change of the command's input
 KEPT_SECONDS = 400 * 86400
+SHORTEST_TELLING = 1.0  # seconds; a shorter kernel job tells more of its start-up than of its kernel
 
 _SCHEMA = f"""
 CREATE TABLE IF NOT EXISTS commands (
@@ -62,11 +64,12 @@ def record_run(
     *,
     memory: Mapping[str, float] | None = None,
     beside: Iterable[Neighbour] = (),
+    profile: Profile | None = None,
 ) -> None:
     """Learn from what happened, in one write. A history that cannot be written gives a warning, not an error.
 
     `pieces` are all that ran, and `done` names the jobs whose pieces make up one whole, successful run. `directory` is
-    the submitter's, and `memory` has the jobs' peaks in megabytes.
+    the submitter's, `memory` has the jobs' peaks in megabytes, and `profile` is this machine's.
     """
     keys = {name: key for name in done if (key := command_key(scenario.job(name), directory))}
     widths: dict[str, set[int]] = defaultdict(set)
@@ -79,6 +82,11 @@ def record_run(
         kind = keys[name], min(widths[name])
         runs[kind].append(exposure)
         peaks[kind] = max(peaks[kind], (memory or {}).get(name, 0.0))
+        if profile and (job := scenario.job(name)).kernel and job.size:
+            expected = profile.estimate(job.kernel, job.size, job.repeat, kind[1])
+            if expected.time >= SHORTEST_TELLING:
+                multiple = time_alone(exposure, expected.bus) / expected.time
+                runs[kernel_key(job.kernel, profile), kind[1]].append(undisturbed(multiple))
     try:
         with _writing() as database:
             for kind, own in runs.items():
@@ -118,6 +126,11 @@ class History:
         except (sqlite3.Error, msgspec.DecodeError) as error:
             self._give_up(error)
             return {}
+
+    def correction(self, kernel: str, width: int, profile: Profile) -> float:
+        """The factor by which this kernel's last runs missed the profile, which counts as a run before them."""
+        record = self.look_up(kernel_key(kernel, profile)).get(width, Record(()))
+        return statistics.median([1.0, *(time_alone(run, 0) for run in record.runs)][-RECENT_RUNS:])
 
     def count(self) -> int:
         try:

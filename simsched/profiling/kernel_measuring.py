@@ -16,7 +16,7 @@ from simsched.profiling.kernels import runner_command, size_filling, working_byt
 from simsched.profiling.noise import Slowdown, spread
 from simsched.profiling.processes import Launch, foreign_load, time_process
 from simsched.profiling.profile import Curve, Point
-from simsched.profiling.streams import USUAL_CACHE, Streams, Thoroughness
+from simsched.profiling.streams import USUAL_CACHE, Rounds, Streams, Thoroughness
 
 SWEEPS = 3  # over all kernels, so that a passing disturbance reaches only some of each one's rounds
 SMALLEST_SET = 16 << 10
@@ -143,8 +143,10 @@ class KernelMeasurement:
         crew, first, thoroughness = self._crew, self._cpus[:1], self._thoroughness
         self._streams = self._streams or Streams(crew, self._cpus, self._working_set, thoroughness)
         crew.load(first, kernel, point.size)
-        passes = math.ceil(6 * thoroughness.seconds / point.seconds)
-        return self._streams.contend(lambda: crew.time(first, passes), 1, min(thoroughness.rounds, 5)).demand
+        passes, rounds = math.ceil(6 * thoroughness.seconds / point.seconds), Rounds(1)
+        for _ in range(min(thoroughness.rounds, 5)):
+            self._streams.contend(lambda: crew.time(first, passes), rounds)
+        return self._streams.contention(rounds).demand
 
 
 def _rounded(value: float) -> float:

@@ -8,6 +8,7 @@ from pathlib import Path
 from simsched.hardware.affinity import usable_topology
 from simsched.hardware.cpufreq import Frequencies, journal_path
 from simsched.hardware.identity import MEGABYTE, memory_megabytes, processor
+from simsched.hardware.load import cpu_times
 from simsched.hardware.rapl import EnergyMeter, energy_obstacle
 from simsched.hardware.sysfs import ROOT
 from simsched.hardware.topology import Groups, Topology
@@ -21,7 +22,7 @@ from simsched.profiling.kernel_measuring import KernelMeasurement
 from simsched.profiling.kernels import size_filling
 from simsched.profiling.power_fit import fit_power
 from simsched.profiling.power_measuring import read_power
-from simsched.profiling.processes import busy_note, require_linux
+from simsched.profiling.processes import busy_note, require_linux, steal_note
 from simsched.profiling.profile import VERSION, Profile, Sample
 from simsched.profiling.streams import STREAM, STREAM_BYTES, Thoroughness
 
@@ -40,7 +41,7 @@ def measure_machine(
     require_linux()
     topology = usable_topology(root) if smt else usable_topology(root).one_thread_per_core()
     working_set = thoroughness.working_set(topology, len(topology.ids))
-    notes = [HYBRID] if topology.hybrid else []
+    notes, before = [HYBRID] if topology.hybrid else [], cpu_times(topology.ids)
     with contextlib.ExitStack() as stack:
         frequencies = stack.enter_context(_frequencies(topology, root)) if dvfs else None
         speeds = frequencies.speeds(topology.ids) if frequencies else None
@@ -73,7 +74,7 @@ def measure_machine(
         speeds=speeds,
         power=power,
         scaling=scaling,
-        notes=tuple(filter(None, [*notes, busy_note(measurement.loads)])),
+        notes=tuple(filter(None, [*notes, busy_note(measurement.loads), steal_note(topology.ids, before)])),
     )
 
 

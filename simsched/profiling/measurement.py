@@ -8,7 +8,6 @@ from simsched.model import BUS_CAPACITY, Job
 from simsched.profiling.history import Record
 from simsched.profiling.noise import spread
 from simsched.profiling.observation import undisturbed
-from simsched.profiling.processes import busy_note
 from simsched.profiling.streams import Contention
 
 TOO_NOISY = 0.25  # a test that would miss a slowdown of this size says little
@@ -23,24 +22,27 @@ class Measurement:
     times: dict[int, list[float]]  # alone, by width
     memory: float
     contention: Contention | None  # None where the job leaves no core of its bus to the streams
-    loads: list[float]  # of other work, before each round
+    disturbances: list[str]  # what else went on meanwhile
 
     @property
     def bus(self) -> float | None:
         """None where the measurements cannot tell."""
         found = self.contention
-        if found is None or (not found.demand and max(found.own.noise, found.theirs.noise) > TOO_NOISY):
+        if found is None or (not found.demand and found.noise > TOO_NOISY):
             return None
         return found.demand
 
     @property
-    def notes(self) -> list[str]:
-        doubt = None
+    def doubt(self) -> str | None:
         if self.contention is None:
-            doubt = "it leaves no core of its bus to the streaming kernel, so its bus demand was not measured"
-        elif self.bus is None:
-            doubt = "the times vary too much to tell its bus demand; use more --rounds, or a quieter machine"
-        return [note for note in (doubt, busy_note(self.loads)) if note]
+            return "it leaves no core of its bus to the streaming kernel, so its bus demand was not measured"
+        if self.bus is None:
+            return "the times vary too much to tell its bus demand; use more --rounds, or a quieter machine"
+        return None
+
+    @property
+    def notes(self) -> list[str]:
+        return [*filter(None, [self.doubt, *self.disturbances])]
 
     def time(self, width: int | None = None) -> float:
         return statistics.median(self.times[width or self.width])

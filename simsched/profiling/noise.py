@@ -47,7 +47,5 @@ class Slowdown(NamedTuple):
         return self.factor > 1 + self.noise
 
     def misfit(self, factor: float) -> float:
-        """How badly a predicted slowdown agrees. One within the noise rules out only those that would have shown."""
-        if self.real:
-            return math.log(factor / self.factor) ** 2
-        return math.log(max(factor / (max(self.factor, 1) * (1 + self.noise)), 1)) ** 2
+        """How badly a predicted slowdown agrees, in units of the noise, squared."""
+        return (math.log(factor / self.factor) / math.log1p(self.noise)) ** 2

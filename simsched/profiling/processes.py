@@ -15,7 +15,7 @@ from typing import NamedTuple
 import psutil
 
 from simsched.hardware.identity import MEGABYTE
-from simsched.hardware.load import busy_seconds
+from simsched.hardware.load import CpuTimes, cpu_times
 from simsched.model import SimschedError
 
 SAMPLE_SECONDS = 0.01
@@ -74,9 +74,9 @@ def time_process(launch: Launch, cpus: Sequence[int], *, watch_memory: bool = Fa
 
 def foreign_load(cpus: Sequence[int], seconds: float = 0.1) -> float:
     """How many of these CPUs other work keeps busy, over a pause of ours."""
-    before = busy_seconds(cpus)
+    before = cpu_times(cpus)
     time.sleep(seconds)
-    return (busy_seconds(cpus) - before) / seconds
+    return (cpu_times(cpus).busy - before.busy) / seconds
 
 
 def busy_note(loads: Sequence[float]) -> str | None:
@@ -84,6 +84,11 @@ def busy_note(loads: Sequence[float]) -> str | None:
     if load < BUSY:
         return None
     return f"other work kept {load:.1f} CPUs busy, which may hide or feign contention; measure again when it is quiet"
+
+
+def steal_note(cpus: Sequence[int], before: CpuTimes) -> str | None:
+    words = cpu_times(cpus).steal_since(before)
+    return words and f"{words}, so the times are longer than they may be later; measure again when it is quiet"
 
 
 def _start(launch: Launch, cpus: Sequence[int], errors: int) -> "subprocess.Popen[bytes]":

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import psutil
@@ -39,44 +39,59 @@ class Thoroughness:
 class Contention(NamedTuple):
     """How a job and the streams slowed each other."""
 
-    alone: list[float]
     own: Slowdown
     theirs: Slowdown
     demand: float
+
+    @property
+    def noise(self) -> float:
+        return max(self.own.noise, self.theirs.noise)
+
+
+@dataclass
+class Rounds:
+    """The times so far of a job that uses the first `width` CPUs of the bus, and of the streams on the rest."""
+
+    width: int
+    alone: list[float] = field(default_factory=list)
+    beside: list[float] = field(default_factory=list)
+    streams_alone: list[float] = field(default_factory=list)
+    streams_beside: list[float] = field(default_factory=list)
 
 
 class Streams:
     """The streaming kernel on the CPUs of one bus, calibrated by how its own copies slow each other."""
 
     def __init__(self, crew: Crew, cpus: Sequence[int], working_set: int, thoroughness: Thoroughness) -> None:
-        self._crew, self.cpus, self._size = crew, cpus, size_filling(STREAM, working_set)
+        self._crew, self._cpus, self._size = crew, cpus, size_filling(STREAM, working_set)
         crew.load(cpus, STREAM, self._size)
-        passes, each = crew.passes_in(thoroughness.seconds, cpus[0])
+        self._passes, each = crew.passes_in(thoroughness.seconds, cpus[0])
         self._window = max(10 * thoroughness.seconds, 2 * each * len(cpus))
-        pairs = [crew.pair(cpus, turn, passes) for turn in range(thoroughness.rounds)]
-        self.slowdown = Slowdown.of(*zip(*pairs, strict=True))
-        # Copies that do not slow each other ask for an equal share at most.
-        self.demand = demand_of_copies(self.slowdown, len(cpus)) or BUS_CAPACITY / len(cpus)
+        self._pairs: list[tuple[float, float]] = []
+        self.calibrate(thoroughness.rounds)
 
-    def contend(
-        self, run: Callable[[], float], width: int, rounds: int, between: Callable[[], None] = lambda: None
-    ) -> Contention:
-        """Time `run`, which uses the first `width` CPUs, alone and beside streams on the rest, in alternating order."""
-        others = self.cpus[width:]
+    def calibrate(self, pairs: int) -> None:
+        """Add to the calibration. A virtual machine's contention changes as its host moves its CPUs about."""
+        self._crew.load(self._cpus, STREAM, self._size)
+        for _ in range(pairs):
+            self._pairs.append(self._crew.pair(self._cpus, len(self._pairs), self._passes))
+
+    def contend(self, run: Callable[[], float], rounds: Rounds) -> None:
+        """One more round: time `run` alone and beside the streams, in the order opposite to the last."""
+        others, alone_first = self._cpus[rounds.width :], len(rounds.alone) % 2 == 0
         self._crew.load(others, STREAM, self._size)
-        alone: list[float] = []
-        beside: list[float] = []
-        free: list[float] = []
-        disturbed: list[float] = []
-        for turn in range(rounds):
-            between()
-            if turn % 2 == 0:
-                alone.append(run())
-            with self._crew.streaming(others, free):
-                time.sleep(self._window)
-            with self._crew.streaming(others, disturbed):
-                beside.append(run())
-            if turn % 2 == 1:
-                alone.append(run())
-        own, theirs = Slowdown.of(alone, beside), Slowdown.of(free, disturbed)
-        return Contention(alone, own, theirs, demand_beside_streams(own, theirs, len(others), self.demand))
+        if alone_first:
+            rounds.alone.append(run())
+        with self._crew.streaming(others, rounds.streams_alone):
+            time.sleep(self._window)
+        with self._crew.streaming(others, rounds.streams_beside):
+            rounds.beside.append(run())
+        if not alone_first:
+            rounds.alone.append(run())
+
+    def contention(self, rounds: Rounds) -> Contention:
+        own, theirs = Slowdown.of(rounds.alone, rounds.beside), Slowdown.of(rounds.streams_alone, rounds.streams_beside)
+        copies = len(self._cpus)
+        # Copies that do not slow each other ask for an equal share at most.
+        each = demand_of_copies(Slowdown.of(*zip(*self._pairs, strict=True)), copies) or BUS_CAPACITY / copies
+        return Contention(own, theirs, demand_beside_streams(own, theirs, copies - rounds.width, each))

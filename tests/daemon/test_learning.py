@@ -2,12 +2,15 @@
 
 import psutil
 import pytest
+from msgspec import structs
 
 import simsched
 from simsched.hardware.affinity import usable_cpus
 from simsched.hardware.cpufreq import journal_path
+from simsched.profiling.profile_file import own_path, write_profile
 from support import sysfs
 from support.daemon import needs_two_cpus, until
+from support.profiles import round_profile
 
 HELD = "touch started; until [ -e go ]; do sleep 0.02; done"
 SLOW = {"host": {"cores": 1, "speeds": [0.6]}}
@@ -35,6 +38,23 @@ def test_a_learnt_time_is_corrected_for_the_contention_of_its_run(daemon, monkey
     learnt = simsched.load({"jobs": [{"run": "sleep 0.2", "bus": 100}]}).jobs[0].time
     assert together > 0
     assert learnt == pytest.approx(short["end"] - short["start"] - together / 2)  # half the bus, so half the pace
+
+
+def test_a_kernel_job_s_run_corrects_the_profile(daemon):
+    """The made-up profile has a start-up of 1,000 s."""
+    slow = {kernel: structs.replace(curve, startup=1000) for kernel, curve in round_profile().kernels.items()}
+    write_profile(round_profile(kernels=slow), own_path())
+    (job,) = daemon.run({"kernel": "asum", "size": 100}).jobs
+    learnt = simsched.load({"jobs": [{"kernel": "asum", "size": 200}]}).jobs[0].time
+    assert learnt == pytest.approx((1000 + job["end"] - job["start"]) / 2)
+
+
+def test_a_run_says_what_the_hypervisor_withheld(daemon, tmp_path):
+    row = f"cpu{usable_cpus()[0]} %d 0 0 0 0 0 0 %d"
+    sysfs.write(tmp_path / "proc", stat=row % (0, 0))
+    daemon.start(root=tmp_path)
+    batch = daemon.run(f"echo {row % (600, 200)} > {tmp_path}/proc/stat")
+    assert "withheld 25%" in batch.run.notes[0]
 
 
 def test_without_cpufreq_a_batch_is_planned_at_nominal_speed_and_says_so(daemon, tmp_path):

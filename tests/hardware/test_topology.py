@@ -3,7 +3,7 @@ import pytest
 from simsched.hardware.affinity import usable_topology
 from simsched.hardware.cgroups import cpu_quota, memory_limit
 from simsched.hardware.identity import memory_megabytes, processor
-from simsched.hardware.load import busy_seconds
+from simsched.hardware.load import CpuTimes, cpu_times
 from simsched.hardware.sysfs import CPUS, cpu_list, read_cpus
 from simsched.hardware.topology import read_topology
 from support import sysfs
@@ -117,4 +117,11 @@ def test_the_processor_is_named_by_its_first_entry(tmp_path):
 def test_busy_time_goes_by_id_and_leaves_out_waiting(tmp_path):
     rows = "cpu  9 9 9 9 9 9 9 9 0 0\ncpu0 1 1 1 1 1 1 1 1 0 0\ncpu2 100 50 20 7000 900 10 10 10 0 0"
     sysfs.write(tmp_path / "proc", stat=rows)
-    assert busy_seconds([2], tmp_path) == 2  # (100 + 50 + 20 + 10 + 10 + 10) hundredths
+    assert cpu_times([2], tmp_path) == (2, 0.1)  # (100 + 50 + 20 + 10 + 10 + 10) hundredths, and the last alone
+
+
+def test_stolen_time_is_told_only_where_it_would_show():
+    before = CpuTimes(500, 300)
+    assert "25%" in CpuTimes(508, 302).steal_since(before)
+    assert CpuTimes(600, 302).steal_since(before) is None  # 2%
+    assert CpuTimes(501, 300.5).steal_since(before) is None  # half, but of one second

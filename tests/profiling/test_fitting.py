@@ -57,6 +57,16 @@ def test_a_noisy_stream_does_not_outvote_a_real_slowdown():
     assert demand_beside_streams(Slowdown(1.4, 0.1), Slowdown(1.14, 0.4), 1, 75) == 70
 
 
+def test_a_job_s_own_unclear_slowdown_sizes_a_demand_that_the_stream_has_shown():
+    """Any demand from 50 up leaves the stream half the bus. Taking the least made such jobs harmless to each other."""
+    assert demand_beside_streams(Slowdown(1.4, 0.5), Slowdown(1.5, 0.2), 1, 75) == 70
+
+
+def test_a_slowdown_that_the_bus_cannot_explain_gives_no_demand():
+    """As when the stream evicts the job from the cache. The stream's own 1.02 is noise."""
+    assert demand_beside_streams(Slowdown(1.2, 0.1), Slowdown(1.02, 0.03), 1, 75) == 0
+
+
 def test_scaling_fit_recovers_rate_and_demand():
     samples = [Sample(tuple(range(n)), 12 * min(1, 100 / 40 / min(n, 4))) for n in range(1, 9)]
     fit = fit_scaling(samples, ((0, 1, 2, 3), (4, 5, 6, 7)))

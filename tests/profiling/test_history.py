@@ -4,6 +4,7 @@ from contextlib import closing
 from dataclasses import replace
 
 import pytest
+from msgspec import structs
 
 import simsched
 from simsched.model import Host, Job, Piece, Scenario, Speeds
@@ -11,6 +12,8 @@ from simsched.profiling.command_key import command_key
 from simsched.profiling.history import history_path, record_run
 from simsched.profiling.learning import learnt_demand
 from simsched.profiling.observation import Neighbour, exposures, time_alone
+from simsched.profiling.profile_file import own_path, stored_profile, write_profile
+from support.profiles import round_profile
 
 
 @pytest.fixture(autouse=True)
@@ -86,6 +89,27 @@ def test_the_demand_is_learnt_from_a_command_s_own_copies(here):
     pieces = [Piece(name, start, end, (core,)) for name, (start, end, core) in spans.items()]
     record_run(scenario, pieces, spans, here)
     assert (loaded().time, loaded().bus) == (10, 80)
+
+
+def test_a_kernel_s_runs_correct_its_profile_at_other_sizes_until_the_next_profile(here):
+    def predicted(kernel="axpy"):
+        return simsched.load({"jobs": [{"kernel": kernel, "size": 10**7, "repeat": 100}]}).jobs[0].time
+
+    def run_kernel(repeat, factor):
+        scenario = Scenario(Host(1), [Job("k", 1, kernel="axpy", size=10**8, repeat=repeat)])
+        seconds = factor * profile.estimate("axpy", 10**8, repeat).time
+        record_run(scenario, [Piece("k", 0, seconds, (0,))], {"k"}, here, profile=profile)
+
+    write_profile(round_profile(), own_path())
+    profile, first = stored_profile(), 0.1 + 0.16 + 100 * 0.02
+    run_kernel(10, 2)
+    assert predicted() == pytest.approx(1.5 * first)  # between the profile and its one run
+    for repeat, factor in (20, 2), (30, 9), (40, 2):
+        run_kernel(repeat, factor)
+    assert (predicted(), predicted("copy")) == pytest.approx((2 * first, first))
+    again = profile.kernels | {"axpy": structs.replace(profile.kernels["axpy"], startup=0.2)}
+    write_profile(round_profile(kernels=again), own_path())
+    assert predicted() == pytest.approx(first + 0.1)
 
 
 def test_noise_is_hardly_ever_learnt_as_demand():

@@ -13,7 +13,7 @@ import simsched
 from simsched.cli.main import main
 from simsched.hardware.affinity import usable_cpus
 from simsched.hardware.cpufreq import Frequencies
-from simsched.model import Job, SimschedError
+from simsched.model import Host, Job, Scenario, SimschedError
 from simsched.profiling.checkup import check_machine
 from simsched.profiling.command_measuring import Bench
 from simsched.profiling.machine_measuring import measure_machine
@@ -122,12 +122,31 @@ def test_a_command_runs_as_often_as_announced_pinned_and_told_its_width(tmp_path
     line = "cores=-; echo ${cores}{cores} $OMP_NUM_THREADS $(nproc) $OWN >> runs; sleep 0.05"
     job = Job("j", 1, run=line, max_cores=2, env={"OWN": "x"})
     with Bench(2, scaling=True, thoroughness=BRIEF) as bench:
-        announced, found = bench.runs(job), bench.measure(job)
+        announced, (found,) = bench.runs(job), bench.measure(Scenario(Host(2), [job]), [job])
     runs = (tmp_path / "runs").read_text().splitlines()
-    assert (len(runs), set(runs)) == (announced, {"-1 1 1 x", "-2 2 2 x"})
+    assert (announced, set(runs)) == ((len(runs), len(runs)), {"-1 1 1 x", "-2 2 2 x"})
     known = simsched.load({"jobs": [{"run": line, "env": {"OWN": "x"}, "cores": 2}]}).jobs[0]
     assert known.time == pytest.approx(found.time(2))
     assert known.time > 0.05
+
+
+@two_cpus
+def test_a_noisy_command_gets_extra_rounds_unless_their_number_is_given(tmp_path):
+    """Every third run is many times as long, so no number of rounds makes it clear."""
+    job = Job("j", 1, run="echo >> runs; [ $(($(wc -l < runs) % 3)) != 0 ] || sleep 0.1")
+    with Bench(None, thoroughness=BRIEF) as bench:
+        announced, _ = bench.runs(job), [*bench.measure(Scenario(Host(2), [job]), [job])]
+    assert (announced, len((tmp_path / "runs").read_text())) == ((11, 31), 31)
+
+
+def test_independent_jobs_take_turns_and_a_dependent_waits_for_all_their_runs(tmp_path):
+    """`c` may well delete what `a` reads. It waits for `a` through a job that is not measured."""
+    os.sched_setaffinity(0, CPUS[:1])
+    jobs = [Job(name, 1, run=f"printf {name} >> order", after=["link"] * (name == "c")) for name in "abc"]
+    scenario = Scenario(Host(1), [*jobs, Job("link", 1, after=["a"])])
+    with Bench(2, thoroughness=BRIEF) as bench:
+        assert len([*bench.measure(scenario, bench.distinct(scenario))]) == 3
+    assert (tmp_path / "order").read_text() == "abababccc"
 
 
 def test_peak_memory_is_that_of_the_whole_tree_and_not_the_measurer_s():
@@ -190,7 +209,7 @@ def test_ending_the_measurer_ends_the_command_and_the_streams(tmp_path):
         (["--"], 2, "a command must follow"),
         (["batch.yaml", "--", "true"], 2, "not both"),
         (["--scaling"], 2, "is for measuring jobs"),
-        (["-o", "missing/profile.json"], 2, "folder is missing"),
+        (["-o", "missing/profile.json"], 2, "no such folder"),
         (["--show"], 1, "no profile yet"),
         (["--", "./missing", "--json"], 1, "cannot start: ./missing"),
     ],

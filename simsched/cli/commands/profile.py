@@ -1,27 +1,37 @@
 """`simsched profile`."""
 
 import logging
-import os
 import shlex
 import signal
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from simsched.cli.batches import WithWords
-from simsched.cli.options import Whole, err, json_option, load_scenario, out, print_json, scenario_options
+from simsched.cli.options import (
+    LOADING,
+    err,
+    file_option,
+    html_option,
+    json_option,
+    load_scenario,
+    out,
+    print_json,
+    refuse_flags,
+    scenario_options,
+)
+from simsched.cli.values import Whole
 from simsched.home import private_home
-from simsched.model import Host, InputError, Job, Scenario, SimschedError
+from simsched.model import Host, Job, Scenario, SimschedError
 
 if TYPE_CHECKING:
     from simsched.profiling.profile import Profile
 
-COMMAND_ROUNDS = 5
-FILE = click.Path(dir_okay=False, writable=True, path_type=Path)
 
 log = logging.getLogger("simsched")
 
@@ -33,8 +43,8 @@ log = logging.getLogger("simsched")
 @click.option("--smt", is_flag=True, help="Count every hardware thread of the machine as a core.")
 @click.option("--dvfs", is_flag=True, help="Change the CPU frequencies meanwhile, to find the speeds and their power.")
 @click.option("--show", is_flag=True, help="Show the machine's stored profile, and measure nothing.")
-@click.option("-o", "--output", type=FILE, help="Write the machine's profile here instead of storing it.")
-@click.option("--html", type=FILE, help="Also draw the results in this HTML file.")
+@file_option("-o", "--output", help="Write the machine's profile here instead of storing it.")
+@html_option
 @scenario_options
 @json_option
 def command(source: str | None, words: tuple[str, ...] | None, **options: Any) -> None:
@@ -47,14 +57,10 @@ def command(source: str | None, words: tuple[str, ...] | None, **options: Any) -
     of_machine = source is None and words is None
     if source is not None and words is not None:
         raise click.UsageError("give a scenario or a command, not both")
-    for name in (
-        ("scaling", "format", "encoding", "cores", "objective") if of_machine else ("smt", "dvfs", "show", "output")
-    ):
-        if options[name]:
-            raise click.UsageError(f"--{name} is for measuring {'jobs' if of_machine else 'the machine'}")
-    for path in filter(None, (options["output"], options["html"])):
-        if not os.access(path if path.exists() else path.parent, os.W_OK):
-            raise InputError(f"{path}: its folder is missing, or may not be written")
+    if of_machine:
+        refuse_flags(("scaling", *LOADING), "it is for measuring jobs")
+    else:
+        refuse_flags(("smt", "dvfs", "show", "output"), "it is for measuring the machine")
     click.get_current_context().with_resource(_unwinding_on_signals())
     if of_machine:
         _machine(options)
@@ -74,7 +80,7 @@ def _machine(options: dict[str, Any]) -> None:
     if profile is None:
         raise SimschedError("this machine has no profile yet; `simsched profile` measures it")
     if options["output"] or not options["show"]:
-        write_profile(profile, path := options["output"] or own_path())
+        write_profile(profile, path := Path(options["output"] or own_path()))
         log.info("the profile is in %s", path)
     if options["as_json"]:
         print_json(msgspec.to_builtins(profile))
@@ -83,7 +89,7 @@ def _machine(options: dict[str, Any]) -> None:
     for note in profile.notes:
         log.warning("%s", note)
     if options["html"]:
-        draw_profile(profile, options["html"])
+        draw_profile(profile, Path(options["html"]))
 
 
 def _measure_machine(options: dict[str, Any]) -> "Profile":
@@ -122,13 +128,14 @@ def _jobs(scenario: Scenario, options: dict[str, Any]) -> None:
     from simsched.report.measured_jobs import draw_measurements, measurements_document, show_measurements
 
     found, failures = [], []
-    with Bench(options["rounds"] or COMMAND_ROUNDS, scaling=options["scaling"]) as bench:
+    with Bench(options["rounds"], scaling=options["scaling"]) as bench:
         jobs = bench.distinct(scenario)
-        total, done = sum(map(bench.runs, jobs)), iter(range(1, sys.maxsize))
+        least, most = map(sum, zip(*map(bench.runs, jobs), strict=True))
+        times, done = f"{least:,}" if least == most else f"{least:,} to {most:,}", count(1)
         who = "the command will run" if len(jobs) == 1 else f"{len(jobs):,} distinct jobs will run, in all,"
-        log.info("%s %d times, with any side effects, and with no input; output is dropped", who, total)
+        log.info("%s %s times, with any side effects, and with no input; output is dropped", who, times)
         with _progress() as report:
-            for result in bench.measure_all(scenario, jobs, lambda job: report(job.id, next(done) / total)):
+            for result in bench.measure(scenario, jobs, lambda job: report(job.id, next(done) / least)):
                 if isinstance(result, Failure):
                     failures.append(result)
                 else:
@@ -138,10 +145,12 @@ def _jobs(scenario: Scenario, options: dict[str, Any]) -> None:
     elif found:
         show_measurements(found, out())
     for measurement in found:
-        for note in measurement.notes:
-            log.warning("%s: %s", measurement.job.id, note)
+        if measurement.doubt:
+            log.warning("%s: %s", measurement.job.id, measurement.doubt)
+    for note in dict.fromkeys(note for measurement in found for note in measurement.disturbances):
+        log.warning("%s", note)
     if options["html"] and found:
-        draw_measurements(found, options["html"])
+        draw_measurements(found, Path(options["html"]))
     if failures:
         raise SimschedError("\n".join(f"{job.id} was not measured: {cause}" for job, cause in failures))
 

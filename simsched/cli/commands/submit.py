@@ -24,7 +24,7 @@ from simsched.cli.options import (
 from simsched.model import InputError, Scenario, SimschedError
 
 if TYPE_CHECKING:
-    from simsched.cluster.client import ClusterClient
+    from simsched.cluster.client import Client
 
 LONG_FILE = 1 << 14  # bytes
 
@@ -34,9 +34,20 @@ LONG_FILE = 1 << 14  # bytes
 @click.option("--wait", is_flag=True, help="Show progress until the batch ends, and exit with 0 only if it is done.")
 @click.option("--simulate", is_flag=True, help="Replay the plan in simulation, and run nothing.")
 @click.option("--fail-fast", is_flag=True, help="End the whole batch as soon as a job has failed.")
-@click.option("--priority", type=Whole(-1000, 1000), default=0, metavar="N", help="Higher gets cores first.")
-@click.option("--retries", type=Whole(0, 10**6), metavar="N", help="For the jobs that state no `retries`.")
-@click.option("--timeout", type=Seconds(), help="For the jobs that state no `timeout`.")
+@click.option(
+    "--priority",
+    type=Whole(-1000, 1000),
+    default=0,
+    metavar="N",
+    help="A higher priority gets free cores first. [default: 0]",
+)
+@click.option(
+    "--retries",
+    type=Whole(0, 10**6),
+    metavar="N",
+    help="Run a failed job again up to N times, unless it states its own retries.",
+)
+@click.option("--timeout", type=Seconds(), help="End a job after this long, unless it states its own timeout.")
 @click.option("--name", metavar="TEXT", help="What `status` calls the batch. [default: the file or the program]")
 @click.option("--token", metavar="TEXT", help="Submitting again with the same token gives the same batch.")
 @cluster_option("Split the batch over the hosts of")
@@ -46,17 +57,17 @@ LONG_FILE = 1 << 14  # bytes
 @json_option
 @with_client
 def command(
-    client: "ClusterClient",
+    client: "Client",
     source: str | None,
     words: tuple[str, ...] | None,
     wait: bool,
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Hand a batch to the daemon, starting that if need be, and print the batch's id.
+    """Hand a batch to the daemon, and print its id.
 
     SCENARIO is a file, or - for standard input. After --, the rest is one command, run without a shell on as many
-    cores as --cores says. Jobs run in this directory, with this environment.
+    cores as --cores says. Jobs run in this directory, with this environment. The daemon starts if need be.
     """
     if (source is None) == (not words):
         raise click.UsageError("give a scenario, or a command after --")

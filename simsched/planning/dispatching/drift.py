@@ -5,6 +5,7 @@ from functools import cached_property
 
 from simsched.model import Scenario
 from simsched.planning.dispatching.intent import Step
+from simsched.planning.precedence import chain_lengths
 
 TOLERATED_ERROR = 0.05  # up to this mean error, the plan's order stands
 CAUTION = 7.0  # the factor on a chain's length, per unit of mean error; chosen by experiment
@@ -64,9 +65,8 @@ class Drift:
     @cached_property
     def _tails(self) -> list[tuple[float, int]]:
         """For each job, the planned seconds of the longest chain that begins with it; ascending."""
-        tails: dict[int, float] = {}
-        for job in reversed(self._scenario.topological_order):
-            if job in self._steps:
-                later = max((tails.get(after, 0.0) for after in self._scenario.successors[job]), default=0.0)
-                tails[job] = later + sum(step.seconds for step in self._steps[job].onwards())
-        return sorted((tail, job) for job, tail in tails.items())
+        seconds = [0.0] * len(self._scenario.jobs)
+        for job, first in self._steps.items():
+            seconds[job] = sum(step.seconds for step in first.onwards())
+        lengths = chain_lengths(self._scenario, seconds)
+        return sorted((lengths[job], job) for job in self._steps)
