@@ -5,6 +5,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import groupby
 
 from simsched.model.checks import check_choice, check_count, check_number
 from simsched.model.errors import FieldError
@@ -126,6 +127,11 @@ class Host:
         if len(seen) < self.cores:
             raise FieldError(f"core {min(set(range(self.cores)) - seen)} is on no bus", ("buses",))
 
+    @property
+    def memory_room(self) -> float:
+        """What a planner may fill: infinite without a limit, and with leeway for the rounding of sums."""
+        return (self.memory or math.inf) * (1 + 1e-9)
+
     @cached_property
     def bus_of(self) -> tuple[int, ...]:
         """The bus of each core."""
@@ -141,3 +147,23 @@ class Host:
         for core, bus in enumerate(self.bus_of):
             groups[bus].append(core)
         return tuple(map(tuple, groups))
+
+    def by_bus(self, ascending_cores: Sequence[int]) -> dict[int, list[int]]:
+        """These cores, for each bus that has some of them."""
+        groups: dict[int, list[int]] = {}
+        first = 0
+        while first < len(ascending_cores):
+            core = ascending_cores[first]
+            end = bisect_left(ascending_cores, self._next_bus_from[core], first)
+            groups.setdefault(self.bus_of[core], []).extend(ascending_cores[first:end])
+            first = end
+        return groups
+
+    @cached_property
+    def _next_bus_from(self) -> list[int]:
+        """For each core, the next one that is on another bus."""
+        ends: list[int] = []
+        for _, run in groupby(self.bus_of):
+            count = len(list(run))
+            ends += [len(ends) + count] * count
+        return ends

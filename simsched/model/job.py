@@ -159,8 +159,12 @@ class Job:
             return Shape(self.time / width, width, self.bus * width)
         return Shape(self.time, len(self.pin) if self.pin else self.cores or 1, self.bus, self.pin)
 
+    def widest(self, cores: int) -> int:
+        """The most cores that it can spread over on a host with so many; 1 unless it is moldable."""
+        return min(self.max_cores or 1, cores)
+
     def shapes(self, cores: int) -> list[Shape]:
         """Every shape that it has on a host with so many cores: by mode, or by ascending width."""
         if self.modes:
             return [self.shape(mode) for mode in range(len(self.modes))]
-        return [self.shape(width=width) for width in range(1, min(self.max_cores or 1, cores) + 1)]
+        return [self.shape(width=width) for width in range(1, self.widest(cores) + 1)]

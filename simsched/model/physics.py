@@ -31,10 +31,9 @@ def bus_demands(host: Host, shape: Shape, cores: Sequence[int], speed: float) ->
         return ()
     if len(host.bus_cores) == 1:
         return ((0, demand),)
-    counts: dict[int, int] = {}
-    for core in cores:
-        counts[host.bus_of[core]] = counts.get(host.bus_of[core], 0) + 1
-    return tuple((bus, demand * count / len(cores)) for bus, count in sorted(counts.items()))
+    if len(cores) == 1:
+        return ((host.bus_of[cores[0]], demand),)
+    return tuple((bus, demand * len(own) / len(cores)) for bus, own in sorted(host.by_bus(sorted(cores)).items()))
 
 
 def water_level(ascending_demands: Sequence[float]) -> float:

@@ -1,7 +1,7 @@
 """What a replay keeps of a plan: the order of its pieces, and what each must wait for."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from simsched.model.figures import work_done
@@ -27,19 +27,14 @@ def steps(scenario: Scenario, pieces: Sequence[Piece]) -> list[Step]:
     ordered = _with_work(scenario, sorted(pieces, key=lambda piece: (piece.start, piece.end)))
     last = {piece.job: position for position, piece in enumerate(ordered)}
     latest_of: dict[str, int] = {}
-    latest_on: dict[int, int] = {}
     result = []
-    for position, piece in enumerate(ordered):
+    for position, (piece, on_cores) in enumerate(zip(ordered, core_waits(scenario, ordered), strict=True)):
         job, shape = scenario.job(piece.job), shape_of(scenario, piece)
         begins = job.id not in latest_of
         waits = {last[name]: 0.0 for name in job.after} if begins else {latest_of[job.id]: 0.0}
         if waits and max(waits) > position:
             raise ValueError(f"job {job.id!r} is planned before the end of {ordered[max(waits)].job!r}")
-        for core in piece.cores:
-            if (before := latest_on.get(core)) is not None:
-                setup = scenario.setup(core, scenario.job(ordered[before].job), job) if scenario.has_setups else 0.0
-                waits[before] = max(waits.get(before, 0.0), setup)
-            latest_on[core] = position
+        waits |= on_cores
         latest_of[job.id] = position
         memory = 0.0 if scenario.host.memory is None else job.memory
         result.append(
@@ -54,6 +49,21 @@ def steps(scenario: Scenario, pieces: Sequence[Piece]) -> list[Step]:
             )
         )
     return result
+
+
+def core_waits(scenario: Scenario, ordered: Sequence[Piece]) -> Iterator[dict[int, float]]:
+    """For each piece, the positions of those just before it on its cores, and the longest setup after each."""
+    latest_on = [-1] * scenario.host.cores
+    for position, piece in enumerate(ordered):
+        waits = dict.fromkeys(map(latest_on.__getitem__, piece.cores), 0.0)
+        waits.pop(-1, None)
+        for core in piece.cores if scenario.has_setups else ():
+            if (before := latest_on[core]) >= 0:
+                setup = scenario.setup(core, scenario.job(ordered[before].job), scenario.job(piece.job))
+                waits[before] = max(waits[before], setup)
+        for core in piece.cores:
+            latest_on[core] = position
+        yield waits
 
 
 def _with_work(scenario: Scenario, pieces: list[Piece]) -> list[Piece]:

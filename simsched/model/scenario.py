@@ -1,8 +1,9 @@
 """A batch of jobs on a host, with what to minimise and the limits to keep."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, wraps
+from typing import Any, TypeVar
 
 from simsched.model.checks import check_choice, check_number
 from simsched.model.errors import FieldError, suggestion
@@ -13,6 +14,7 @@ OBJECTIVES = ("makespan", "total_completion", "max_lateness", "total_lateness", 
 DUE_OBJECTIVES = ("max_lateness", "total_lateness", "total_tardiness")
 
 SetupTable = Mapping[str, Mapping[str, float]]
+Derived = TypeVar("Derived")
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,14 @@ class Scenario:
         self._check_cycles()
         self._check_setups()
         self._check_speeds_are_bounded()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what others have derived: it is large, and would make the receiver import their modules."""
+        return {key: value for key, value in vars(self).items() if key != "_derived"}
+
+    @cached_property
+    def _derived(self) -> dict[object, Any]:
+        return {}
 
     @cached_property
     def index(self) -> dict[str, int]:
@@ -157,3 +167,16 @@ class Scenario:
         else:
             return
         raise FieldError(f"speeds: any needs {cause}", ("host", "speeds"))
+
+
+def once_per_scenario(derive: Callable[[Scenario], Derived]) -> Callable[[Scenario], Derived]:
+    """Keep the function's result for as long as the scenario lives. Callers share it, so they must not change it."""
+
+    @wraps(derive)
+    def kept(scenario: Scenario) -> Derived:
+        if derive not in scenario._derived:
+            scenario._derived[derive] = derive(scenario)
+        result: Derived = scenario._derived[derive]
+        return result
+
+    return kept

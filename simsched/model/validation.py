@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from simsched.model.figures import Figures, figures, job_ends, paced_seconds, work_done
 from simsched.model.plan import Piece
+from simsched.model.replay import core_waits
 from simsched.model.scenario import Scenario
 
 TOLERANCE = 2e-7  # relative to the makespan for times, and to the limit for limits
@@ -84,17 +85,14 @@ def order_faults(scenario: Scenario, pieces: Sequence[Piece]) -> Iterator[str]:
     ends = job_ends(pieces)
     slack = TOLERANCE * max(ends.values())
     of_job: dict[str, list[Piece]] = defaultdict(list)
-    last_on: dict[int, Piece] = {}
-    for piece in sorted(pieces, key=lambda piece: (piece.start, piece.end)):
+    ordered = sorted(pieces, key=lambda piece: (piece.start, piece.end))
+    for piece, waits in zip(ordered, core_waits(scenario, ordered), strict=True):
         of_job[piece.job].append(piece)
-        for core in piece.cores:
-            if before := last_on.get(core):
-                free = before.end
-                if scenario.has_setups:
-                    free += scenario.setup(core, scenario.job(before.job), scenario.job(piece.job))
-                if piece.start < free - slack:
-                    yield f"job {piece.job!r} starts on core {core} before {before.job!r} and any setup are over"
-            last_on[core] = piece
+        for position, setup in waits.items():
+            if piece.start < (before := ordered[position]).end + setup - slack:
+                jobs = scenario.job(before.job), scenario.job(piece.job)
+                core = max(sorted({*before.cores} & {*piece.cores}), key=lambda core: scenario.setup(core, *jobs))
+                yield f"job {piece.job!r} starts on core {core} before {before.job!r} and any setup are over"
     for name, own in of_job.items():
         job = scenario.job(name)
         if any(later.start < earlier.end - slack for earlier, later in pairwise(own)):

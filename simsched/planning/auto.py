@@ -45,7 +45,7 @@ def search(scenario: Scenario, effort: Effort, *, exactly: bool = False) -> Draf
         return record.draft()
 
     with clock.starting_up():
-        from simsched.planning.approximation import reassigning
+        from simsched.planning.search import reassigning
         from simsched.planning.search.campaign import Campaign
     if reassigning.applies(scenario):
         _bound_by_preemption(scenario, effort, record)
@@ -65,17 +65,12 @@ def search(scenario: Scenario, effort: Effort, *, exactly: bool = False) -> Draf
 
 
 def _try_quick_algorithms(scenario: Scenario, effort: Effort, record: Record) -> None:
-    used = features(scenario)
-    for planner in (row for row in PLANNERS.values() if row.seeds_auto and not row.refusal(scenario, used)):
+    for planner in (row for row in PLANNERS.values() if row.seeds_auto and not row.refusal(scenario)):
         # Whatever the limit, the result is no worse than `greedy`.
         if not record.proven and (not effort.over or planner is PLANNERS["greedy"]):
             with suppress(InputError, NoPlanError):
-                record.take(planner.run(scenario, replace(effort.share(planner.share_in_auto), report=_ignore)))
+                record.take(planner.run(scenario, effort.share(planner.share_in_auto).silent()))
             record.report()
-
-
-def _ignore(_: object) -> None:
-    pass
 
 
 def _try_exact_models(scenario: Scenario, effort: Effort, record: Record, seconds: float) -> None:
@@ -86,7 +81,7 @@ def _try_exact_models(scenario: Scenario, effort: Effort, record: Record, second
         from simsched.planning.exact.planner import improve
     deadline = min(effort.deadline, clock.now() + 3 * seconds) if effort.deadline < math.inf else math.inf
     incumbent = None if record.value is None else record.draft()
-    if draft := improve(scenario, replace(effort, deadline=deadline, report=_ignore), incumbent):
+    if draft := improve(scenario, replace(effort.silent(), deadline=deadline), incumbent):
         record.take(draft)
 
 
@@ -95,7 +90,7 @@ def _bound_by_preemption(scenario: Scenario, effort: Effort, record: Record) -> 
     if not effort.over and not features(scenario) & {Feature.BUS, Feature.PRECEDENCE}:
         with clock.starting_up():
             from simsched.planning.approximation import preemptive
-        record.raise_bound(preemptive.lower_bound(scenario, replace(effort.share(0.15), report=_ignore)))
+        record.raise_bound(preemptive.lower_bound(scenario, effort.share(0.15).silent()))
 
 
 @contextmanager
@@ -103,7 +98,7 @@ def _raising_the_bound(scenario: Scenario, effort: Effort, record: Record) -> It
     """Work on the bound beside the search or, where the result must not depend on timing, before it."""
     from simsched.planning.bounds import lower_bound
 
-    stage = replace(effort.share(0.4), interrupted=threading.Event(), report=_ignore, lower_bound=record.bound)
+    stage = replace(effort.share(0.4).silent(), interrupted=threading.Event(), lower_bound=record.bound)
 
     def work(own: Effort) -> None:
         record.raise_bound(lower_bound(scenario, own, record.value))

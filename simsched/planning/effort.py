@@ -24,6 +24,10 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def _ignore(_: Status) -> None:
+    pass
+
+
 @dataclass(frozen=True)
 class Effort:
     """How hard to try. With `evaluations` and no `deadline`, a result must not depend on time or on `workers`."""
@@ -34,7 +38,7 @@ class Effort:
     workers: int = 1
     start_from: Plan | None = None
     parameters: Mapping[str, object] = field(default_factory=dict)  # the algorithm's own; text from the command line
-    report: Callable[[Status], None] = lambda status: None
+    report: Callable[[Status], None] = _ignore
     interrupted: threading.Event = field(default_factory=threading.Event)  # return the best so far, now
     baseline: Sequence[Piece] = ()  # what `list` makes of the scenario, if that is known already
     lower_bound: float = -math.inf  # proven already, so a search may stop there
@@ -56,6 +60,10 @@ class Effort:
         """The effort for one stage, which gets this part of the time left and of the evaluations."""
         evaluations = None if self.evaluations is None else max(int(self.evaluations * fraction), 1)
         return replace(self, deadline=clock.now() + self.seconds_left * fraction, evaluations=evaluations)
+
+    def silent(self) -> "Effort":
+        """The effort for a stage whose caller does the reporting."""
+        return replace(self, report=_ignore)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from enum import Enum
 
 from simsched.model import Scenario
+from simsched.model.scenario import once_per_scenario
 
 
 class Feature(Enum):
@@ -28,6 +29,7 @@ class Feature(Enum):
     DEADLINE = "a deadline"
 
 
+@once_per_scenario
 def features(scenario: Scenario) -> frozenset[Feature]:
     """The features that the scenario really uses: a memory limit that all jobs fit at once is none."""
     return frozenset(feature for feature, used in _uses(scenario) if used)

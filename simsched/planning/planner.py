@@ -79,7 +79,7 @@ def plan_with(
     if time_limit is None and evaluations is None:
         time_limit = planner.default_seconds or _seconds_at_stake(listed.makespan)
     # Validating the result costs about what one pass of `list` does.
-    reserve = min(clock.now() - listing, 4e-5 * len(scenario.jobs))
+    reserve = min(clock.now() - listing, sum(4e-5 + 2e-7 * len(piece.cores) for piece in baseline.pieces))
     effort = Effort(
         deadline=math.inf if time_limit is None else began + time_limit - reserve,
         evaluations=evaluations,
@@ -87,7 +87,7 @@ def plan_with(
         workers=workers or usable_cores(),
         start_from=start_from,
         parameters=dict(parameters or {}),
-        report=progress or (lambda status: None),
+        report=progress or Effort.report,
         baseline=baseline.pieces,
         lower_bound=bound,
     )

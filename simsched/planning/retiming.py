@@ -1,18 +1,16 @@
-"""Giving decisions their true times under the whole physics, and fitting them to the host and the limits."""
+"""Giving decisions their true times under the whole physics, and saying how good those are."""
 
 import math
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from heapq import heappop, heappush
 from typing import NamedTuple
 
 from simsched.model import Piece, Scenario
-from simsched.model.figures import job_ends, objective_value, work_done
+from simsched.model.figures import job_ends, objective_value
 from simsched.model.physics import dynamic_energy, shape_of
 from simsched.model.progress import Progress
 from simsched.model.replay import steps
-
-_SCALES = [2 ** (step / 2) for step in (1, 2, 3, 4, 6, 8, 12, 20, 40)]
 
 
 def retime(scenario: Scenario, pieces: Sequence[Piece], *, keep_starts: bool = False) -> list[Piece]:
@@ -29,7 +27,7 @@ def retime(scenario: Scenario, pieces: Sequence[Piece], *, keep_starts: bool = F
             followers[before].append(position)
     timers = sorted((earliest[position], position) for position, count in enumerate(blockers) if not count)
     claimants = deque(position for position, step in enumerate(todo) if step.claims)
-    free_memory, only_memory_missing = (scenario.host.memory or 0.0) * (1 + 1e-9), set()
+    free_memory, only_memory_missing = scenario.host.memory_room, set()
     progress, timed = Progress(scenario.host), [step.piece for step in todo]
 
     def start(position: int) -> None:
@@ -95,67 +93,3 @@ def excess(scenario: Scenario, makespan: float, energy: float) -> float:
     late = makespan / scenario.deadline - 1 if scenario.deadline else 0.0
     over = energy / scenario.energy_budget - 1 if scenario.energy_budget else 0.0
     return (late if late > 1e-9 else 0.0) + (over if over > 1e-9 else 0.0)
-
-
-def within_limits(scenario: Scenario, build: Callable[[float], list[Piece]]) -> list[Piece]:
-    """Call `build` with the factor on its speeds that is nearest to 1 and keeps the limits, or comes closest."""
-
-    def attempt(scale: float) -> tuple[float, list[Piece]]:
-        pieces = build(scale)
-        limited = scenario.deadline or scenario.energy_budget
-        return standing(scenario, pieces).excess if limited else 0.0, pieces
-
-    least, best = attempt(1.0)
-    if not least or scenario.host.speeds.fixed:
-        return best
-    # Slower saves dynamic energy. Faster meets a deadline, and saves idle energy.
-    late = scenario.deadline is not None and max(piece.end for piece in best) > scenario.deadline
-    tried = {0.0: least}  # by the logarithm of the scale
-    for direction in (1, -1) if late else (-1, 1):
-        for scale in _SCALES:
-            point = direction * math.log(scale)
-            tried[point], pieces = attempt(math.exp(point))
-            if not tried[point]:
-                return _nearest_fit(attempt, point, pieces, scenario.host.speeds.levels is not None)
-            if tried[point] > least:
-                break
-            least, best = tried[point], pieces
-    for _ in range(24):  # the scales that fit may all lie between two that were tried
-        points = sorted(tried)
-        at = points.index(min(points, key=tried.__getitem__))
-        point = (points[at] + max(points[max(at - 1, 0) : at + 2], key=lambda other: abs(other - points[at]))) / 2
-        tried[point], pieces = attempt(math.exp(point))
-        if not tried[point]:
-            return _nearest_fit(attempt, point, pieces, scenario.host.speeds.levels is not None)
-        if tried[point] < least:
-            least, best = tried[point], pieces
-    return best
-
-
-def _nearest_fit(
-    attempt: Callable[[float], tuple[float, list[Piece]]], fits: float, best: list[Piece], levels: bool
-) -> list[Piece]:
-    """Bisect between the logarithm of a scale that fits and 0, which does not."""
-    fails, work = 0.0, len(best)
-    for _ in range(7 if levels else min(max(6000 // work, 7), 30)):
-        middle = (fits + fails) / 2
-        over, pieces = attempt(math.exp(middle))
-        if over:
-            fails = middle
-        else:
-            fits, best = middle, pieces
-    return best
-
-
-def fit(scenario: Scenario, pieces: Sequence[Piece]) -> list[Piece]:
-    """Turn the pieces of an algorithm that is blind to the bus, the host's speeds or idle power into real ones.
-
-    Speeds are rounded down to the host's, the pieces are retimed, and all speeds are scaled if a limit needs it.
-    A cut job's pieces should state their `work`; otherwise it is taken from their lengths, blind to the bus.
-    """
-    blind = work_done(scenario, pieces, [piece.end - piece.start for piece in pieces])
-    stated = [piece._replace(work=piece.work or work) for piece, work in zip(pieces, blind, strict=True)]
-    at_most = scenario.host.speeds.at_most
-    return within_limits(
-        scenario, lambda scale: retime(scenario, [p._replace(speed=at_most(p.speed * scale)) for p in stated])
-    )

@@ -27,11 +27,11 @@ class Planner:
     seeds_auto: bool = False  # `auto` runs it where it fits, and so is never worse
     share_in_auto: float = 0.15  # of the time, at most
 
-    def refusal(self, scenario: Scenario, used: frozenset[Feature] | None = None) -> str | None:
-        """What it cannot handle in this scenario, whose features are `used`; None if it accepts it."""
+    def refusal(self, scenario: Scenario) -> str | None:
+        """What it cannot handle in this scenario; None if it accepts it."""
         if scenario.objective not in self.objectives:
             return f"the objective {scenario.objective}"
-        refused = self.refuses and self.refuses & (features(scenario) if used is None else used)
+        refused = self.refuses and self.refuses & features(scenario)
         return next((feature.value for feature in Feature if feature in refused), None) or self.condition(scenario)
 
     def run(self, scenario: Scenario, effort: Effort) -> Draft:
@@ -151,8 +151,7 @@ PLANNERS = {planner.name: planner for planner in _ROWS}
 
 
 def accepting(scenario: Scenario) -> list[Planner]:
-    used = features(scenario)
-    return [planner for planner in PLANNERS.values() if planner.refusal(scenario, used) is None]
+    return [planner for planner in PLANNERS.values() if planner.refusal(scenario) is None]
 
 
 def planner_for(name: str, scenario: Scenario) -> Planner:

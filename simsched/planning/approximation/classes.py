@@ -16,7 +16,7 @@ NOT_FOR_RANKS = NOT_FOR_LATENESS | {Feature.WIDE}
 
 def malleable(scenario: Scenario) -> str | None:
     for job in scenario.jobs:
-        if not job.malleable and not (scenario.preemptive and min(job.max_cores or 1, scenario.host.cores) == 1):
+        if not job.malleable and not (scenario.preemptive and job.widest(scenario.host.cores) == 1):
             return f"jobs that are not malleable, such as {job.id!r}"
     return None
 

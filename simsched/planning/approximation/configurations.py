@@ -6,17 +6,15 @@ configurations. Here a job's speeds have columns of their own, which is the same
 
 from collections.abc import Iterable
 
+import highspy
 import numpy as np
 
-from simsched.planning import clock
 from simsched.planning.approximation.knapsack import best_with, best_worths
 from simsched.planning.approximation.layout import Layout, in_sequence
 from simsched.planning.approximation.prices import Prices, SpeedChoice, bound_at
 from simsched.planning.approximation.workload import Workload
 from simsched.planning.effort import Effort
-
-with clock.starting_up():
-    import highspy
+from simsched.planning.highs import PRIMAL_SIMPLEX, quiet_highs
 
 _TOLERANCE = 1e-9
 _STEP = 4  # a new speed is within this factor of the job's last, because early prices are wild
@@ -33,11 +31,8 @@ class Master:
         self._energy_row = len(dues) + 2 * count
         self._spells: dict[tuple[int, ...], int] = {}  # the column of each configuration
         self._speeds: dict[tuple[int, float], int] = {}  # and of each job at a speed
-        self._lp = lp = highspy.Highs()
-        lp.setOptionValue("output_flag", False)
-        for side in ("primal", "dual"):
-            lp.setOptionValue(f"{side}_feasibility_tolerance", _TOLERANCE)
-        lp.setOptionValue("simplex_strategy", 4)  # primal, because new columns leave the basis feasible
+        tolerances = {f"{side}_feasibility_tolerance": _TOLERANCE for side in ("primal", "dual")}
+        self._lp = lp = quiet_highs(simplex_strategy=PRIMAL_SIMPLEX, **tolerances)
         lower = np.concatenate([np.full(len(dues), -np.inf), np.zeros(count), np.ones(count), [-np.inf]])
         lengths = np.diff(dues, prepend=dues[0]) / self._unit
         upper = np.concatenate([lengths, np.full(count, np.inf), np.ones(count), [count]])

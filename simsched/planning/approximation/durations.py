@@ -10,7 +10,7 @@ from simsched.model import Scenario, Shape
 from simsched.planning.approximation.solving import affordable, cvxpy, solve
 from simsched.planning.approximation.workload import Workload
 from simsched.planning.effort import Effort
-from simsched.planning.evolution.convex_model import ConvexModel
+from simsched.planning.speeds.convex_model import ConvexModel
 
 
 def least_makespan(scenario: Scenario, workload: Workload, effort: Effort) -> tuple[np.ndarray, float]:

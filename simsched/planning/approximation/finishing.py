@@ -9,7 +9,8 @@ from simsched.model.physics import dynamic_energy, shape_of
 from simsched.model.plan import meets_bound
 from simsched.planning.approximation.workload import Workload
 from simsched.planning.effort import Draft
-from simsched.planning.retiming import fit, standing
+from simsched.planning.limits import fit
+from simsched.planning.retiming import standing
 
 
 class Promise(NamedTuple):

@@ -12,7 +12,7 @@ from simsched.planning.approximation.finishing import EXACT, Promise, finish
 from simsched.planning.approximation.placing import in_order
 from simsched.planning.approximation.workload import Workload
 from simsched.planning.effort import Draft, Effort
-from simsched.planning.evolution.parameters import Parameters
+from simsched.planning.parameters import Parameters
 
 
 def plan(scenario: Scenario, effort: Effort) -> Draft:

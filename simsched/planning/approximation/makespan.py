@@ -11,6 +11,7 @@ from simsched.planning.approximation.finishing import EXACT, Promise, finish
 from simsched.planning.approximation.placing import in_order
 from simsched.planning.approximation.workload import Workload
 from simsched.planning.effort import Draft, Effort
+from simsched.planning.precedence import chain_lengths
 from simsched.planning.retiming import end_after
 from simsched.planning.rules.first_fit import first_fit
 from simsched.planning.rules.loop import Choice
@@ -97,10 +98,8 @@ def _with_capped_widths(
 def _listed(scenario: Scenario, workload: Workload, durations: np.ndarray, widths: np.ndarray) -> list[Piece]:
     """The guarantees hold for any priority. This takes the longest remaining chain, or without chains the widest."""
     speeds, seconds = workload.speeds(durations), durations * workload.widths / widths
-    tails = seconds.tolist()
-    for job in reversed(scenario.topological_order):
-        tails[job] += max((tails[later] for later in scenario.successors[job]), default=0.0)
-    keys = (widths, tails) if any(scenario.predecessors) else (tails, widths)
+    chains = chain_lengths(scenario, seconds.tolist())
+    keys = (widths, chains) if any(scenario.predecessors) else (chains, widths)
     shapes = zip((seconds * speeds).tolist(), widths.tolist(), speeds.tolist(), strict=True)
     choices = [Choice(Shape(time, width, 0.0), speed) for time, width, speed in shapes]
     return first_fit(scenario, choices, np.lexsort(-np.array(keys, float)).tolist())

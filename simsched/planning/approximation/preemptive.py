@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from simsched.model import InputError, Scenario
+from simsched.planning import clock
 from simsched.planning.approximation import classes, wrap_around, wrap_model
 from simsched.planning.approximation.finishing import EXACT, finish
 from simsched.planning.approximation.lateness import one_core_relaxation
@@ -13,7 +14,7 @@ from simsched.planning.approximation.placing import in_order
 from simsched.planning.approximation.prices import Prices, SpeedChoice, bound_at
 from simsched.planning.approximation.workload import Workload
 from simsched.planning.effort import Draft, Effort
-from simsched.planning.evolution.parameters import Parameters
+from simsched.planning.parameters import Parameters
 
 METHODS = ("auto", "configurations", "wrap-around")
 
@@ -99,8 +100,8 @@ class _Solver:
                 return
 
     def _generate_columns(self) -> None:
-        from simsched.planning.approximation.configurations import generate_columns
-
+        with clock.starting_up():
+            from simsched.planning.approximation.configurations import generate_columns
         layout, bound = generate_columns(self.workload, self.choice, self.best, self._prices, self._gap, self._effort)
         self.bound = max(self.bound, bound)
         self._offer(layout)

@@ -10,7 +10,7 @@ from simsched.planning.approximation.lateness import best_speeds, one_core_relax
 from simsched.planning.approximation.placing import on_cores
 from simsched.planning.approximation.workload import Workload
 from simsched.planning.effort import Draft, Effort
-from simsched.planning.evolution.parameters import Parameters
+from simsched.planning.parameters import Parameters
 
 ENERGY_RULES = ("optimal", "proportional", "equal")
 

@@ -31,7 +31,7 @@ class Workload:
     @classmethod
     def of(cls, scenario: Scenario) -> "Workload":
         host = scenario.host
-        shapes = [job.shape(width=min(job.max_cores or 1, host.cores)) for job in scenario.jobs]
+        shapes = [job.shape(width=job.widest(host.cores)) for job in scenario.jobs]
         times, widths = np.array([s.time for s in shapes], float), np.array([s.width for s in shapes], np.int64)
         speed = _even_speed(scenario, float(times @ widths))
         times /= speed

@@ -2,6 +2,10 @@
 
 On the one machine that mixes cores and bus, a job delays itself by half its load and each later job by all of it.
 At a price of time, its cost in each position, at its best speed there, does not depend on the other jobs.
+
+A job's own length counts half. But a cut job may run slowly first and fast at the end, which brings the mean time of
+its traffic nearer to its end than that. So each part of its work picks its own speed, and its length counts for a part
+by the share of the work done before it. The cost is concave in that share, so trapezoids stay below its mean.
 """
 
 import math
@@ -9,11 +13,12 @@ import math
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from simsched.planning.bounds.pricing import Row, best_speeds, within_budget
+from simsched.planning.bounds.pricing import Row, best_speeds, slowness_of, within_budget
 from simsched.planning.bounds.record import Record
-from simsched.planning.bounds.relaxation import BUS, CORES, LEEWAY, Relaxation
+from simsched.planning.bounds.relaxation import BUS, CORES, LEEWAY, Relaxation, Vector
 
 _PRICES, _MIXES = 5, 6
+_TRAPEZOIDS = ((-0.5, 1 / 16), (-0.375, 1 / 4), (0.0, 7 / 16), (0.5, 1 / 4))  # a share less a half, and its weight
 
 
 def raise_by_assignment(relaxation: Relaxation, budget: float, record: Record) -> None:
@@ -37,20 +42,22 @@ def raise_by_assignment(relaxation: Relaxation, budget: float, record: Record) -
 
 def _least_ends(relaxation: Relaxation, budget: float, bus: float, record: Record) -> float:
     """Each price gives a bound and an order. The next price is the one at which that order spends the budget."""
-    energy, alpha = relaxation.energy[:, None], relaxation.scenario.host.power.alpha
-    waiting = np.arange(len(energy)) + 0.5
+    waiting = np.arange(len(relaxation.energy)) + 0.5
     load = (1 - bus) * relaxation.scaled[CORES] + bus * relaxation.scaled[BUS]
     seconds = np.outer(load, waiting) + relaxation.length[:, None] / 2
     fixed = np.outer(bus * relaxation.fixed[BUS], waiting)
-    jobs, positions, best = np.arange(len(energy)), np.argsort(np.argsort(-load)), -math.inf
+    uneven = (relaxation.length * (relaxation.cut & (bus * relaxation.fixed[BUS] > 0)))[:, None]
+    jobs, positions, best = np.arange(len(waiting)), np.argsort(np.argsort(-load)), -math.inf
     for _ in range(_PRICES):
         if record.over:
             break
         price = within_budget(relaxation, Row(0.0, seconds[jobs, positions]), budget).price
         if price < 1e-60:  # even the lowest speeds break the budget
             break
-        speeds = best_speeds(relaxation, seconds * price / energy)
-        costs = seconds / speeds + fixed + energy * speeds ** (alpha - 1) / price
+        costs = fixed + sum(
+            weight * _cheapest(relaxation, seconds + shift * uneven, price)
+            for shift, weight in (_TRAPEZOIDS if uneven.any() else ((0.0, 1.0),))
+        )
         chosen = linear_sum_assignment(costs)[1]
         total = costs[jobs, chosen].sum()
         best = max(best, total * (1 - 1e-12) - budget * LEEWAY / price)
@@ -58,3 +65,10 @@ def _least_ends(relaxation: Relaxation, budget: float, bus: float, record: Recor
             break
         positions = chosen
     return best
+
+
+def _cheapest(relaxation: Relaxation, seconds: Vector, price: float) -> Vector:
+    """By job and position: the least of `seconds * slowness`, plus the job's energy in seconds."""
+    energy, exponent = relaxation.energy[:, None], relaxation.scenario.host.power.alpha - 1
+    speeds = best_speeds(relaxation, seconds * price / energy)
+    return seconds * slowness_of(speeds) + energy * speeds**exponent / price

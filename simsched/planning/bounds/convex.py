@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -21,12 +21,17 @@ class Convex:
         self.budget = relaxation.scenario.energy_budget or math.inf
         self.idle = relaxation.scenario.host.power.idle
 
+    @cached_property
     def makespan(self) -> Priced:
-        return self._ascend(self._makespan_rows(), partial(within_budget, budget=self.budget, idle=self.idle))
+        return self.makespan_within(self.budget)
 
+    def makespan_within(self, budget: float) -> Priced:
+        return self._ascend(self._makespan_rows, partial(within_budget, budget=budget, idle=self.idle))
+
+    @cached_property
     def energy(self) -> Priced:
         deadline = self.relaxation.scenario.deadline or math.inf
-        return self._ascend(self._makespan_rows(), partial(least_energy, deadline=deadline))
+        return self._ascend(self._makespan_rows, partial(least_energy, deadline=deadline))
 
     def dynamic_budget(self) -> float:
         """The joules that the jobs may take, after the least that idle power takes."""
@@ -34,7 +39,7 @@ class Convex:
             return self.budget
         relaxation = self.relaxation
         if len(relaxation.due) < MANY_JOBS:
-            makespan = self.makespan().bound
+            makespan = self.makespan.bound
         else:
             cores = within_budget(relaxation, Row(0.0, relaxation.scaled[CORES]), self.budget, self.idle)
             makespan = max(cores.bound, relaxation.lightest[BUS].sum())
@@ -46,6 +51,7 @@ class Convex:
     def total(self, budget: float) -> Priced:
         return self._ascend(partial(total_rows, self.relaxation), partial(within_budget, budget=budget))
 
+    @cached_property
     def _makespan_rows(self) -> LatenessRows:
         return LatenessRows(self.relaxation, np.zeros(len(self.relaxation.due)))
 
@@ -78,11 +84,8 @@ class _Mix:
 
     def __init__(self, rows: list[Row]) -> None:
         self.constants, self.seconds = np.array([row.constant for row in rows]), np.array([row.seconds for row in rows])
-        self.weights, self.steps, self.gains = (
-            np.full(len(rows), 1 / len(rows)),
-            np.ones(len(rows)),
-            np.zeros(len(rows)),
-        )
+        self.weights = np.full(len(rows), 1 / len(rows))
+        self.steps, self.gains = np.ones(len(rows)), np.zeros(len(rows))
 
     def row(self, weights: Vector) -> Row:
         return Row(float(weights @ self.constants), weights @ self.seconds)

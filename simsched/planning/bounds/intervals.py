@@ -68,9 +68,8 @@ def _push_out(
 ) -> None:
     for job in range(len(opens)):
         if kept[job] * seconds[job] > spare:
-            room = (spare + _inside(opens[job], closes[job], seconds[job], kept[job], loads[job], left, right)) / kept[
-                job
-            ]
+            counted = _inside(opens[job], closes[job], seconds[job], kept[job], loads[job], left, right)
+            room = (spare + counted) / kept[job]
             if min(right, opens[job] + seconds[job]) - max(left, opens[job]) > room:
                 opens[job] = right - room
             elif min(right, closes[job]) - max(left, closes[job] - seconds[job]) > room:

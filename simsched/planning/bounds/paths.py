@@ -1,10 +1,11 @@
-"""Longest paths through the precedence graph."""
+"""The relaxation's longest paths, as vectors."""
 
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
+from simsched.planning import precedence
 from simsched.planning.bounds.relaxation import Relaxation, Vector
 
 Heads = tuple[Vector, NDArray[np.int64]]
@@ -24,13 +25,7 @@ def heads(relaxation: Relaxation, durations: Vector) -> Heads:
 
 
 def _heads(relaxation: Relaxation, durations: Vector) -> Heads:
-    scenario = relaxation.scenario
-    starts, seconds, causes = relaxation.release.tolist(), durations.tolist(), [-1] * len(durations)
-    predecessors = scenario.predecessors
-    for job in scenario.topological_order:
-        for before in predecessors[job]:
-            if starts[before] + seconds[before] >= starts[job]:
-                starts[job], causes[job] = starts[before] + seconds[before], before
+    starts, causes = precedence.heads(relaxation.scenario, durations.tolist())
     return np.array(starts), np.array(causes)
 
 
@@ -38,12 +33,7 @@ def tails(relaxation: Relaxation, durations: Vector, due: Vector) -> Vector:
     """The least by which the greatest lateness exceeds each job's end. With dues of 0, lateness is the makespan."""
     if not relaxation.ordered:
         return -due
-    scenario = relaxation.scenario
-    after, seconds, predecessors = (-due).tolist(), durations.tolist(), scenario.predecessors
-    for job in reversed(scenario.topological_order):
-        for before in predecessors[job]:
-            after[before] = max(after[before], after[job] + seconds[job])
-    return np.array(after)
+    return np.array(precedence.tails(relaxation.scenario, durations.tolist(), (-due).tolist()))
 
 
 def carried(relaxation: Relaxation, causes: NDArray[np.int64], weights: Vector) -> Vector:

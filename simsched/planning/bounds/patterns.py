@@ -6,12 +6,12 @@ longer. The linear program only suggests worths; a knapsack checks them, so its 
 
 import math
 
-import highspy
 import numpy as np
 
 from simsched.planning.bounds.packing import items
 from simsched.planning.bounds.record import Record
 from simsched.planning.bounds.relaxation import Relaxation, Vector
+from simsched.planning.highs import PRIMAL_SIMPLEX, quiet_highs
 
 _MOST_CELLS = 20_000
 _CELLS_WITHOUT_STEP = 3_000
@@ -48,15 +48,13 @@ class _Cover:
     """The fewest bins, in fractions, whose patterns cover the items."""
 
     def __init__(self, counts: np.ndarray) -> None:
-        self.highs = highspy.Highs()
-        self.highs.setOptionValue("output_flag", False)
-        self.highs.setOptionValue("simplex_strategy", 4)  # primal: a new column leaves the last basis feasible
+        self.highs = quiet_highs(simplex_strategy=PRIMAL_SIMPLEX)
         for count in counts.tolist():
-            self.highs.addRow(count, highspy.kHighsInf, 0, np.zeros(0, np.int32), np.zeros(0))
+            self.highs.addRow(count, math.inf, 0, np.zeros(0, np.int32), np.zeros(0))
 
     def add(self, pattern: Vector) -> None:
         rows = np.flatnonzero(pattern).astype(np.int32)
-        self.highs.addCol(1.0, 0.0, highspy.kHighsInf, len(rows), rows, pattern[rows])
+        self.highs.addCol(1.0, 0.0, math.inf, len(rows), rows, pattern[rows])
 
     def solve(self) -> tuple[float, Vector]:
         self.highs.run()

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from simsched.model import Scenario
+from simsched.model.scenario import once_per_scenario
 from simsched.planning.bounds import busy_time
 from simsched.planning.bounds.convex import Convex
 from simsched.planning.bounds.packing import crowding_bound
@@ -18,16 +19,16 @@ _PROOF_MARGIN = 1 + 2e-6  # past every tolerance with which a plan may keep a li
 
 def quick_bound(scenario: Scenario) -> float:
     """A value that no valid plan is below, in near-linear time."""
-    return rounded_up(convex_bound(_brief(relax(scenario))), step_size(scenario))
+    return rounded_up(convex_bound(_brief(scenario)), step_size(scenario))
 
 
 def convex_bound(convex: Convex) -> float:
     relaxation = convex.relaxation
     objective = relaxation.scenario.objective
     if objective == "makespan":
-        return max(float(convex.makespan().bound), crowding_bound(relaxation))
+        return max(float(convex.makespan.bound), crowding_bound(relaxation))
     if objective == "energy":
-        return float(convex.energy().bound)
+        return float(convex.energy.bound)
     if objective == "max_lateness":
         return float(convex.max_lateness(convex.dynamic_budget()).bound) if np.isfinite(relaxation.due).any() else 0.0
     if not relaxation.weight.any():
@@ -63,13 +64,12 @@ def infeasibility(scenario: Scenario) -> str | None:
     deadline, budget = scenario.deadline, scenario.energy_budget
     if deadline is None and budget is None:
         return None
-    convex = _brief(relax(scenario))
+    convex = _brief(scenario)
     if deadline is not None:
-        unlimited = _brief(convex.relaxation)
-        unlimited.budget = math.inf
-        if (least := max(unlimited.makespan().bound, crowding_bound(convex.relaxation))) > deadline * _PROOF_MARGIN:
+        least = max(convex.makespan_within(math.inf).bound, crowding_bound(convex.relaxation))
+        if least > deadline * _PROOF_MARGIN:
             return f"every plan takes at least {least:.6g} s, and the deadline is {deadline:.6g} s"
-    if budget is not None and (least := convex.energy().bound) > budget * _PROOF_MARGIN:
+    if budget is not None and (least := convex.energy.bound) > budget * _PROOF_MARGIN:
         plans = "every plan" if deadline is None else f"every plan that keeps the deadline of {deadline:.6g} s"
         return f"{plans} takes at least {least:.6g} J, and the energy budget is {budget:.6g} J"
     return None
@@ -77,14 +77,13 @@ def infeasibility(scenario: Scenario) -> str | None:
 
 def suggested_speeds(scenario: Scenario) -> list[float]:
     """A speed of the host for each job, from the convex relaxation. Their energy is near the budget, on either side."""
-    relaxation = relax(scenario)
+    convex, relaxation = _brief(scenario), relax(scenario)
     if relaxation.speeds.fixed:
         return [relaxation.speeds.max] * len(scenario.jobs)
-    convex = _brief(relaxation)
     if scenario.objective == "energy":
-        slowness = convex.energy().slowness
+        slowness = convex.energy.slowness
     else:
-        slowness = convex.makespan().slowness
+        slowness = convex.makespan.slowness
         if scenario.objective != "makespan" and np.isfinite(relaxation.due).any():
             slowness = _for_dues(convex, slowness)
     # A job that no row weighs would stand still.
@@ -111,5 +110,6 @@ def _for_dues(convex: Convex, for_makespan: Vector) -> Vector:
     return within_budget(relaxation, Row(0.0, worth), budget).slowness
 
 
-def _brief(relaxation: Relaxation) -> Convex:
-    return Convex(relaxation, rounds=min(30, 20_000 // len(relaxation.length)))
+@once_per_scenario
+def _brief(scenario: Scenario) -> Convex:
+    return Convex(relax(scenario), rounds=min(30, 20_000 // len(scenario.jobs)))

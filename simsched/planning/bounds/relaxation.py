@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simsched.model import BUS_CAPACITY, Scenario, Speeds
-from simsched.model.scenario import DUE_OBJECTIVES
+from simsched.model.scenario import DUE_OBJECTIVES, once_per_scenario
 from simsched.planning.bounds.shapes import Shapes, shape_table
 
 Vector = NDArray[np.float64]
@@ -68,6 +68,7 @@ class Relaxation:
         return any(self.scenario.predecessors)
 
 
+@once_per_scenario
 def relax(scenario: Scenario) -> Relaxation:
     host, jobs, shapes = scenario.host, scenario.jobs, shape_table(scenario)
     trades = host.power.core > 0 and (scenario.energy_budget is not None or scenario.objective == "energy")
@@ -98,7 +99,7 @@ def relax(scenario: Scenario) -> Relaxation:
         peak=-shapes.least(-np.array([shares[CORES], np.minimum(asked, shapes.reach) / capacity])),
         lasting=np.arange(len(shares)) >= len(running),
         plain=np.bincount(shapes.job) == 1,
-        cut=np.array([scenario.preemptive or job.malleable for job in jobs]),
+        cut=np.array([scenario.may_cut(job) for job in jobs]),
         release=np.array([job.release for job in jobs], float),
         due=due,
         weight=np.array([job.weight for job in jobs], float) * np.isfinite(due),

@@ -36,8 +36,8 @@ def shape_table(scenario: Scenario) -> Shapes:
             shapes += job.shapes(host.cores)
             continue
         shapes.append(job.shape())
-        if job.max_cores and min(job.max_cores, host.cores) > 1:
-            shapes.append(job.shape(width=min(job.max_cores, host.cores)))
+        if job.max_cores and job.widest(host.cores) > 1:
+            shapes.append(job.shape(width=job.widest(host.cores)))
     time, width, demand = (np.array([shape[column] for shape in shapes], float) for column in range(3))
     owner = np.repeat(np.arange(len(first)), np.diff([*first, len(shapes)]))
     moldable = np.array([job.max_cores is not None for job in scenario.jobs])[owner]

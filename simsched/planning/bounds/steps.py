@@ -10,19 +10,20 @@ from fractions import Fraction
 import numpy as np
 
 from simsched.model import BUS_CAPACITY, Scenario
-from simsched.model.scenario import DUE_OBJECTIVES
+from simsched.model.scenario import DUE_OBJECTIVES, once_per_scenario
 
 _FINEST = 1e-7  # of the largest value: a finer step proves nothing
 _MOST_WIDTHS = 16
 
 
+@once_per_scenario
 def step_size(scenario: Scenario) -> float | None:
     """A number of which the optimal value is a whole multiple, if one is known."""
     host, jobs = scenario.host, scenario.jobs
     levels = host.speeds.levels if scenario.energy_budget is not None else (host.speeds.max,)
     if scenario.objective == "energy" or levels is None or scenario.preemptive:
         return None
-    if any(job.malleable or min(job.max_cores or 1, host.cores) > _MOST_WIDTHS for job in jobs):
+    if any(job.malleable or job.widest(host.cores) > _MOST_WIDTHS for job in jobs):
         return None
     if bus_can_fill(scenario):
         return None

@@ -5,9 +5,15 @@ import numpy as np
 from simsched.planning.engine.compiling import inlined, signed
 
 
+def new_random(seed: int | np.random.SeedSequence) -> np.ndarray:
+    """The state of one stream."""
+    sequence = seed if isinstance(seed, np.random.SeedSequence) else np.random.SeedSequence(seed)
+    return sequence.generate_state(1, np.uint64)
+
+
 @inlined
 def uniform(random: np.ndarray) -> float:
-    """From 0 up to, and without, 1. `random` is an array of one uint64."""
+    """From 0 up to, and without, 1."""
     random[0] += np.uint64(0x9E3779B97F4A7C15)
     bits = random[0]
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)

@@ -1,12 +1,12 @@
 """Compiling with numba, and keeping the result.
 
 Numba's own cache notices a change only in a function's own file, and prefers the install folder. Here the cache is
-the user's, in a folder named after all the compiled sources that the function can call.
+the user's, in a folder named after all the compiled sources: the files of `planning` that import this module, or that
+name numba because compiled code takes constants from them.
 """
 
 import getpass
 import hashlib
-import inspect
 import logging
 import os
 import sys
@@ -38,7 +38,7 @@ _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 
 
 def compiled(function: Function) -> Function:
-    """Compile a function on its first call. It releases the GIL, and may call its own folder's and the engine's."""
+    """Compile a function on its first call. It releases the GIL."""
     return _compile(function)
 
 
@@ -53,13 +53,13 @@ def inlined(function: Function) -> Function:
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    folder = _cache_folder(Path(inspect.getfile(function)).parent)
+    folder, name = _cache_folder(), f"{function.__module__}.{function.__name__}"
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
     try:
         dispatcher = numba.njit(cache=bool(folder), nogil=True, error_model="numpy", **options)(function)
     finally:
         numba.config.CACHE_DIR = previous
-    dispatcher.compile = _only_once(dispatcher.compile, folder and folder / f"{function.__name__}.lock")
+    dispatcher.compile = _only_once(dispatcher.compile, folder and folder / f"{name}.lock")
     return cast(Function, dispatcher)
 
 
@@ -79,13 +79,13 @@ def _only_once(compile_or_load: Callable[[Any], Any], lock: Path | None) -> Call
 
 
 @cache
-def _cache_folder(package: Path) -> Path | None:
-    sources = [path.read_bytes() for path in sorted({*package.glob("*.py"), *Path(__file__).parent.glob("*.py")})]
+def _cache_folder() -> Path | None:
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
     digest = hashlib.sha256(
         __version__.encode().join(text for text in sources if b"engine.compiling" in text or b"numba" in text)
     )
     root = _cache_root()
-    return root and root / f"{package.name}-{digest.hexdigest()[:16]}"
+    return root and root / f"compiled-{digest.hexdigest()[:16]}"
 
 
 @cache

@@ -75,6 +75,13 @@ def decode(
         for later in range(position, count if reach else 0):
             state.unfinished[order[later]] = False
         return np.inf
+    return conclude(problem, state, candidate)
+
+
+@inlined
+def conclude(problem: Problem, state: State, candidate: Candidate) -> float:
+    """Every task has ended: write the figures to `state.run`, and return the value."""
+    moment, run = state.moments[0], state.run[0]
     run.makespan, run.overshoot = moment.now, moment.overshoot
     run.energy = candidate.totals[0].joules + problem.idle_watts * moment.now
     run.value = moment.peak if problem.combine == MAXIMUM else moment.sum if problem.combine == SUM else run.energy

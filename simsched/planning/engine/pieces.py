@@ -9,19 +9,29 @@ from simsched.model import Piece, Scenario
 from simsched.planning.engine.candidate import Candidate, new_candidate
 from simsched.planning.engine.decoder import decode
 from simsched.planning.engine.problem import Problem
-from simsched.planning.engine.state import new_state
+from simsched.planning.engine.state import State, new_state
 from simsched.planning.retiming import end_after
 
 
 def to_pieces(scenario: Scenario, problem: Problem, candidate: Candidate) -> list[Piece]:
     """The candidate's pieces, in the order of their starts. Parts that run on without a change become one piece."""
-    widths = candidate.genes["width"][candidate.order]
-    state = new_state(problem)._replace(placement=np.zeros(int(widths.sum()), dtype=np.uint32))
-    state.run["recording"] = True
+    state = recording_state(problem, candidate)
     if decode(problem, state, candidate, 0, math.inf, 0, False) == math.inf:
         raise ValueError("the candidate's order cannot be run")
+    return recorded_pieces(scenario, problem, candidate, state)
+
+
+def recording_state(problem: Problem, candidate: Candidate) -> State:
+    """A state in which a decoder notes each task's times and cores."""
+    state = new_state(problem)._replace(placement=np.zeros(int(candidate.genes["width"].sum()), dtype=np.uint32))
+    state.run["recording"] = True
+    return state
+
+
+def recorded_pieces(scenario: Scenario, problem: Problem, candidate: Candidate, state: State) -> list[Piece]:
+    """The pieces that a decoder has noted. The candidate's order must be that in which they started."""
     placement, genes = state.placement.tolist(), candidate.genes[candidate.order]
-    pieces, latest = list[Piece](), dict[int, int]()
+    pieces, latest, widths = list[Piece](), dict[int, int](), genes["width"]
     columns = (problem.tasks["job"][candidate.order], state.times[candidate.order], np.cumsum(widths), widths)
     for index, (start, end), placed, width, shape, speed, work in zip(
         *(column.tolist() for column in (*columns, genes["shape"], genes["speed"], genes["work"])), strict=True

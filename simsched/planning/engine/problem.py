@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simsched.model import Job, Scenario
+from simsched.planning import precedence
 
 MAXIMUM, SUM, ENERGY = range(3)  # how the objective combines the jobs' ends
 
@@ -92,7 +93,7 @@ def build_problem(scenario: Scenario, parts: Sequence[int] | None = None) -> Pro
         named_cores=bool(len(pins)) or scenario.has_setups,
         has_bus=has_bus,
         proportional=host.bus_demand == "proportional",
-        memory=(host.memory or math.inf) * (1 + 1e-9),
+        memory=host.memory_room,
         alpha=float(host.power.alpha),
         core_watts=float(host.power.core),
         idle_watts=float(host.power.idle),
@@ -147,15 +148,13 @@ def _term(objective: str, job: Job) -> tuple[float, float]:
 def _tails(scenario: Scenario) -> list[float]:
     """For each job, the least that the makespan or the maximum lateness can exceed its end by."""
     jobs, host, lateness = scenario.jobs, scenario.host, scenario.objective == "max_lateness"
-    tails = [(NEVER if job.due is None else -job.due) if lateness else 0.0 for job in jobs]
-    for index in reversed(scenario.topological_order):
-        if scenario.predecessors[index]:
-            job = jobs[index]
-            fastest = job.shapes(1) if job.modes else [job.shape(width=min(job.max_cores or 1, host.cores))]
-            reach = tails[index] + min(shape.time for shape in fastest) / host.speeds.max
-            for before in scenario.predecessors[index]:
-                tails[before] = max(tails[before], reach)
-    return tails
+
+    def shortest(job: Job) -> float:
+        fastest = job.shapes(1) if job.modes else [job.shape(width=job.widest(host.cores))]
+        return min(shape.time for shape in fastest) / host.speeds.max
+
+    own = ((NEVER if job.due is None else -job.due) if lateness else 0.0 for job in jobs)
+    return precedence.tails(scenario, [shortest(job) if job.after else 0.0 for job in jobs], own)
 
 
 def _tasks(
@@ -164,14 +163,8 @@ def _tasks(
     starts, tails, rows, links = [0, *accumulate(parts)], _tails(scenario), [], list[int]()
     for index, job in enumerate(scenario.jobs):
         first, last = starts[index], starts[index + 1] - 1
-        shapes = len(job.modes) or min(job.max_cores or 1, scenario.host.cores)
-        kind = (
-            first_shapes[index],
-            shapes,
-            job.max_cores is not None,
-            job.malleable,
-            families.get(job.setup_family, 0),
-        )
+        shapes, family = len(job.modes) or job.widest(scenario.host.cores), families.get(job.setup_family, 0)
+        kind = (first_shapes[index], shapes, job.max_cores is not None, job.malleable, family)
         for task in range(first, last + 1):
             first_before = len(links)
             links += (

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simsched.planning.engine.chance import new_random
 from simsched.planning.engine.compiling import inlined, signed
 from simsched.planning.engine.problem import Problem
 
@@ -94,7 +95,7 @@ def new_state(problem: Problem, seed: int = 0) -> State:
         taken=np.zeros(buses, dtype=np.uint32),
         offered=np.zeros(buses, dtype=np.uint32),
         ready=np.zeros(cores),
-        random=np.random.SeedSequence(seed).generate_state(1, np.uint64),
+        random=new_random(seed),
         times=np.zeros((tasks, 2)),
         placement=np.zeros(0, dtype=np.uint32),
     )

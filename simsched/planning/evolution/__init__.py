@@ -1,1 +1,1 @@
-"""The evolutionary algorithms, and the convex model that gives them and `greedy` their speeds."""
+"""The published evolutionary algorithms, `ea` and `ga-de`."""

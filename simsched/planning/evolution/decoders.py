@@ -4,7 +4,6 @@ Both hand out cores strictly in order. In the second, a job that would overload 
 cores stay idle for a random while, and the jobs behind it go on to the other cores.
 """
 
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -14,10 +13,11 @@ from simsched.planning.engine.bus import end_next, next_end
 from simsched.planning.engine.candidate import Candidate
 from simsched.planning.engine.chance import uniform
 from simsched.planning.engine.compiling import hot, inlined
+from simsched.planning.engine.decoder import conclude
+from simsched.planning.engine.pieces import recorded_pieces, recording_state
 from simsched.planning.engine.placing import earliest_start, start
-from simsched.planning.engine.problem import MAXIMUM, SUM, Problem
-from simsched.planning.engine.state import END, State, copy_moment, new_state
-from simsched.planning.retiming import end_after
+from simsched.planning.engine.problem import Problem
+from simsched.planning.engine.state import END, State, copy_moment
 
 
 @hot
@@ -26,7 +26,7 @@ def schedule(problem: Problem, state: State, candidate: Candidate, fake_chance: 
 
     `work[0]` gets the jobs in the order of their starts. A gene's delay holds the end of its fake job.
     """
-    order, genes, moment, run = candidate.order, candidate.genes, state.moments[0], state.run[0]
+    order, genes, moment = candidate.order, candidate.genes, state.moments[0]
     begun, held = work[0], work[1]
     copy_moment(problem, state, 1, 0)
     position = holding = held_cores = recorded = int(np.int64(0))  # a literal would compile the steps twice
@@ -65,8 +65,7 @@ def schedule(problem: Problem, state: State, candidate: Candidate, fake_chance: 
             moment.now = wake
         else:
             break
-    run.makespan, run.energy = moment.now, candidate.totals[0].joules + problem.idle_watts * moment.now
-    return float(moment.peak if problem.combine == MAXIMUM else moment.sum if problem.combine == SUM else run.energy)
+    return conclude(problem, state, candidate)
 
 
 @inlined
@@ -84,15 +83,7 @@ def scheduled_pieces(
     scenario: Scenario, problem: Problem, candidate: Candidate, fake_chance: float, random: np.ndarray
 ) -> list[Piece]:
     """The schedule that the candidate gets when the fake jobs are drawn from this random state."""
-    genes, work = candidate.genes, np.zeros((2, len(candidate.order)), dtype=np.int64)
-    state = new_state(problem)._replace(placement=np.zeros(int(genes["width"].sum()), np.uint32), random=random.copy())
-    state.run["recording"] = True
+    state = recording_state(problem, candidate)._replace(random=random.copy())
+    work = np.zeros((2, len(candidate.order)), dtype=np.int64)
     schedule(problem, state, candidate, fake_chance, work)
-    cores, times, pieces = iter(state.placement.tolist()), state.times.tolist(), []
-    widths, speeds, shapes = (genes[key].tolist() for key in ("width", "speed", "shape"))
-    for index in work[0].tolist():
-        job, (begins, ends), own = scenario.jobs[index], times[index], tuple(sorted(islice(cores, widths[index])))
-        pieces.append(
-            Piece(job.id, begins, end_after(begins, ends), own, speeds[index], shapes[index] if job.modes else None)
-        )
-    return pieces
+    return recorded_pieces(scenario, problem, candidate._replace(order=work[0]), state)

@@ -15,9 +15,10 @@ from simsched.planning.evolution.ea_loop import evolve
 from simsched.planning.evolution.ea_settings import Settings, settings_for
 from simsched.planning.evolution.population import RECORD, new_population
 from simsched.planning.evolution.runs import new_tally, run_searches
-from simsched.planning.evolution.speeds import BlindSpeeds
-from simsched.planning.retiming import fit, retime, standing
+from simsched.planning.limits import fit
+from simsched.planning.retiming import retime, standing
 from simsched.planning.rules.greedy import greedy_pieces
+from simsched.planning.speeds.blind import BlindSpeeds
 
 _FINISH_SECONDS = 3e-5  # for each job, to turn the best order into pieces
 

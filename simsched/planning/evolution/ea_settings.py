@@ -1,4 +1,7 @@
-"""The parameters of `ea`, with the values that Zakharova and Sakhno tuned as defaults."""
+"""The parameters of `ea`, with the values that Zakharova and Sakhno tuned as defaults.
+
+numba compiles the constants here into the loop.
+"""
 
 import math
 from collections.abc import Mapping
@@ -7,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simsched.model import Scenario
-from simsched.planning.evolution.parameters import Parameters
+from simsched.planning.parameters import Parameters
 
 MUTATIONS = ("heavy-tailed", "scramble", "swap", "shift")
 HEAVY_TAILED, SCRAMBLE, SWAP, SHIFT = range(4)

@@ -14,9 +14,10 @@ from simsched.model.physics import dynamic_energy
 from simsched.planning.approximation.ranks import draft_for, speeds_for
 from simsched.planning.approximation.workload import Workload
 from simsched.planning.effort import Draft, Effort
+from simsched.planning.engine.chance import new_random
 from simsched.planning.evolution.ga_de_loop import EVOLVED, FIXED, OPTIMAL, Herd, Settings, breed
-from simsched.planning.evolution.parameters import Parameters
 from simsched.planning.evolution.runs import new_tally, run_searches
+from simsched.planning.parameters import Parameters
 
 NAMES = (
     *("energy", "population", "generations", "tournament", "crossover_rate", "move_rate", "transfer_rate"),
@@ -29,11 +30,9 @@ def plan(scenario: Scenario, effort: Effort) -> Draft:
     workload = Workload.of(scenario)
     settings, jobs, order = settings_for(workload, effort), len(workload.times), workload.by_due
     # Two generations in turn, and then the best individual.
-    cores, shares = (
-        np.zeros((2 * settings.population + 1, jobs), np.int64),
-        np.zeros((2 * settings.population + 1, jobs)),
-    )
-    herd = Herd(cores, shares, np.zeros(len(cores)), np.random.SeedSequence(effort.seed).generate_state(1, np.uint64))
+    rows = 2 * settings.population + 1
+    cores, shares = np.zeros((rows, jobs), np.int64), np.zeros((rows, jobs))
+    herd = Herd(cores, shares, np.zeros(rows), new_random(effort.seed))
     earlier = effort.start_from.pieces if effort.start_from else ()
     if earlier:
         cores[0], shares[0] = (genes[order] for genes in _genes_of(scenario, workload, earlier))

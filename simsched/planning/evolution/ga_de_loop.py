@@ -42,13 +42,8 @@ def breed(
     times: np.ndarray, dues: np.ndarray, settings: Settings, herd: Herd, seeded: bool, tallies: np.ndarray
 ) -> None:
     """Run until the tally says to stop, keeping the best in the last row. If `seeded`, row 0 is given."""
-    size, tally, random, ends, speeds = (
-        settings.population,
-        tallies[0],
-        herd.random,
-        np.empty(settings.cores),
-        times.copy(),
-    )
+    size, tally, random = settings.population, tallies[0], herd.random
+    ends, speeds = np.empty(settings.cores), times.copy()
     while not is_over(tallies):
         child = tally.evaluations % (2 * size)
         parents = size if child < size else 0

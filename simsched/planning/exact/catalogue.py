@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from simsched.model import BUS_CAPACITY, InputError, Piece, Scenario, Shape
 from simsched.model.physics import bus_demands, demand_at, dynamic_energy, paces
+from simsched.planning.features import Feature, features
 
 MOST_JOBS, MOST_CORES, MOST_OPTIONS = 40, 256, 4000
 MOST_CONFIGURATIONS = 150_000  # times the number of jobs
@@ -52,7 +53,7 @@ class Catalogue:
             raise OutOfScope(f"{self.size}: its models take at most {MOST_JOBS} jobs and {MOST_CORES} cores")
         self.cut = [scenario.may_cut(job) for job in jobs]
         self.shapes = [job.shapes(host.cores) for job in jobs]
-        self.memory_binds = host.memory is not None and sum(job.memory for job in jobs) > host.memory
+        self.memory_binds = Feature.MEMORY in features(scenario)
         self.bus_binds = self._bus_can_overflow()
         speeds = self._speeds()
         if sum(map(len, self.shapes)) * len(speeds) > MOST_OPTIONS:
@@ -154,7 +155,7 @@ class Catalogue:
     def running_sets(self) -> list[tuple[int, ...]]:
         """The sets of options that fit the cores and the memory and break no precedence, the empty one first."""
         scenario, most = self.scenario, MOST_CONFIGURATIONS // len(self.variants)
-        room = scenario.host.memory * (1 + 1e-9) if scenario.host.memory else float("inf")
+        room = scenario.host.memory_room
         found: list[tuple[tuple[int, ...], int, list[int], float]] = [((), 0, list(map(len, self.pools)), room)]
         for job in scenario.topological_order:
             memory = scenario.jobs[job].memory

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from simsched.planning.exact.catalogue import Catalogue
 from simsched.planning.exact.demands import core_needs
+from simsched.planning.precedence import latest_ends, tails
 
 FRESH = -1  # the family of a core that has run nothing, and of every core where there are no setups
 
@@ -48,12 +49,8 @@ class SequenceBound:
         self.dues = [0.0 if objective == "total_completion" else job.due for job in jobs]
         self.summed = objective.startswith("total")
         self.weights = [0.0 if due is None else job.weight for job, due in zip(jobs, self.dues, strict=True)]
-        self.tails = [0.0] * len(jobs)  # from a job's end to the makespan
-        self.latest = [math.inf if due is None else due for due in self.dues]  # the due date that its successors leave
-        for job in reversed(self.scenario.topological_order):
-            for later in self.scenario.successors[job]:
-                self.tails[job] = max(self.tails[job], self.shortest[later] + self.tails[later])
-                self.latest[job] = min(self.latest[job], self.latest[later] - self.shortest[later])
+        self.tails = tails(self.scenario, self.shortest)
+        self.latest = latest_ends(self.scenario, self.shortest, (math.inf if due is None else due for due in self.dues))
         self.resources = list(self._resources())
         self.by_urgency = [job for job, *_ in self.resources[0].needs]
 

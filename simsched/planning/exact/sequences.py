@@ -84,7 +84,7 @@ class _Sequences:
         """When its release, its predecessors and the memory allow it, and the job before it has started."""
         jobs = self.scenario.jobs
         ready = max(state.now, jobs[job].release, *(state.ends[other] for other in self.scenario.predecessors[job]))
-        room = (self.scenario.host.memory or 0.0) * (1 + 1e-9) - jobs[job].memory
+        room = self.scenario.host.memory_room - jobs[job].memory
         for other in sorted(self.holders, key=state.ends.__getitem__, reverse=True):
             room -= jobs[other].memory
             if room < 0:

@@ -13,6 +13,7 @@ import numpy as np
 from simsched.model import InputError
 from simsched.planning.effort import Effort
 from simsched.planning.exact.program import Program
+from simsched.planning.highs import quiet_highs
 
 GAP = 1e-7
 
@@ -20,13 +21,6 @@ GAP = 1e-7
 class Answer(NamedTuple):
     values: Sequence[float] | None
     bound: float  # infinite if the program has no solution
-
-
-def quiet_highs(**options: object) -> Any:
-    highs = highspy.Highs()
-    for name, value in {"output_flag": False, **options}.items():
-        highs.setOptionValue(name, value)
-    return highs
 
 
 def solve_with_highs(program: Program, effort: Effort) -> Answer:

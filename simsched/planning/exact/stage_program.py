@@ -12,9 +12,9 @@ import numpy as np
 
 from simsched.planning.effort import Effort
 from simsched.planning.exact.catalogue import Catalogue
-from simsched.planning.exact.solvers import quiet_highs
 from simsched.planning.exact.stage_table import Columns, StageTable
 from simsched.planning.exact.timeline import NEGLIGIBLE
+from simsched.planning.highs import quiet_highs
 
 MOST_COLUMNS = 20_000  # for splitting the open rest of a plan into stages of its own
 

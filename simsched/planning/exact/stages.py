@@ -88,7 +88,7 @@ class _Rules:
     def memory_is_held(self, node: Node, relaxed: Relaxed) -> list[Node] | None:
         """A cut job holds its memory while it pauses."""
         scenario, begun = self.catalogue.scenario, 0
-        room = (scenario.host.memory or math.inf) * (1 + 1e-9)
+        room = scenario.host.memory_room
         for stage, milestone in enumerate(node.order if self.catalogue.memory_binds else ()):
             for index, _ in relaxed.stages[stage]:
                 begun |= self.members[index]

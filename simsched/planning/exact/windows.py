@@ -6,6 +6,7 @@ from typing import NamedTuple
 from simsched.model import BUS_CAPACITY, Scenario
 from simsched.model.physics import demand_at
 from simsched.planning.exact.catalogue import Catalogue, OutOfScope, Variant
+from simsched.planning.precedence import heads, latest_ends
 
 WIDEST_RANGE = 1e6  # of times: beyond it a solver's tolerances are as large as a job
 
@@ -25,14 +26,10 @@ def windows(catalogue: Catalogue, upper: float = math.inf, pieces: int = 0) -> W
     """
     scenario, jobs = catalogue.scenario, catalogue.scenario.jobs
     shortest = [min(variant.seconds for variant in own) for own in catalogue.variants]
-    opens = [float(job.release) for job in jobs]
-    for job in scenario.topological_order:
-        opens[job] = max([opens[job], *(opens[before] + shortest[before] for before in scenario.predecessors[job])])
+    opens = heads(scenario, shortest)[0]
     horizon = min(_one_by_one(catalogue, max(pieces, len(jobs))), scenario.deadline or math.inf)
     soonest = [start + seconds for start, seconds in zip(opens, shortest, strict=True)]
-    closes = [min(horizon, end) for end in _affordable_ends(scenario, soonest, upper)]
-    for job in reversed(scenario.topological_order):
-        closes[job] = min([closes[job], *(closes[later] - shortest[later] for later in scenario.successors[job])])
+    closes = latest_ends(scenario, shortest, (min(horizon, end) for end in _affordable_ends(scenario, soonest, upper)))
     return Windows(shortest, opens, [max(end, least) for end, least in zip(closes, soonest, strict=True)])
 
 

@@ -1,22 +1,27 @@
 """`list`: what `xargs -P` does."""
 
 from simsched.model import Piece, Scenario
+from simsched.model.physics import dynamic_energy
 from simsched.planning.effort import Draft, Effort
-from simsched.planning.retiming import within_limits
+from simsched.planning.limits import within_limits
 from simsched.planning.rules.first_fit import first_fit
 from simsched.planning.rules.loop import Choice
 
 
 def plan(scenario: Scenario, effort: Effort) -> Draft:
     """File order, first mode, least width, and one speed for all: the nearest to 1 that keeps the limits."""
-    shapes = [job.shape() for job in scenario.jobs]
+    host, shapes = scenario.host, [job.shape() for job in scenario.jobs]
     built: dict[float, list[Piece]] = {}
 
     def at(scale: float) -> list[Piece]:
-        speed = scenario.host.speeds.nearest(scale)
+        speed = host.speeds.nearest(scale)
         pieces = built.get(speed) or first_fit(scenario, [Choice(shape, speed) for shape in shapes])
-        if scenario.host.speeds.levels:  # many scales round to the same level
+        if host.speeds.levels:  # many scales round to the same level
             built[speed] = pieces
         return pieces
 
-    return Draft(within_limits(scenario, at))
+    def joules(scale: float) -> float:
+        speed = host.speeds.nearest(scale)
+        return sum(dynamic_energy(host, shape, speed) for shape in shapes)
+
+    return Draft(within_limits(scenario, at, joules))

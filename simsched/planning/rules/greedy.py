@@ -4,81 +4,45 @@ At each event a free core takes the ready job whose demand per core is nearest t
 bus free that aim is 0, which picks the job that asks for least.
 """
 
-import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
 from itertools import chain, islice
 
 from simsched.model import BUS_CAPACITY, Piece, Scenario
-from simsched.model.physics import bus_demands, demand_at
+from simsched.model.physics import bus_demands, demand_at, dynamic_energy
 from simsched.planning.effort import Draft, Effort
-from simsched.planning.evolution.speeds import BlindSpeeds
-from simsched.planning.retiming import standing, within_limits
-from simsched.planning.rules.loop import Choice, Floor, run_rule
-from simsched.planning.rules.memory_tree import MemoryTree
-
-Need = tuple[int, tuple[int, ...] | None]  # a width and a pin
-
-
-class _Shelf(MemoryTree):
-    """Jobs that need the same cores, by demand."""
-
-    def __init__(self, ascending: list[tuple[float, int]]) -> None:
-        super().__init__(len(ascending))
-        self._demands = [demand for demand, _ in ascending]
-        self._jobs = [job for _, job in ascending]
-
-    def nearest(self, aim: float, memory: float) -> Iterator[tuple[float, int]]:
-        """(distance, job) for the nearest demand on each side of the aim. Among equals, the first in the file."""
-        demands, at = self._demands, bisect_left(self._demands, aim)
-        if (above := self.find(memory, at)) is not None:
-            yield demands[above] - aim, self._jobs[above]
-        if at and (below := self.find(memory, at - 1, upwards=False)) is not None:
-            first = self.find(memory, bisect_left(demands, demands[below]))
-            yield aim - demands[below], self._jobs[below if first is None else first]
+from simsched.planning.limits import within_limits
+from simsched.planning.retiming import standing
+from simsched.planning.rules.loop import Choice, Floor, remove_cores, run_rule
+from simsched.planning.rules.ready_jobs import ReadyJobs, Shelf
+from simsched.planning.speeds.blind import BlindSpeeds
 
 
 class NearestDemand:
     """The rule. With several buses, the one with the most to spare for each free core chooses first."""
 
     def __init__(self, scenario: Scenario, choices: Sequence[Choice]) -> None:
-        self._host, self._jobs, self._choices = scenario.host, scenario.jobs, choices
-        groups: dict[Need, list[tuple[float, int]]] = {}
-        for job, (shape, speed) in enumerate(choices):
-            groups.setdefault(self._need(job), []).append((demand_at(self._host, shape, speed) / shape.width, job))
-        self._slot = [0] * len(choices)
-        for group in groups.values():
-            group.sort()
-            for slot, (_, job) in enumerate(group):
-                self._slot[job] = slot
-        self._shelves = {need: _Shelf(group) for need, group in groups.items()}
-        self._waiting: dict[Need, _Shelf] = {}
+        self._host, self._choices = scenario.host, choices
+        per_core = [demand_at(self._host, shape, speed) / shape.width for shape, speed in choices]
+        self._ready = ReadyJobs(scenario, choices, per_core)
         self._free: dict[int, list[int]] = {}  # the free cores of each bus that has some
         self._spare: dict[int, float] = {}
         self._expected = (-1.0, 0)  # the time and the count of free cores for which those two hold
 
-    def _need(self, job: int) -> Need:
-        shape = self._choices[job].shape
-        return shape.width, shape.pin
-
     def add(self, job: int) -> None:
-        shelf = self._waiting[self._need(job)] = self._shelves[self._need(job)]
-        shelf.put(self._slot[job], self._jobs[job].memory)
+        self._ready.add(job)
 
     def take(self, floor: Floor) -> tuple[int, tuple[int, ...]] | None:
-        fitting = [(pin, shelf) for (width, pin), shelf in self._waiting.items() if floor.has_room(width, pin)]
-        if not fitting:
+        shelves, room = self._ready.fitting(floor)
+        if not shelves:
             return None
         if self._expected != (floor.progress.now, len(floor.free)):
             self._survey(floor)
         aims = {bus: max(self._spare[bus], 0.0) / len(cores) for bus, cores in self._free.items()}
-        buses, memory = sorted(aims, key=lambda bus: -aims[bus]), floor.free_memory
-        options = (
-            shelf.nearest(aims[self._host.bus_of[pin[0]] if pin else buses[0]], memory) for pin, shelf in fitting
-        )
-        _, job = min(chain.from_iterable(options), default=(0.0, None))
-        if job is None:
-            return None
+        buses, bus_of = sorted(aims, key=lambda bus: -aims[bus]), self._host.bus_of
+        options = (_nearest(shelf, aims[bus_of[shelf.pin[0]] if shelf.pin else buses[0]], room) for shelf in shelves)
+        _, job = min(chain.from_iterable(options))
         shape = self._choices[job].shape
         cores = shape.pin or tuple(sorted(islice(chain.from_iterable(self._free[bus] for bus in buses), shape.width)))
         self._book(job, cores)
@@ -86,26 +50,28 @@ class NearestDemand:
         return job, cores
 
     def _survey(self, floor: Floor) -> None:
-        self._free = {}
-        if len(self._host.bus_cores) == 1:
-            self._free[0] = floor.free.copy()
-        else:
-            for core in floor.free:
-                self._free.setdefault(self._host.bus_of[core], []).append(core)
+        self._free = self._host.by_bus(floor.free)
         self._spare = {bus: BUS_CAPACITY - sum(floor.progress.asked[bus]) for bus in self._free}
 
     def _book(self, job: int, cores: tuple[int, ...]) -> None:
-        need, (shape, speed) = self._need(job), self._choices[job]
-        self._shelves[need].put(self._slot[job], math.inf)
-        if self._shelves[need].empty:
-            del self._waiting[need]
+        shape, speed = self._choices[job]
+        self._ready.remove(job)
         for bus, demand in bus_demands(self._host, shape, cores, speed):
             self._spare[bus] -= demand
-        for core in cores:
-            bus = self._host.bus_of[core]
-            self._free[bus].remove(core)
+        for bus, own in self._host.by_bus(cores).items():
+            remove_cores(self._free[bus], own)
             if not self._free[bus]:
                 del self._free[bus]
+
+
+def _nearest(shelf: Shelf, aim: float, room: float) -> Iterator[tuple[float, int]]:
+    """(distance, job) for the nearest demand on each side of the aim. Among equals, the first in the file."""
+    demands, at = shelf.keys, bisect_left(shelf.keys, aim)
+    if (above := shelf.find(room, at)) is not None:
+        yield demands[above] - aim, shelf.jobs[above]
+    if at and (below := shelf.find(room, at - 1, upwards=False)) is not None:
+        first = shelf.find(room, bisect_left(demands, demands[below]))
+        yield aim - demands[below], shelf.jobs[below if first is None else first]
 
 
 def greedy_pieces(scenario: Scenario, speeds: BlindSpeeds) -> list[Piece]:
@@ -120,6 +86,7 @@ def greedy_pieces(scenario: Scenario, speeds: BlindSpeeds) -> list[Piece]:
 
 def _fitted(scenario: Scenario, choices_at: Callable[[float], list[Choice]]) -> list[Piece]:
     latest: tuple[list[Choice], list[Piece]] = ([], [])
+    choices_at = lru_cache(maxsize=1)(choices_at)
 
     def at(scale: float) -> list[Piece]:
         nonlocal latest
@@ -128,7 +95,10 @@ def _fitted(scenario: Scenario, choices_at: Callable[[float], list[Choice]]) -> 
             latest = choices, run_rule(scenario, choices, NearestDemand(scenario, choices))
         return latest[1]
 
-    return within_limits(scenario, at)
+    def joules(scale: float) -> float:
+        return sum(dynamic_energy(scenario.host, *choice) for choice in choices_at(scale))
+
+    return within_limits(scenario, at, joules)
 
 
 def plan(scenario: Scenario, effort: Effort) -> Draft:

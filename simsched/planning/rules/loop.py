@@ -1,7 +1,6 @@
 """The event loop that every list rule shares. A rule only says which ready job starts next, and where."""
 
-import math
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from heapq import heappop, heappush
 from itertools import filterfalse
@@ -23,29 +22,29 @@ class Choice(NamedTuple):
 class Floor:
     """What a rule sees of the host."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, choices: Sequence[Choice]) -> None:
         self.free = list(range(scenario.host.cores))  # ascending
-        self.free_memory = (scenario.host.memory or math.inf) * (1 + 1e-9)
+        self.free_memory = scenario.host.memory_room
         self.progress = Progress(scenario.host)
-        self._busy: set[int] = set()
-
-    def has_room(self, width: int, pin: tuple[int, ...] | None) -> bool:
-        return width <= len(self.free) and (pin is None or self._busy.isdisjoint(pin))
+        self.busy_pins: set[int] = set()  # the busy cores, kept only where some job is pinned
+        self._pinned = any(choice.shape.pin for choice in choices)
 
     def occupy(self, cores: tuple[int, ...]) -> None:
-        self._busy.update(cores)
-        if len(cores) == 1:
-            del self.free[bisect_left(self.free, cores[0])]
-        else:
-            self.free = [*filterfalse(self._busy.__contains__, self.free)]
+        if self._pinned:
+            self.busy_pins.update(cores)
+        remove_cores(self.free, cores)
 
     def vacate(self, cores: tuple[int, ...]) -> None:
-        self._busy.difference_update(cores)
+        if self._pinned:
+            self.busy_pins.difference_update(cores)
         self.free += cores
         self.free.sort()
 
-    def lowest_cores(self, shape: Shape) -> tuple[int, ...]:
-        return shape.pin or tuple(self.free[: shape.width])
+
+def remove_cores(free: list[int], cores: Sequence[int]) -> None:
+    """Both are ascending. Most jobs take cores that stand side by side in `free`, and those go in one step."""
+    first, end = bisect_left(free, cores[0]), bisect_right(free, cores[-1])
+    free[first:end] = () if end - first == len(cores) else filterfalse(set(cores).__contains__, free[first:end])
 
 
 class Rule(Protocol):
@@ -58,7 +57,7 @@ class Rule(Protocol):
 
 def run_rule(scenario: Scenario, choices: Sequence[Choice], rule: Rule) -> list[Piece]:
     """Run every job uncut under the whole physics. A job holds its cores and memory while it waits for a setup."""
-    jobs, host, floor = scenario.jobs, scenario.host, Floor(scenario)
+    jobs, host, floor = scenario.jobs, scenario.host, Floor(scenario, choices)
     progress = floor.progress
     blockers = [len(earlier) for earlier in scenario.predecessors]
     releases = sorted((job.release, index) for index, job in enumerate(jobs) if not job.after)

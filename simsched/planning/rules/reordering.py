@@ -4,6 +4,7 @@ import random
 import time
 
 from simsched.model import Piece, Scenario
+from simsched.planning.precedence import chain_lengths
 from simsched.planning.rules.first_fit import first_fit
 from simsched.planning.rules.loop import Choice
 
@@ -18,7 +19,8 @@ def reorder(scenario: Scenario, seconds: float, enough: float, seed: int = 0) ->
     order = list(range(len(choices)))
     best = first_fit(scenario, choices, order)
     least = max(piece.end for piece in best)
-    trial = _longest_chain_first(scenario, choices)
+    chains = chain_lengths(scenario, [choice.shape.time for choice in choices])
+    trial = sorted(order, key=lambda job: -chains[job])
     while least > enough and len(order) > 1:
         pieces = first_fit(scenario, choices, trial)
         if (makespan := max(piece.end for piece in pieces)) <= least:
@@ -30,10 +32,3 @@ def reorder(scenario: Scenario, seconds: float, enough: float, seed: int = 0) ->
             one, other = rng.sample(range(len(order)), 2)
             trial[one], trial[other] = trial[other], trial[one]
     return best
-
-
-def _longest_chain_first(scenario: Scenario, choices: list[Choice]) -> list[int]:
-    chains = [choice.shape.time for choice in choices]
-    for job in reversed(scenario.topological_order):
-        chains[job] += max((chains[later] for later in scenario.successors[job]), default=0.0)
-    return sorted(range(len(chains)), key=lambda job: -chains[job])

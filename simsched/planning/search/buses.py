@@ -47,7 +47,7 @@ def search_by_bus(
     parts = [replace(scenario, host=host, jobs=jobs, energy_budget=None) for jobs in _deal(scenario)]
     # A bus that is below the bound of the whole has nothing left to gain.
     worst_counts = scenario.objective in ("makespan", "max_lateness")
-    silent = replace(effort, workers=1, report=lambda _: None, lower_bound=record.bound if worst_counts else -math.inf)
+    silent = replace(effort.silent(), workers=1, lower_bound=record.bound if worst_counts else -math.inf)
     records = [Record(part, silent, file_order.plan(part, silent).pieces) for part in parts]
 
     def search_all(chosen: list[int], share: float) -> None:

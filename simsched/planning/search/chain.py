@@ -7,6 +7,7 @@ import numpy as np
 
 from simsched.model import Scenario
 from simsched.planning.engine.candidate import GENE, Candidate
+from simsched.planning.engine.chance import new_random
 from simsched.planning.engine.compiling import inlined
 from simsched.planning.engine.problem import Problem
 
@@ -65,7 +66,7 @@ def new_chain(scenario: Scenario, problem: Problem, start: Candidate, odds: list
         np.zeros(most_changed, dtype=GENE),
         np.zeros(most_changed, dtype=np.uint32),
         np.zeros(count, dtype=np.bool_),
-        np.random.SeedSequence(seed).generate_state(1, np.uint64),
+        new_random(seed),
     )
     dial = chain.dial[0]
     dial["slowest"], dial["fastest"] = max(speeds.min, 1e-9), min(speeds.max, 1e9)

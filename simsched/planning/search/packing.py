@@ -13,7 +13,7 @@ import numpy as np
 from simsched.model import Piece, Scenario
 from simsched.planning.bounds import step_size
 from simsched.planning.effort import Effort
-from simsched.planning.engine.chance import below, uniform
+from simsched.planning.engine.chance import below, new_random, uniform
 from simsched.planning.engine.compiling import hot, inlined
 from simsched.planning.features import Feature, features
 from simsched.planning.record import Record
@@ -71,7 +71,7 @@ def pack(scenario: Scenario, effort: Effort, record: Record, pool: ThreadPoolExe
 def _bins(scenario: Scenario, record: Record, seconds: np.ndarray, seed: np.random.SeedSequence) -> _Bins:
     cores = scenario.host.cores
     members, counts = np.zeros((cores, len(seconds)), dtype=np.int32), np.zeros(cores, dtype=np.int64)
-    bins = _Bins(members, counts, np.zeros(cores), seed.generate_state(1, np.uint64))
+    bins = _Bins(members, counts, np.zeros(cores), new_random(seed))
     for piece in record.pieces:
         core, job = piece.cores[0], scenario.index[piece.job]
         members[core, counts[core]] = job

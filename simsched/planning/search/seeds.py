@@ -11,6 +11,7 @@ from simsched.planning.engine.candidate import Candidate, new_candidate
 from simsched.planning.engine.decoder import decode
 from simsched.planning.engine.problem import SUM, Problem
 from simsched.planning.engine.state import new_state
+from simsched.planning.precedence import latest_ends
 
 _REACH = 512
 
@@ -123,11 +124,7 @@ def _by_ratio(scenario: Scenario, weights: list[float], sizes: list[float]) -> n
 
 def _passed_up(scenario: Scenario, keys: np.ndarray, seconds: np.ndarray) -> np.ndarray:
     """Make each job at least as urgent as its successors, less their seconds."""
-    own, lengths = keys.tolist(), seconds.tolist()
-    for job in reversed(scenario.topological_order):
-        for before in scenario.predecessors[job]:
-            own[before] = min(own[before], own[job] - lengths[job])
-    return np.array(own)
+    return np.array(latest_ends(scenario, seconds.tolist(), keys.tolist()))
 
 
 def _interleaved(keys: np.ndarray, sizes: np.ndarray, hungry: np.ndarray) -> np.ndarray:

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 from simsched.model import Host, Job, Power, Scenario, Speeds
-from simsched.planning.approximation import preemptive, reassigning
+from simsched.planning.approximation import preemptive
 from simsched.planning.effort import Effort
 from simsched.planning.planner import finished
+from simsched.planning.search import reassigning
 from simsched.planning.table import planner_for
 from support.optima import best_for_chains, cut_optimum, cut_optimum_at_any_speed, uncut_optimum
 

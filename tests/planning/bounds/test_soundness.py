@@ -44,6 +44,21 @@ def test_bounds_are_below_searched_plans(seed):
     assert_below(scenario, found.value, found.makespan)
 
 
+def test_a_cut_job_may_move_its_traffic_late_by_speeding_up():
+    """The assignment bound took a job's end to be half its length after its traffic, and was above this plan."""
+    jobs = [Job(f"j{at}", 3, bus=100 / 3) for at in range(60)]
+    # Each job does 1 of its 3 in one second and 2 in the next, beside its successor's first: the bus is always full.
+    pieces = [Piece("j0", 0, 1 / 3, (0,), 3)]
+    for at, job in enumerate(jobs):
+        pieces += [Piece(job.id, at - 2 / 3, at + 1 / 3, (0,), 1)] if at else []
+        pieces.append(Piece(job.id, at + 1 / 3, at + 4 / 3, (1,), 2))
+    budget = 60 * (1 + 4) + 2  # the first job's first piece takes 3 J, not 1
+    scenario = Scenario(Host(16, speeds=Speeds.any()), jobs, "total_completion", budget, preemptive=True)
+    verdict = judge(scenario, pieces)
+    assert verdict.valid
+    assert assert_below(scenario, verdict.figures.value, verdict.figures.makespan) > 0.995 * verdict.figures.value
+
+
 def tiny_scenario(seed):
     """Whole numbers and few jobs, so that the bounds often meet the optimum and any excess shows."""
     rng = random.Random(seed)

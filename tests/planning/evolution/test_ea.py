@@ -16,10 +16,10 @@ from simsched.planning.engine.state import new_state
 from simsched.planning.evolution import ea
 from simsched.planning.evolution.decoders import scheduled_pieces
 from simsched.planning.evolution.ea_settings import CROSSOVERS, MUTATIONS, settings_for
-from simsched.planning.evolution.speeds import BlindSpeeds
 from simsched.planning.families import generate
 from simsched.planning.planner import plan
 from simsched.planning.retiming import standing
+from simsched.planning.speeds.blind import BlindSpeeds
 from support.scenarios import random_scenario, scenario_of
 
 TREE = generate("bus-large", 1, jobs=20, cores=4, order="tree", objective="total_completion")

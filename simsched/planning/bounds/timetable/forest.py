@@ -162,10 +162,8 @@ def _place_all(forest: Forest, costs: Costs, work: Work, start: int) -> None:
 def _best_count(paced: Vector, cheapest: Vector, job: int, rate: float, length: int, count: int) -> int:
     """The cost is convex in the count, and a longer window never makes a smaller count better."""
     while count < length:
-        if (
-            paced[job, count + 1] - paced[job, count] + rate * (cheapest[length, count + 1] - cheapest[length, count])
-            >= 0
-        ):
+        price = cheapest[length, count + 1] - cheapest[length, count]
+        if paced[job, count + 1] - paced[job, count] + rate * price >= 0:
             break
         count += 1
     return count

@@ -16,7 +16,7 @@ _ROOM = 1.15  # a total's grid, over the least makespan
 
 def raise_by_timetable(convex: Convex, record: Record) -> None:
     relaxation, scenario = convex.relaxation, convex.relaxation.scenario
-    makespan, offset = convex.makespan().bound, 0.0
+    makespan, offset = convex.makespan.bound, 0.0
     if scenario.objective == "energy":
         assert scenario.deadline is not None
         offset = convex.idle * makespan

@@ -1,4 +1,4 @@
-"""For `auto`: maximum lateness of one-core jobs under a budget, by annealing over their cores alone.
+"""Maximum lateness of one-core jobs under a budget, by annealing over their cores alone.
 
 The order on each core and all the speeds follow from the cores exactly (M_π), so nothing else needs searching.
 """

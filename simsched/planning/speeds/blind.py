@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from simsched.model import Scenario
-from simsched.planning.evolution.convex_model import ConvexModel, dot
 from simsched.planning.rules.loop import Choice
+from simsched.planning.speeds.convex_model import ConvexModel, dot
 
 _ROUNDS = 30
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from simsched.model import Host, Power, Speeds
-from simsched.planning.evolution.speeds import BlindSpeeds
+from simsched.planning.speeds.blind import BlindSpeeds
 from support.scenarios import scenario_of
 
 

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from simsched.model import Job, Scenario, Shape
-from simsched.planning.evolution.chains import Chains
+from simsched.planning.speeds.chains import Chains
 
 _GAP = 1e-4  # between the makespan model's durations and its bound, at which the iteration stops
 _MOST_ROUNDS = 400
