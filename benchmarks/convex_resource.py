@@ -11,9 +11,12 @@ from itertools import product
 from pathlib import Path
 from statistics import mean, median
 
+from findings import table, verdict
+from trials import planned
+
 from simsched.model import Host, Job, Power, Scenario, Speeds
 from simsched.model.plan import meets_bound
-from simsched.planning.sweeps import grid, sweep
+from simsched.planning.sweeps import grid
 
 EQUAL, PROPORTIONAL, RANK = (f"rank-greedy:energy={rule}" for rule in ("equal", "proportional", "optimal"))
 GA, GA_EXACT = "ga-de", "ga-de:energy=optimal"
@@ -51,7 +54,7 @@ def deviation(runs, method):
     return f"{mean(each):z.2f} ({median(each):z.2f})"
 
 
-def verdict(runs):
+def standing(runs):
     """How `auto` stands against the paper's method with the best mean on this series."""
     best = min(METHODS, key=lambda method: mean(run[method].value for run in runs))
     theirs, ours = (mean(run[method].value for run in runs) for method in (best, "auto"))
@@ -80,32 +83,26 @@ def main():
     trials = grid(scenarios, [EQUAL, PROPORTIONAL, RANK, GA])  # the GA runs for the paper's generations
     trials += grid(scenarios, [GA_EXACT, "auto"], time_limit=args.seconds)
     found = {name: {} for name in scenarios}
-    for row in sweep(trials, processes=args.processes):
-        if row.status != "ok":
-            sys.exit(f"{row.algorithm} on {row.scenario}: {row.message}")
+    for row in planned(trials, processes=args.processes):
         found[row.scenario][row.algorithm] = row
 
-    print("Deviation from ga-de in percent: mean (median). Below 0 is better.\n")
-    print("| jobs | cores | κ | published, rank 1 | equal | proportional | published, rank 2 | rank-greedy ", end="")
-    print(f"| GA, exact speeds | auto | auto's proven gap | auto is |\n|{' --- |' * 12}")
-    verdicts, one_core = [], 0.0
+    lines, one_core = [], 0.0
     for (size, cores, kappa), own in names.items():
         runs = [found[name] for name in own]
         first, second = (published[KAPPAS.index(kappa)] for published in PUBLISHED[size, cores])
         equal, proportional, *rest = (deviation(runs, method) for method in (*METHODS[:-1], "auto"))
         gaps = [100 * run["auto"].gap for run in runs]
-        verdicts.append(verdict(runs))
         one_core = max(one_core, *gaps) if cores == 1 else one_core
-        cells = (size, cores, kappa, first, equal, proportional, second, *rest, f"{mean(gaps):.3f}", verdicts[-1])
-        print(f"| {' | '.join(map(str, cells))} |")
-    good = verdicts.count("better") + verdicts.count("both optimal")
-    targets = {
-        f"auto is better, or both are optimal, in {good} of {len(verdicts)} series": good == len(verdicts),
-        f"on one core auto is at most {one_core:.6f}% above the optimum (target 0.01%)": one_core <= 0.01,
-    }
-    for target, met in targets.items():
-        print(f"\n{target}: {'met' if met else 'NOT MET'}")
-    sys.exit(not all(targets.values()))
+        lines.append(
+            (size, cores, str(kappa), first, equal, proportional, second, *rest, f"{mean(gaps):.3f}", standing(runs))
+        )
+    print("Deviation from ga-de in percent: mean (median). Below 0 is better.\n")
+    methods = ["published, rank 1", "equal", "proportional", "published, rank 2", "rank-greedy", "GA, exact speeds"]
+    table(["jobs", "cores", "κ", *methods, "auto", "auto's proven gap", "auto is"], lines)
+    good = sum(line[-1] in ("better", "both optimal") for line in lines)
+    met = verdict(f"auto is better, or both are optimal, in {good} of {len(lines)} series", good == len(lines))
+    met &= verdict(f"On one core auto is at most {one_core:.6f}% above the optimum (target 0.01%)", one_core <= 0.01)
+    sys.exit(not met)
 
 
 if __name__ == "__main__":

@@ -1,14 +1,16 @@
 """Time and peak memory of the convex models, each in a new process. Target: solved, and in under 500 MB."""
 
 import argparse
-import resource
 import sys
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from itertools import product
 
-from simsched.planning import clock
+from findings import table, verdict
+from trials import planned_alone
+
+from simsched.planning.effort import usable_cores
 from simsched.planning.families import generate
-from simsched.planning.planner import plan
+from simsched.planning.sweeps import Algorithm, Trial
 
 MODELS = {
     "M_π on 5 cores": ("rank-greedy", "convex-resource", {"cores": 5}),
@@ -19,14 +21,12 @@ MODELS = {
 MOST_MEGABYTES = 500
 
 
-def measure(model, jobs, seconds):
+def trial(model, jobs, seconds):
     algorithm, family, settings = MODELS[model]
     scenario = generate(family, 1, jobs=jobs, **settings)
     if algorithm == "preemptive-lateness":  # the family's due dates are for one core, and would leave it little to do
         scenario = replace(scenario, preemptive=True, jobs=[replace(job, due=job.due / 3) for job in scenario.jobs])
-    began = clock.now()
-    result = plan(scenario, algorithm, time_limit=seconds)
-    return clock.now() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, result
+    return Trial(model, scenario, Algorithm(algorithm), time_limit=seconds, workers=usable_cores(), keep_plan=True)
 
 
 def main():
@@ -35,17 +35,14 @@ def main():
     parser.add_argument("--seconds", type=float, default=100, help="the time limit of each")
     args = parser.parse_args()
 
-    print(f"| model | jobs | seconds | peak MB | guarantee |\n|{' --- |' * 5}")
-    met = True
-    with ProcessPoolExecutor(1, max_tasks_per_child=1) as fresh:
-        for model in MODELS:
-            for jobs in args.jobs:
-                seconds, megabytes, result = fresh.submit(measure, model, jobs, args.seconds).result()
-                met &= megabytes < MOST_MEGABYTES and not result.notes
-                said = result.guarantee or " ".join(result.notes) or "a heuristic has none"
-                print(f"| {model} | {jobs} | {seconds:.2f} | {megabytes:.0f} | {said} |", flush=True)
-    print(f"\nall solved, each in under {MOST_MEGABYTES} MB: {'met' if met else 'NOT MET'}")
-    sys.exit(not met)
+    lines, met = [], True
+    for model, jobs in product(MODELS, args.jobs):
+        row, megabytes = planned_alone(trial(model, jobs, args.seconds))
+        met &= megabytes < MOST_MEGABYTES and not row.plan.notes
+        said = row.guarantee or " ".join(row.plan.notes) or "a heuristic has none"
+        lines.append((model, jobs, row.seconds, round(megabytes), said))
+    table(["model", "jobs", "seconds", "peak MB", "guarantee"], lines)
+    sys.exit(not verdict(f"All solved, each in under {MOST_MEGABYTES} MB", met))
 
 
 if __name__ == "__main__":

@@ -10,9 +10,12 @@ from itertools import product
 from pathlib import Path
 from statistics import fmean
 
-from simsched.planning.evolution.convex_model import ConvexModel
+from findings import table
+from trials import planned
+
 from simsched.planning.families import generate
-from simsched.planning.sweeps import grid, sweep
+from simsched.planning.speeds.convex_model import ConvexModel
+from simsched.planning.sweeps import grid
 
 # Means in percent for heavy-tailed scramble: the gap to the bound, and how far greedy is above the EA.
 PUBLISHED = {
@@ -47,9 +50,7 @@ class Experiment:
 
     def values(self, algorithms, evaluations):
         """For each algorithm and setting, its value on each instance."""
-        rows = sweep(grid(self.scenarios, algorithms, evaluations=evaluations), journal=self.journal)
-        if bad := [row for row in rows if row.status != "ok"]:
-            raise SystemExit(f"{bad[0].algorithm} on {bad[0].scenario}: {bad[0].message}")
+        rows = planned(grid(self.scenarios, algorithms, evaluations=evaluations), journal=self.journal)
         found = {(row.algorithm, row.scenario): row.value for row in rows}
         return {(a, s): [found[a, f"{s} {seed}"] for seed in self.seeds] for a, s in product(algorithms, self.settings)}
 
@@ -61,12 +62,6 @@ def above(values, references):
     return fmean(100 * (value / reference - 1) for value, reference in zip(values, references, strict=True))
 
 
-def print_table(header, lines):
-    for line in (header, ["---"] * len(header), *lines):
-        print(f"| {' | '.join(f'{cell:z.2f}' if isinstance(cell, float) else str(cell) for cell in line)} |")
-    print(flush=True)
-
-
 def against_the_paper(experiment, evaluations):
     found, lines = experiment.values(["ea", "greedy"], evaluations), []
     for setting in experiment.settings:
@@ -75,9 +70,7 @@ def against_the_paper(experiment, evaluations):
             [*setting, above(ours, experiment.bounds(setting)), gap, above(found["greedy", setting], ours), gain]
         )
     print(f"Means in percent, at {evaluations:,} evaluations (published: 1,500,000):\n")
-    print_table(
-        ["objective", "order", "jobs", "ea above the bound", "published", "greedy above ea", "published"], lines
-    )
+    table(["objective", "order", "jobs", "ea above the bound", "published", "greedy above ea", "published"], lines)
     print(f"`ea` beats `greedy` in {sum(line[5] > 0 for line in lines)} of {len(lines)} settings (published: all).\n")
 
 
@@ -87,7 +80,7 @@ def among_themselves(experiment, variants, evaluations):
     lines = [[name, *(above(found[a, s], best[s]) for s in experiment.settings)] for name, a in variants.items()]
     print(f"Percent above the best variant, at {evaluations:,} evaluations:\n")
     header = ["variant", *(", ".join(map(str, setting)) for setting in experiment.settings), "mean"]
-    print_table(header, [[*line, fmean(line[1:])] for line in lines])
+    table(header, [[*line, fmean(line[1:])] for line in lines])
 
 
 def main():

@@ -10,7 +10,8 @@ from pathlib import Path
 from random import Random
 from statistics import mean
 
-from exact_sizes import contradictions, proven
+from findings import table, verdict
+from trials import contradictions, planned, proven
 
 from simsched.formats.scenario_document import from_document
 from simsched.planning.families.settings import named
@@ -28,40 +29,36 @@ def drawn(measured, jobs, order, objective, seed):
 
 
 def proofs(measured, count):
-    print("| 10 jobs, makespan | proven in 60 s | mean s | slowest s |\n| --- | ---: | ---: | ---: |")
-    met = True
+    lines, met = [], True
     for order in ORDERS:
         scenarios = {str(seed): drawn(measured, 10, order, "makespan", f"proof {seed}") for seed in range(count)}
         rows = sweep(grid(scenarios, ["mip"], time_limit=60))
         closed, seconds = sum(map(proven, rows)), [row.seconds or 0.0 for row in rows]
-        print(f"| order: {order} | {closed} of {count} | {mean(seconds):.2f} | {max(seconds):.2f} |", flush=True)
+        lines.append((f"order: {order}", f"{closed} of {count}", mean(seconds), max(seconds)))
         met &= closed >= 0.9 * count
-    print(f"\nTarget, 9 in 10 proven: {'met' if met else 'NOT met'}\n")
-    return met
+    table(["10 jobs, makespan", "proven in 60 s", "mean s", "slowest s"], lines)
+    return verdict("9 in 10 are proven", met)
 
 
 def series(measured, objective, options):
     keys = list(product(ORDERS, SIZES, range(options.instances)))
     scenarios = {str(key): drawn(measured, key[1], key[0], objective, key[2]) for key in keys}
     trials = grid(scenarios, ["mip"], time_limit=options.seconds)
-    rows = sweep(trials + grid(scenarios, ["auto", "ea"], time_limit=options.search_seconds))
-    if faults := contradictions(rows) + [row.message for row in rows if row.status in ("refused", "no plan")]:
+    rows = planned(trials + grid(scenarios, ["auto", "ea"], time_limit=options.search_seconds))
+    if faults := contradictions(rows):
         sys.exit("\n".join(faults))
     found = {(row.scenario, row.algorithm): row for row in rows}
-    print(f"| {objective} | proven by mip | auto above mip, mean | worst | ea above mip, mean | worst |")
-    print("| --- | ---: | ---: | ---: | ---: | ---: |")
     groups = {f"order: {order}": [key for key in keys if key[0] == order] for order in ORDERS}
     groups |= {f"{size} jobs": [key for key in keys if key[1] == size] for size in SIZES} | {"all": keys}
-    means = []
+    lines, means = [], []
     for label, own in groups.items():
         exact = [found[str(key), "mip"] for key in own]
         auto, ea = ([found[row.scenario, name].value / row.value - 1 for row in exact] for name in ("auto", "ea"))
-        figures = " | ".join(f"{figure:.3%}" for figure in (mean(auto), max(auto), mean(ea), max(ea)))
-        print(f"| {label} | {sum(map(proven, exact))} of {len(own)} | {figures} |")
+        figures = (f"{figure:z.3%}" for figure in (mean(auto), max(auto), mean(ea), max(ea)))
+        lines.append((label, f"{sum(map(proven, exact))} of {len(own)}", *figures))
         means.append(mean(auto))
-    met = max(means[: len(ORDERS)]) <= 0.001
-    print(f"\nTarget, auto within 0.1% of mip in each order: {'met' if met else 'NOT met'}\n", flush=True)
-    return met
+    table([objective, "proven by mip", "auto above mip, mean", "worst", "ea above mip, mean", "worst"], lines)
+    return verdict("auto is within 0.1% of mip in each order", max(means[: len(ORDERS)]) <= 0.001)
 
 
 def main():

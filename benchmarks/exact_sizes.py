@@ -7,8 +7,9 @@ import argparse
 import sys
 
 import exact_cp_sat
+from findings import table, verdict
+from trials import contradictions, proven
 
-from simsched.model.plan import meets_bound
 from simsched.planning.families import generate
 from simsched.planning.sweeps import Algorithm, LocalProcesses, Trial, sweep
 
@@ -63,28 +64,12 @@ def main():
             climbing = [key for key in climbing if 2 * proofs.count(key) > options.instances]
             largest |= dict.fromkeys(climbing, size)
 
-    print(f"Jobs proven in {options.seconds:g} s:\n\n| class | objective | search | the paper's model | CP-SAT |")
-    print("| --- | --- | ---: | ---: | ---: |")
-    for name, goal in lines:
-        cells = (largest.get((name, goal, column), "–") for column in ("search", "model", "CP-SAT"))
-        print(f"| {name} | {goal} | {' | '.join(map(str, cells))} |")
-    print("", *faults or ["No run failed, and no bound is above another algorithm's plan."], sep="\n")
-    return bool(faults)
-
-
-def proven(row):
-    return row.lower_bound is not None and meets_bound(row.value, row.lower_bound, row.makespan)
-
-
-def contradictions(rows):
-    found = [f"{row.scenario}: {row.algorithm}: {row.message}" for row in rows if row.status == "failed"]
-    planned = [row for row in rows if row.status == "ok"]
-    return found + [
-        f"{row.scenario}: the bound of {row.algorithm} is above the plan of {other.algorithm}"
-        for row in planned
-        for other in planned
-        if row.scenario == other.scenario and not meets_bound(row.lower_bound, other.value, other.makespan)
-    ]
+    print(f"Jobs proven in {options.seconds:g} s:\n")
+    cells = ([*line, *(largest.get((*line, own), "–") for own in ("search", "model", "CP-SAT"))] for line in lines)
+    table(["class", "objective", "search", "the paper's model", "CP-SAT"], cells)
+    for fault in faults:
+        print(fault)
+    return not verdict("No run failed, and no bound is above another algorithm's plan", not faults)
 
 
 if __name__ == "__main__":

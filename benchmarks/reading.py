@@ -12,6 +12,8 @@ import tempfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
+from findings import table, verdict
+
 READER = """
 import sys, time, simsched
 load, began = simsched.load, time.process_time()
@@ -48,33 +50,41 @@ def measure(path: Path) -> tuple[int, float, float]:
     return int(jobs), float(seconds), float(megabytes)
 
 
+def growth(path: Path, formats: list[str], most_jobs: int) -> bool:
+    lines, linear = [], True
+    for name in formats:
+        costs = []
+        for count in (most_jobs // 10, most_jobs):
+            with path.open("w") as file:
+                file.writelines(WRITERS[name](count))
+            jobs, seconds, megabytes = measure(path)
+            costs.append((seconds, megabytes))
+            linear &= jobs == count
+            lines.append((name, f"{jobs:,}", seconds, round(megabytes)))
+        linear &= all(large <= 15 * small for small, large in zip(*costs, strict=True))
+    table(["format", "jobs", "CPU seconds", "peak MB"], lines)
+    return verdict("Ten times the jobs cost at most 15 times the time and memory", linear)
+
+
+def refusals(path: Path) -> bool:
+    lines, refused = [], True
+    for name, make in EXCESSES.items():
+        path.write_bytes(make())
+        jobs, seconds, megabytes = measure(path)
+        refused &= jobs < 0 and seconds < 5 and megabytes < 300
+        lines.append((name, "yes" if jobs < 0 else "no", seconds, round(megabytes)))
+    table(["past the limits", "refused", "CPU seconds", "peak MB"], lines)
+    return verdict("Every excess is refused within 5 s and 300 MB", refused)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--jobs", type=int, default=1_000_000, help="the large size; the small one is a tenth of it")
     parser.add_argument("--formats", nargs="+", choices=WRITERS, default=list(WRITERS))
     arguments = parser.parse_args()
-    linear = refused = True
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "input")
-        print("| format | jobs | CPU seconds | peak MB |\n| --- | --- | --- | --- |")
-        for name in arguments.formats:
-            costs = []
-            for count in (arguments.jobs // 10, arguments.jobs):
-                with path.open("w") as file:
-                    file.writelines(WRITERS[name](count))
-                jobs, seconds, megabytes = measure(path)
-                costs.append((seconds, megabytes))
-                linear &= jobs == count
-                print(f"| {name} | {jobs:,} | {seconds:.1f} | {megabytes:.0f} |", flush=True)
-            linear &= all(large <= 15 * small for small, large in zip(*costs, strict=True))
-        print("\n| past the limits | refused | CPU seconds | peak MB |\n| --- | --- | --- | --- |")
-        for name, make in EXCESSES.items():
-            path.write_bytes(make())
-            jobs, seconds, megabytes = measure(path)
-            refused &= jobs < 0 and seconds < 5 and megabytes < 300
-            print(f"| {name} | {'yes' if jobs < 0 else 'no'} | {seconds:.2f} | {megabytes:.0f} |", flush=True)
-    print(f"\nTen times the jobs cost at most 15 times the time and memory: {'met' if linear else 'NOT met'}")
-    print(f"Every excess is refused within 5 s and 300 MB: {'met' if refused else 'NOT met'}")
+        sys.exit(not all([growth(path, arguments.formats, arguments.jobs), refusals(path)]))
 
 
 if __name__ == "__main__":

@@ -1,182 +1,193 @@
 """Predictions against real runs, and real runs against xargs -P, on this machine's cores.
 
-Every batch runs in each of several ways, in a new random order for each repeat. A submit's time is the whole command's,
-planning included, with the daemon already up. Profiling comes first and takes about two minutes, unless --folder
-has it from an earlier run. The full experiment is --batches 5 --seconds 60.
+`prediction` runs each new batch twice, and judges the first run: no job of a batch states its time, and nothing has run
+that batch before. `xargs` runs each batch twice in each of four ways, in random order. A submit's time is the whole
+command's, planning included, with the daemon up. Profiling comes first and takes about eight minutes, unless --folder
+has it from an earlier run.
+
+The verdicts are on the times as measured. A shared machine's speed wanders, so beside them stand the times "at equal
+speed": each run's over its pace, which is what its jobs that do not stream took against their profiles.
 """
 
 import argparse
 import os
 import random
+import shutil
 import sys
 import tempfile
+import time
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
-from statistics import fmean, median
+from statistics import fmean, median, stdev
+from typing import NamedTuple
+from unittest import mock
 
-import real_batches as real
+import real_ways as ways
+from findings import table, verdict
+from real_batches import draw_batch, kind_of, streams, write_programs
 
-from simsched.planning.planner import plan
+import simsched
 from simsched.planning.retiming import retime
 
-WAYS = {
-    "xargs": lambda scenario, rng: real.xargs(scenario),
-    "planned": lambda scenario, rng: real.submit(scenario),
-    "bus-blind": lambda scenario, rng: real.submit(real.without_bus(scenario)),
-    "unknown": lambda scenario, rng: real.submit_unknown(scenario),
-    "wrong": lambda scenario, rng: real.submit(real.misjudged(scenario, rng)),
-}
-PARTS = {
-    "prediction": ("planned",),
-    "gain": ("xargs", "planned", "bus-blind"),
-    "unknown": ("xargs", "unknown"),
-    "wrong": ("xargs", "wrong"),
-}
+LEAST_CONTENTION = 0.03
 
 
-def table(title, headings, rows):
-    print(f"\n### {title}\n\n| batch | {' | '.join(headings)} |\n|{' --- |' * (len(headings) + 1)}")
-    for number, row in enumerate(rows, 1):
-        print(f"| {number} | {' | '.join(row)} |")
-    print()
+class Batch(NamedTuple):
+    profiled: simsched.Scenario  # with the times of profiling alone, before the daemon had learnt anything
+    runs: dict[str, list[ways.Run]]
 
-
-def verdict(claim, met):
-    """`met` is None where this run cannot tell."""
-    print(f"- {claim}: {'no verdict' if met is None else 'met' if met else 'NOT MET'}", flush=True)
-    return met is not False
+    def pace(self, run):
+        pairs = zip(run.seconds, self.profiled.jobs, strict=True)
+        actual, profiled = zip(*((own, job.time) for own, job in pairs if not streams(kind_of(job.id))), strict=True)
+        return sum(actual) / sum(profiled)
 
 
 def spread(seconds):
     return (max(seconds) - min(seconds)) / fmean(seconds)
 
 
-def walls(runs):
-    return [run.wall for run in runs]
+def mean_and_error(values):
+    return f"{fmean(values):.1%} ± {stdev(values) / len(values) ** 0.5:.1%}"
 
 
-def shown(seconds):
-    return f"{fmean(seconds):.2f} s ({f'{spread(seconds):.1%}' if len(seconds) > 1 else 'one run'})"
-
-
-def makespan_under(scenario, made):
-    return max(piece.end for piece in retime(scenario, made.pieces))
-
-
-def by_program(batches):
-    ratios = defaultdict(list)
-    for run in (run for _, ways in batches for run in ways["planned"]):
-        predicted = {piece.job: piece.end - piece.start for piece in run.plan.pieces}
-        for piece in run.run.pieces:
-            ratios[piece.job.partition("-")[2]].append((piece.end - piece.start) / predicted[piece.job])
-    return ", ".join(f"{name} {median(own):.2f}" for name, own in sorted(ratios.items()))
+def makespan_under(scenario, plan):
+    return max(piece.end for piece in retime(scenario, plan.pieces))
 
 
 def prediction(batches):
     rows, errors, contended = [], [], []
-    for scenario, ways in batches:
-        blind, runs = real.without_bus(scenario), ways["planned"]
-        orders = [("planned", [(r.plan.makespan, makespan_under(blind, r.plan), r.run.makespan) for r in runs])]
-        if "xargs" in ways:  # a plan avoids contention, so file order is the harder test of the bus model
-            listed = plan(scenario, "list").makespan, plan(blind, "list").makespan
-            orders.append(("xargs", [(*listed, wall) for wall in walls(ways["xargs"])]))
-        row = []
-        for name, figures in orders:
-            aware, unaware, actual = zip(*figures, strict=True)
-            own = [(abs(a / true - 1), abs(b / true - 1)) for a, b, true in figures]
-            errors += own if name == "planned" else []
-            contended += own if fmean(aware) / fmean(unaware) - 1 > max(spread(actual), 0.01) else []
-            row += [f"{fmean(aware):.2f} s", f"{fmean(unaware):.2f} s", shown(actual)]
-        rows.append(row)
-    headings = ["predicted", "bus-blind", "actual (spread)", "file order: predicted", "bus-blind", "actual (spread)"]
-    table("Predicted and actual makespan", headings[: len(rows[0])], rows)
-    print(f"- median actual over predicted job time: {by_program(batches)}")
-    aware, unaware = map(median, zip(*errors, strict=True))
-    met = verdict(f"median error of plans {aware:.1%} (bus-blind {unaware:.1%}), at most 5%", aware <= 0.05)
-    if not contended:
-        return verdict("in no batch does the predicted contention exceed the spread", None) and met
-    aware, unaware = map(median, zip(*contended, strict=True))
-    claim = f"in the {len(contended)} runs where predicted contention exceeds the spread, {aware:.1%}"
-    return verdict(f"{claim} against bus-blind {unaware:.1%}, at most half", aware <= unaware / 2) and met
+    for number, batch in enumerate(batches, 1):
+        first, second = batch.runs["planned"]
+        blind = replace(first.scenario, jobs=[replace(job, bus=0.0) for job in first.scenario.jobs])
+        predictions = first.plan.makespan, makespan_under(blind, first.plan), makespan_under(batch.profiled, first.plan)
+        errors.append([abs(own / first.makespan - 1) for own in (*predictions, second.makespan)])
+        contended.append(predictions[0] / predictions[1] - 1)
+        between = spread([first.makespan, second.makespan])
+        rows.append([number, len(first.seconds), *predictions, first.makespan, f"{between:.1%}", batch.pace(first)])
+    table(["batch", "jobs", "predicted", "bus-blind", "profiles alone", "actual", "spread", "pace"], rows)
+    aware, blind, unlearnt, noise = map(median, zip(*errors, strict=True))
+    print(f"Median error: bus-blind {blind:.1%}, profiles alone {unlearnt:.1%}, a second run of the batch {noise:.1%}")
+    met = verdict(f"Median error {aware:.1%}, at most 5%", aware <= 0.05)
+    clear = [own for own, slowed in zip(errors, contended, strict=True) if slowed > max(noise, LEAST_CONTENTION)]
+    if not clear:
+        print("In no batch does the predicted contention exceed the noise.")
+        return met
+    aware, blind, *_ = map(median, zip(*clear, strict=True))
+    claim = f"In the {len(clear)} batches whose predicted contention exceeds the noise, {aware:.1%}"
+    return verdict(f"{claim} against bus-blind {blind:.1%}, at most half", aware <= blind / 2) and met
 
 
-def gain(batches):
-    rows, totals = [], defaultdict(float)
-    for scenario, ways in batches:
-        xargs, blind, planned = (walls(ways[way]) for way in ("xargs", "bus-blind", "planned"))
-        listed, best = plan(scenario, "list").makespan, fmean(run.plan.makespan for run in ways["planned"])
-        packed = fmean(makespan_under(scenario, run.plan) for run in ways["bus-blind"])
-        own = {
-            "predicted from packing": listed - packed,
-            "predicted from the bus": packed - best,
-            "real from packing": fmean(xargs) - fmean(blind),
-            "real from the bus": fmean(blind) - fmean(planned),
-            "planning and start-up": fmean(run.wall - run.run.makespan for run in ways["planned"]),
-        }
-        for name, seconds in own.items():
-            totals[name] += seconds
-        totals["noise"] += (max(xargs) - min(xargs) + max(planned) - min(planned)) / 2
-        rows.append([*map(shown, (xargs, blind, planned)), *(f"{seconds:.2f} s" for seconds in own.values())])
-    table("Gain over xargs -P", ["xargs (spread)", "bus-blind plan", "plan", *own], rows)
-    predicted, found = (
-        totals[f"{kind} from packing"] + totals[f"{kind} from the bus"] for kind in ("predicted", "real")
+def gain(listed, own, scale=1.0):
+    """How much shorter a run is than one in file order: in all, by less contention, by less idling, by its overhead."""
+    busy, own_busy = (sum(run.seconds) / run.scenario.host.cores for run in (listed, own))
+    idle, own_idle = listed.makespan - busy, own.makespan - own_busy
+    saved = busy - own_busy * scale, idle - own_idle * scale, own.makespan - own.wall
+    return [seconds / listed.wall for seconds in (sum(saved), *saved)]
+
+
+def predicted_gain(run):
+    listed, own = (
+        ways.Run(plan.makespan, plan.makespan, [piece.end - piece.start for piece in plan.pieces], run.scenario)
+        for plan in (simsched.plan(run.scenario, "list"), run.plan)
     )
-    whole = sum(fmean(walls(ways["xargs"])) for _, ways in batches)
-    print(f"- real gain {found / whole:.1%} of xargs's time, predicted {predicted / whole:.1%};", end=" ")
-    print(f"packing {totals['real from packing'] / whole:.1%}, bus {totals['real from the bus'] / whole:.1%};", end=" ")
-    print(f"spread between runs {totals['noise'] / whole:.1%}")
-    if predicted <= 0:
-        return verdict("no gain was predicted", None)
-    return verdict(f"{found / predicted:.0%} of the predicted gain delivered, at least 80%", found >= 0.8 * predicted)
+    return gain(listed, own)
 
 
-def against_xargs(batches, way, title, most):
-    pairs = [(walls(ways["xargs"]), walls(ways[way])) for _, ways in batches]
-    ratios = [fmean(own) / fmean(xargs) for xargs, own in pairs]
-    rows = [[*map(shown, pair), f"{ratio:.3f}"] for pair, ratio in zip(pairs, ratios, strict=True)]
-    table(title, ["xargs (spread)", "simsched (spread)", "ratio"], rows)
-    return verdict(f"{fmean(ratios):.3f} times xargs on average, at most {most:g}", fmean(ratios) <= most)
+def against_xargs(batches):
+    def shown(runs):
+        walls = [run.wall for run in runs]
+        return f"{fmean(walls):.1f} s ({spread(walls):.0%})"
+
+    names = ["xargs", "planned", "unknown", "wrong"]
+    rows = ([n, len(b.profiled.jobs), *(shown(b.runs[name]) for name in names)] for n, b in enumerate(batches, 1))
+    table(["batch", "jobs", *(f"{name} (spread)" for name in names)], rows)
+    found = defaultdict(lambda: defaultdict(list))
+    for batch in batches:
+        for way in names[1:]:
+            for listed, run in zip(batch.runs["xargs"], batch.runs[way], strict=True):
+                if way == "planned":
+                    found[way]["predicted"].append(predicted_gain(run))
+                found[way]["as measured"].append(gain(listed, run))
+                found[way]["at equal speed"].append(gain(listed, run, batch.pace(listed) / batch.pace(run)))
+    table(
+        [
+            "way",
+            "gain on xargs, ± standard error",
+            "whole",
+            "from the bus",
+            "from packing",
+            "from planning and start-up",
+        ],
+        (
+            [way, name, *map(mean_and_error, zip(*pairs, strict=True))]
+            for way in names[1:]
+            for name, pairs in found[way].items()
+        ),
+    )
+
+    def whole(way, name="as measured"):
+        return fmean(parts[0] for parts in found[way][name])
+
+    predicted, real = whole("planned", "predicted"), whole("planned")
+    return all(
+        [
+            verdict(f"{real / predicted:.0%} of the predicted gain, at least 80%", real >= 0.8 * predicted),
+            verdict(
+                f"With no estimates {1 - whole('unknown'):.3f} times xargs, at most 1.03", whole("unknown") >= -0.03
+            ),
+            verdict(f"With wrong ones {1 - whole('wrong'):.3f} times xargs, at most 1", whole("wrong") >= 0),
+        ]
+    )
 
 
-REPORTS = {
-    "prediction": prediction,
-    "gain": gain,
-    "unknown": lambda batches: against_xargs(batches, "unknown", "No estimates (the target is for a minute)", 1.03),
-    "wrong": lambda batches: against_xargs(batches, "wrong", "Estimates off by 1/2 to 2 times", 1),
+class Experiment(NamedTuple):
+    ways: list
+    streaming: tuple[float, float]  # the range of the part of the work that streams
+    seconds: float
+    report: object
+
+
+EXPERIMENTS = {
+    # A plan avoids contention where it can, so only batches that mostly stream put the bus rule to the test.
+    "prediction": Experiment([ways.planned], (0.3, 0.9), 20, prediction),
+    "xargs": Experiment([ways.xargs, ways.planned, ways.unknown, ways.wrong], (0.4, 0.6), 60, against_xargs),
 }
 
 
-def measure(args):
-    if not Path("home/profile.json").exists():
-        print("profiling the machine", file=sys.stderr)
-        real.simsched_command("profile")
-    print("profiling the programs", file=sys.stderr)
-    programs, rng = real.profiled_programs(args.rounds), random.Random(args.seed)
-    seeds = range(args.seed, args.seed + args.batches)
-    batches = [(real.draw_batch(seed, programs, args.seconds, args.jobs_per_core), {}) for seed in seeds]
-    plan(batches[0][0], time_limit=0.2)  # compiles the engine, once for each installation
-    real.simsched_command("daemon", "start")
-    real.submit(real.draw_batch(0, programs, 0.1, 2))  # the first start of each program writes its bytecode
-    ways = sorted({way for part in args.parts for way in PARTS[part]})
-    for repeat in range(1, args.repeats + 1):
-        for number, (scenario, runs) in enumerate(batches, 1):
-            for way in rng.sample(ways, len(ways)):
-                runs.setdefault(way, []).append(timed := WAYS[way](scenario, rng))
-                print(f"repeat {repeat}, batch {number}, {way}: {timed.wall:.2f} s", file=sys.stderr)
+def profile():
+    if not Path("profiled").exists():
+        print("profiling the machine and the programs", file=sys.stderr)
+        ways.simsched_command("profile")
+        write_programs("programs.json")
+        print(ways.simsched_command("profile", "programs.json"))
+        shutil.copytree("home", "profiled")
+
+
+def measure(experiment, seconds, minutes, rng):
+    simsched.plan(simsched.load("programs.json"), time_limit=0.2)  # compiles the engine, once for each installation
+    ways.simsched_command("submit", "--wait", "--", "true")
+    batches, began = [], time.monotonic()
+    while len(batches) < 2 or (time.monotonic() - began) * (1 + 1 / len(batches)) < 60 * minutes:
+        document, runs = draw_batch(rng, seconds, rng.uniform(*experiment.streaming)), defaultdict(list)
+        with mock.patch.dict(os.environ, SIMSCHED_HOME=str(Path("profiled").absolute())):
+            batches.append(Batch(simsched.load(document), runs))
+        for way in (way for _ in range(2) for way in rng.sample(experiment.ways, len(experiment.ways))):
+            runs[way.__name__].append(run := way(document, rng))
+            said = f"{run.wall:.2f} s, pace {batches[-1].pace(run):.2f}"
+            print(f"batch {len(batches)}, {way.__name__}: {said}", file=sys.stderr)
     return batches
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--batches", type=int, default=2)
-    parser.add_argument("--seconds", type=float, default=8, help="the length of one run of one batch")
-    parser.add_argument("--repeats", type=int, default=2)
-    parser.add_argument("--jobs-per-core", type=int, default=4)
-    parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
-    parser.add_argument("--rounds", type=int, default=5, help="of profiling each program")
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("experiment", choices=EXPERIMENTS)
+    parser.add_argument("--minutes", type=float, default=15, help="draw new batches for so long, and at least two")
+    parser.add_argument("--seconds", type=float, help="of one run of one batch; by default 20, and 60 against xargs")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--folder", type=Path, help="keep the profiles and inputs here, and use any that are there")
     args = parser.parse_args()
+    experiment = EXPERIMENTS[args.experiment]
 
     with tempfile.TemporaryDirectory() as scratch:
         folder = (args.folder or Path(scratch)).absolute()
@@ -186,14 +197,12 @@ def main():
         # An installed package has its bytecode, so a checkout must not be timed compiling it at every start.
         os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
         try:
-            batches = measure(args)
+            profile()
+            batches = measure(experiment, args.seconds or experiment.seconds, args.minutes, random.Random(args.seed))
         finally:
-            real.simsched_command("daemon", "stop", check=False)
+            ways.simsched_command("daemon", "stop", check=False)
         os.chdir(folder.parent)
-    jobs, cores = len(batches[0][0].jobs), batches[0][0].host.cores
-    print(f"batches: {args.batches}, each of {jobs} jobs on {cores} cores; runs of each, each way: {args.repeats}")
-    verdicts = [REPORTS[part](batches) for part in args.parts]
-    sys.exit(not all(verdicts))
+    sys.exit(not experiment.report(batches))
 
 
 if __name__ == "__main__":

@@ -3,12 +3,14 @@
 import argparse
 import random
 import shutil
+import sys
 import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
 from statistics import median
 
+from findings import table, verdict
 from playwright.sync_api import Page, sync_playwright
 
 from simsched import Host, Job, Scenario, plan
@@ -55,8 +57,7 @@ def measure(page: Page, path: Path) -> tuple[float, list[float]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--jobs", type=int, nargs="+", default=[100, 10_000])
-    slowest = 0.0
-    print("| jobs | page MB | load s | hover ms | zoom ms | search ms |\n| --- | --- | --- | --- | --- | --- |")
+    lines, slowest = [], 0.0
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         flags = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
@@ -64,9 +65,9 @@ def main() -> None:
             write(path := Path(folder, f"{count}.html"), count)
             loading, answers = measure(browser.new_page(viewport={"width": 1280, "height": 1400}), path)
             slowest = max(slowest, *answers)
-            cells = " | ".join(f"{answer:.0f}" for answer in answers)
-            print(f"| {count:,} | {path.stat().st_size / 1e6:.1f} | {loading:.1f} | {cells} |", flush=True)
-    print(f"\nEvery answer within {SMOOTH_MILLISECONDS} ms: {'met' if slowest <= SMOOTH_MILLISECONDS else 'NOT met'}")
+            lines.append((f"{count:,}", path.stat().st_size / 1e6, loading, *map(round, answers)))
+    table(["jobs", "page MB", "load s", "hover ms", "zoom ms", "search ms"], lines)
+    sys.exit(not verdict(f"Every answer is within {SMOOTH_MILLISECONDS} ms", slowest <= SMOOTH_MILLISECONDS))
 
 
 if __name__ == "__main__":

@@ -14,9 +14,9 @@ from simsched.model import BUS_CAPACITY, InputError, Piece
 from simsched.model.physics import demand_at
 from simsched.planning import clock
 from simsched.planning.effort import Draft
-from simsched.planning.evolution.speeds import BlindSpeeds
 from simsched.planning.features import Feature, features
 from simsched.planning.retiming import retime, standing
+from simsched.planning.speeds.blind import BlindSpeeds
 
 HANDLED = {
     Feature.WIDE,

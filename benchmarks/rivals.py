@@ -10,11 +10,13 @@ from collections import defaultdict
 from pathlib import Path
 from statistics import fmean
 
+from findings import table, verdict
 from rival_planners import cp_sat, pymoo_ga
+from trials import planned
 
 import simsched
 from simsched.planning.effort import usable_cores
-from simsched.planning.sweeps import Algorithm, grid, sweep
+from simsched.planning.sweeps import Algorithm, grid
 
 RIVALS = [
     Algorithm("ea"),
@@ -50,25 +52,23 @@ def main():
         # A process of its own for each: OR-Tools and highspy carry builds of HiGHS that cannot be loaded together.
         seconds = args.seconds if algorithm.name == "auto" else args.rival_seconds
         trials = grid(scenarios, [algorithm], range(1, args.seeds + 1), time_limit=seconds, workers=args.cores)
-        for row in sweep(trials, processes=max(usable_cores() // args.cores, 1), journal=args.journal):
-            if row.status != "ok":
-                sys.exit(f"{row.algorithm} on {row.scenario}: {row.message}")
+        for row in planned(trials, processes=max(usable_cores() // args.cores, 1), journal=args.journal):
             values[row.scenario.split(".")[0], row.algorithm].append(row.value)
 
     print(f"A rival's value in {args.rival_seconds:g} s over `auto`'s in {args.seconds:g} s (cores: {args.cores}):\n")
-    print(f"| family | auto | {' | '.join(rival.name for rival in RIVALS)} |\n|{' --- |' * (len(RIVALS) + 2)}")
-    losses = []
+    lines, losses = [], []
     for family in families:
         ours = values[family, "auto"]
         ratios = {
             r.name: fmean(value / own for value, own in zip(values[family, r.name], ours, strict=True)) for r in RIVALS
         }
         losses += [f"{name} on {family}" for name, ratio in ratios.items() if ratio < 1 - 1e-6]
-        print(f"| {family} | {fmean(ours):.6g} | {' | '.join(f'{ratio:.4f}' for ratio in ratios.values())} |")
-    verdict = f"NOT MET; it loses to {', '.join(losses)}" if losses else "met"
+        lines.append((family, f"{fmean(ours):.6g}", *(f"{ratio:.4f}" for ratio in ratios.values())))
+    table(["family", "auto", *(rival.name for rival in RIVALS)], lines)
+    if losses:
+        print(f"It loses to {', '.join(losses)}.")
     short = f" (the target gives the rivals {TARGET_SECONDS} s)" * (args.rival_seconds < TARGET_SECONDS)
-    print(f"\n`auto` is as good as every rival on every family{short}: {verdict}")
-    sys.exit(bool(losses))
+    sys.exit(not verdict(f"`auto` is as good as every rival on every family{short}", not losses))
 
 
 if __name__ == "__main__":

@@ -6,14 +6,20 @@ Each size runs in a process of its own, so that its peak memory is its own.
 """
 
 import argparse
-import multiprocessing
 import random
-import resource
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 from statistics import median
+
+from findings import table, verdict
+from trials import called_alone, planned, planned_alone
 
 import simsched
 from simsched.planning import clock
+from simsched.planning.effort import Draft, Effort, usable_cores
+from simsched.planning.record import Record
+from simsched.planning.sweeps import Algorithm, Trial, grid
 
 CORES, BUSES = 128, 8
 
@@ -30,42 +36,59 @@ def batch(jobs: int, seed: int, objective: str = "makespan", cores: int = CORES)
     return simsched.Scenario(simsched.Host(cores, max(cores * BUSES // CORES, 1)), [*map(job, range(jobs))], objective)
 
 
-def megabytes() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+def searches(jobs: int, seeds: range, limit: float) -> bool:
+    keys = list(product(("makespan", "total_completion"), seeds))
+    scenarios = {f"{objective}, seed {seed}": batch(jobs, seed, objective) for objective, seed in keys}
+    lines, met = [], True
+    for (_, seed), greedy in zip(keys, planned(grid(scenarios, ["greedy"])), strict=True):
+        name, settings = greedy.scenario, {"time_limit": limit, "workers": usable_cores()}
+        auto, megabytes = planned_alone(Trial(name, scenarios[name], Algorithm("auto"), seed, **settings))
+        ratio = auto.value / greedy.value
+        lines.append((name, auto.seconds, round(megabytes), f"{ratio:.4f}", f"{auto.gap or 0:.1%}"))
+        met &= auto.seconds <= 1.1 * limit and megabytes <= 500 and ratio <= 1 + 1e-9
+    table([f"{jobs:,} jobs, {CORES} cores", "seconds", "MB", "auto / greedy", "gap"], lines)
+    return verdict("No worse than greedy, within the limit and 500 MB", met)
 
 
-def searched(jobs: int, seed: int, objective: str, limit: float) -> tuple[float, float, float, float]:
-    scenario, began = batch(jobs, seed, objective), clock.now()
-    auto = simsched.plan(scenario, time_limit=limit, seed=seed)
-    seconds, memory = clock.now() - began, megabytes()
-    return seconds, memory, auto.value / simsched.plan(scenario, "greedy").value, auto.gap or 0.0
-
-
-def first_plan(jobs: int, seed: int) -> tuple[float, float]:
+def first_plan(jobs: int, seed: int) -> float:
     scenario, began = batch(jobs, seed), clock.now()
     simsched.simulate(scenario, simsched.plan(scenario, time_limit=1e-3))
-    return clock.now() - began, megabytes()
+    return clock.now() - began
 
 
-def evaluations(seed: int, workers: int) -> int:
-    """Of the search alone: on one thread, `auto` would also spend part of the time on its bound."""
-    from simsched.planning.effort import Effort
-    from simsched.planning.record import Record
-    from simsched.planning.search.campaign import Campaign
+def first_plans(jobs: int, seeds: range) -> bool:
+    lines = []
+    for seed in seeds:
+        small, large = (called_alone(first_plan, size, seed) for size in (jobs, 10 * jobs))
+        lines.append((f"seed {seed}", small[0], round(small[1]), large[0] / small[0], large[1] / small[1]))
+    table(["a first plan and its simulation", "seconds", "MB", "ten times the jobs: time", "memory"], lines)
+    linear = all(slower <= 15 and larger <= 10 for *_, slower, larger in lines)
+    return verdict("Ten times the jobs cost at most 15 times the time and 10 times the memory", linear)
 
-    scenario = batch(150, seed, "total_completion", cores=16)
-    listed = simsched.plan(scenario, "list").pieces
-    effort = Effort(deadline=clock.now() + 3, seed=seed, workers=workers)
-    record = Record(scenario, effort, listed)
-    with ThreadPoolExecutor(workers) as pool:
+
+def search_alone(scenario: simsched.Scenario, effort: Effort) -> Draft:
+    """On one thread, `auto` would also spend part of the time on its bound."""
+    with clock.starting_up():
+        from simsched.planning.search.campaign import Campaign
+
+    record = Record(scenario, effort, simsched.plan(scenario, "list").pieces)
+    with ThreadPoolExecutor(effort.workers) as pool:
         campaign = Campaign(scenario, effort, record, pool)
         campaign.begin()
         campaign.deepen()
-    return record.evaluations
+    return record.draft()
 
 
-def verdict(met: bool) -> str:
-    return "met" if met else "NOT met"
+def two_cores() -> bool:
+    search, seeds = Algorithm("search", function=search_alone), range(3)
+    trials = [
+        Trial(str(seed), batch(150, seed, "total_completion", cores=16), search, seed, time_limit=3, workers=workers)
+        for seed, workers in product(seeds, (1, 2))
+    ]
+    rows = planned(trials, processes=1)
+    ratios = [two.evaluations / one.evaluations for one, two in zip(rows[::2], rows[1::2], strict=True)]
+    shown = ", ".join(f"{ratio:.2f}" for ratio in ratios)
+    return verdict(f"Evaluations on two cores over one are {shown} (target 1.7)", median(ratios) >= 1.7)
 
 
 def main() -> None:
@@ -75,28 +98,8 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=2)
     given = parser.parse_args()
     seeds = range(given.seeds)
-    evaluations(0, 1)  # compiles, if need be
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
-        print(f"| {given.jobs:,} jobs, {CORES} cores | seconds | MB | auto / greedy | gap |\n|---|---|---|---|---|")
-        rows = []
-        for objective in ("makespan", "total_completion"):
-            for seed in seeds:
-                rows.append(pool.submit(searched, given.jobs, seed, objective, given.time_limit).result())
-                print("| {}, seed {} | {:.2f} | {:.0f} | {:.4f} | {:.1%} |".format(objective, seed, *rows[-1]))
-        met = all(took <= 1.1 * given.time_limit and used <= 500 and ratio <= 1 + 1e-9 for took, used, ratio, _ in rows)
-        print(f"\nNo worse than greedy, within the limit and 500 MB: {verdict(met)}\n")
-
-        for seed in seeds:
-            small, large = (pool.submit(first_plan, jobs, seed).result() for jobs in (given.jobs, 10 * given.jobs))
-            slower, larger = large[0] / small[0], large[1] / small[1]
-            linear = slower <= 15 and larger <= 10
-            print(
-                f"First plan and simulation, seed {seed}: {small[0]:.1f} s and {small[1]:.0f} MB; ten times the jobs "
-                f"take {slower:.1f} times as long and {larger:.1f} times the memory: {verdict(linear)}"
-            )
-    ratios = [evaluations(seed, 2) / evaluations(seed, 1) for seed in range(3)]
-    shown = ", ".join(f"{ratio:.2f}" for ratio in ratios)
-    print(f"\nEvaluations on two cores over one: {shown}: {verdict(median(ratios) >= 1.7)}")
+    # The first compiles the engine if need be, which must not count as the others' memory.
+    sys.exit(not all([two_cores(), searches(given.jobs, seeds, given.time_limit), first_plans(given.jobs, seeds)]))
 
 
 if __name__ == "__main__":

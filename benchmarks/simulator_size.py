@@ -2,11 +2,12 @@
 
 import argparse
 import random
-import resource
 import sys
 import time
 from collections import deque
-from concurrent.futures import ProcessPoolExecutor
+
+from findings import table, verdict
+from trials import called_alone
 
 from simsched.model import Host, Job, Scenario
 from simsched.planning.dispatching import Dispatcher, Start
@@ -30,7 +31,7 @@ def measure(jobs, cores):
     while 0 in policy:  # every job ends far sooner than planned, so the policy has to adapt throughout
         running.extend(action.job for action in policy.decide(now) if isinstance(action, Start))
         policy.ended(0, running.popleft(), now := now + 1e-3)
-    return replay, time.process_time() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return replay, time.process_time() - began
 
 
 def main():
@@ -39,20 +40,16 @@ def main():
     parser.add_argument("--cores", type=int, nargs="+", default=(2, 128))
     args = parser.parse_args()
 
-    print(f"| cores | jobs | replay, s | replay, µs per job | policy, µs per job | peak MB |\n|{' --- |' * 6}")
-    growth = 0.0
-    with ProcessPoolExecutor(1, max_tasks_per_child=1) as fresh:
-        for cores in args.cores:
-            costs = []
-            for jobs in sorted(args.jobs):
-                replay, policy, megabytes = fresh.submit(measure, jobs, cores).result()
-                costs.append((1e6 * replay / jobs, 1e6 * policy / jobs))
-                each = f"{costs[-1][0]:.0f} | {costs[-1][1]:.0f}"
-                print(f"| {cores} | {jobs:,} | {replay:.2f} | {each} | {megabytes:.0f} |", flush=True)
-            growth = max(growth, *(large / small for small, large in zip(costs[0], costs[-1], strict=True)))
-    met = growth <= MOST_GROWTH
-    print(f"\ncost per job grows {growth:.2f} times, at most {MOST_GROWTH}: {'met' if met else 'NOT MET'}")
-    sys.exit(not met)
+    lines, growth = [], 0.0
+    for cores in args.cores:
+        costs = []
+        for jobs in sorted(args.jobs):
+            (replay, policy), megabytes = called_alone(measure, jobs, cores)
+            costs.append((1e6 * replay / jobs, 1e6 * policy / jobs))
+            lines.append((cores, f"{jobs:,}", replay, *map(round, costs[-1]), round(megabytes)))
+        growth = max(growth, *(large / small for small, large in zip(costs[0], costs[-1], strict=True)))
+    table(["cores", "jobs", "replay, s", "replay, µs per job", "policy, µs per job", "peak MB"], lines)
+    sys.exit(not verdict(f"The cost per job grows {growth:.2f} times (at most {MOST_GROWTH})", growth <= MOST_GROWTH))
 
 
 if __name__ == "__main__":

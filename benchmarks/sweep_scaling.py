@@ -7,15 +7,19 @@ this process, so this process's CPU time is the part of a sweep that no worker c
 """
 
 import argparse
+import sys
 import time
 from functools import partial
 from statistics import mean, median
 from typing import NamedTuple
 
+from findings import table, verdict
+from trials import planned
+
 from simsched.cluster.connection import with_workers
 from simsched.cluster.executor import ClusterExecutor
 from simsched.planning.families import generate
-from simsched.planning.sweeps import Row, Trial, grid, sweep
+from simsched.planning.sweeps import Row, Trial, grid
 from simsched.planning.sweeps.trials import run_trial
 
 TARGET = 1.7  # for two workers
@@ -35,11 +39,11 @@ def measure(workers: int, trials: list[Trial], repeats: int) -> Measured:
         start_up, seconds = time.monotonic() - began, []
         for _ in range(repeats):
             began = time.monotonic()
-            rows = sweep(trials, executor=executor)
+            rows = planned(trials, executor=executor)
             seconds.append(time.monotonic() - began)
         # Runs that take no time, so that the scheduler's idle upkeep does not count as theirs.
         instant, spent = grid({"one": trials[0].scenario}, ["list"], range(200)), time.process_time()
-        sweep(instant, executor=executor)
+        planned(instant, executor=executor)
         return Measured(start_up, median(seconds), (time.process_time() - spent) / len(instant), rows)
 
 
@@ -53,20 +57,18 @@ def main() -> None:
     run_trial(trials[0])  # compiles the engine, if that is still to do
     results = {count: measure(count, trials, options.repeats) for count in sorted({1, 2, options.workers})}
 
-    one = results[1]
-    print("| workers | start-up, s | sweep, s | speed-up | with start-up | serial ms per run | same rows |")
-    print("| --- | --- | --- | --- | --- | --- | --- |")
+    one, lines = results[1], []
     for count, own in results.items():
-        whole = (one.start_up + one.seconds) / (own.start_up + own.seconds)
-        figures = f"{own.start_up:.1f} | {own.seconds:.1f} | {one.seconds / own.seconds:.2f} | {whole:.2f}"
-        print(f"| {count} | {figures} | {1000 * own.serial:.1f} | {'yes' if own.rows == one.rows else 'NO'} |")
+        whole, same = (one.start_up + one.seconds) / (own.start_up + own.seconds), own.rows == one.rows
+        figures = own.start_up, own.seconds, one.seconds / own.seconds, whole, 1000 * own.serial
+        lines.append((count, *figures, "yes" if same else "NO"))
+    table(["workers", "start-up, s", "sweep, s", "speed-up", "with start-up", "serial ms per run", "same rows"], lines)
     serial, each = max(own.serial for own in results.values()), mean(row.seconds or 0.0 for row in one.rows)
-    print("\n| seconds per run | workers that one scheduler keeps busy |\n| --- | --- |")
-    for seconds in sorted({0.01, 0.1, 1.0, 10.0, round(each, 2)}):
-        print(f"| {seconds:g} | {seconds / serial:,.0f} |")
+    limits = ((seconds, f"{seconds / serial:,.0f}") for seconds in sorted({0.01, 0.1, 1.0, 10.0, round(each, 2)}))
+    table(["seconds per run", "workers that one scheduler keeps busy"], limits)
     speed_up = one.seconds / results[2].seconds
-    met = speed_up >= TARGET and all(row.status == "ok" for row in one.rows) and results[2].rows == one.rows
-    print(f"\nTwo workers are {speed_up:.2f} times as fast as one (target {TARGET}): {'met' if met else 'NOT met'}")
+    met = speed_up >= TARGET and results[2].rows == one.rows
+    sys.exit(not verdict(f"Two workers are {speed_up:.2f} times as fast as one (target {TARGET})", met))
 
 
 if __name__ == "__main__":

@@ -11,11 +11,14 @@ from dataclasses import replace
 from itertools import product
 from statistics import mean
 
+from findings import table, verdict
+from trials import planned
+
 from simsched.model.plan import meets_bound
 from simsched.planning.approximation.lateness import one_core_relaxation
 from simsched.planning.approximation.workload import Workload
 from simsched.planning.families import generate
-from simsched.planning.sweeps import grid, sweep
+from simsched.planning.sweeps import grid
 
 SHARES = (0, 0.25, 0.5, 0.75, 1)
 PAPER = "two-core-lateness"
@@ -54,7 +57,7 @@ def instance(budget, dues, short, wide, number):
     return replace(scenario, energy_budget=work) if budget == "work" else scenario
 
 
-def verdict(runs):
+def standing(runs):
     """How `auto` stands against the paper's algorithm on one series."""
     if any(not meets_bound(auto.value, paper.value, paper.makespan) for _, paper, auto in runs):
         return "WORSE"
@@ -65,21 +68,19 @@ def verdict(runs):
 
 
 def gaps(runs):
-    return " | ".join(f"{mean(100 * (run[at].value / run[0] - 1) for run in runs):z.2f}" for at in (1, 2))
+    return [mean(100 * (run[at].value / run[0] - 1) for run in runs) for at in (1, 2)]
 
 
-def table(budget, dues, series):
-    print(f"\n### {BUDGETS[budget]}, {dues} due dates: mean gap to the one-core bound, %\n")
-    print(f"| short | wide | published | {PAPER} | auto | auto is |\n|{' --- |' * 6}")
+def lines(budget, dues, series):
     for (short, wide), runs in series.items():
         published = PUBLISHED[dues][SHARES.index(short)][SHARES.index(wide)] if budget == "none" else ""
-        print(f"| {short} | {wide} | {published} | {gaps(runs)} | {verdict(runs)} |")
-    overall = mean(map(mean, PUBLISHED[dues] if budget == "none" else PUBLISHED_WITH_ENERGY[dues]))
+        yield short, wide, published, *gaps(runs), standing(runs)
     for axis, means in zip((1, 0), PUBLISHED_WITH_ENERGY[dues], strict=True) if budget != "none" else ():
         for share, published in zip(SHARES, means, strict=True):
             runs = [run for key, own in series.items() if key[axis] == share for run in own]
-            print(f"| {f'all | {share}' if axis else f'{share} | all'} | {published} | {gaps(runs)} | |")
-    print(f"| all | all | {overall:.2f} | {gaps([run for runs in series.values() for run in runs])} | |")
+            yield *(("all", share) if axis else (share, "all")), published, *gaps(runs), ""
+    overall = mean(map(mean, PUBLISHED[dues] if budget == "none" else PUBLISHED_WITH_ENERGY[dues]))
+    yield "all", "all", overall, *gaps([run for runs in series.values() for run in runs]), ""
 
 
 def main():
@@ -92,20 +93,17 @@ def main():
 
     keys = list(product(args.budgets, PUBLISHED, SHARES, SHARES, range(args.instances)))
     scenarios = {str(key): instance(*key) for key in keys}
-    rows = sweep(grid(scenarios, [PAPER, "auto"], time_limit=args.seconds), processes=args.processes)
-    if failed := [row for row in rows if row.status != "ok"]:
-        sys.exit(f"{failed[0].algorithm} on {failed[0].scenario}: {failed[0].message}")
+    rows = planned(grid(scenarios, [PAPER, "auto"], time_limit=args.seconds), processes=args.processes)
     tables = {}
     for key, paper, auto in zip(keys, rows[::2], rows[1::2], strict=True):
         bound = one_core_relaxation(Workload.of(scenarios[str(key)]))[1]
         tables.setdefault(key[:2], {}).setdefault(key[2:4], []).append((bound, paper, auto))
-    for key, series in tables.items():
-        table(*key, series)
-    verdicts = [verdict(runs) for series in tables.values() for runs in series.values()]
-    good = verdicts.count("better") + verdicts.count("both optimal")
-    met = good == len(verdicts)
-    print(f"\nauto is better, or both are optimal, in {good} of {len(verdicts)} series: {'met' if met else 'NOT MET'}")
-    sys.exit(not met)
+    for (budget, dues), series in tables.items():
+        print(f"### {BUDGETS[budget]}, {dues} due dates: mean gap to the one-core bound, %\n")
+        table(["short", "wide", "published", PAPER, "auto", "auto is"], lines(budget, dues, series))
+    standings = [standing(runs) for series in tables.values() for runs in series.values()]
+    good, count = standings.count("better") + standings.count("both optimal"), len(standings)
+    sys.exit(not verdict(f"auto is better, or both are optimal, in {good} of {count} series", good == count))
 
 
 if __name__ == "__main__":

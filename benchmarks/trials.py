@@ -1,0 +1,48 @@
+"""Sweeps as the benchmarks need them: with a plan in every row, or with a run's own peak memory."""
+
+import sys
+from pathlib import Path
+
+from simsched.model.plan import meets_bound
+from simsched.planning.sweeps import LocalProcesses, sweep
+
+
+def planned(trials, **options):
+    """The rows of `sweep`. A run without a plan ends the benchmark, since a mean without it would flatter."""
+    rows = sweep(trials, **options)
+    if bad := next((row for row in rows if row.status != "ok"), None):
+        sys.exit(f"{bad.algorithm} on {bad.scenario}: {bad.message}")
+    return rows
+
+
+def planned_alone(trial):
+    """The trial's row, and the peak megabytes of a process that ran nothing else."""
+    with LocalProcesses(1) as process:
+        return planned([trial], executor=process)[0], process.submit(_peak_megabytes).result()
+
+
+def called_alone(function, *arguments):
+    """The same for any call."""
+    with LocalProcesses(1) as process:
+        return process.submit(function, *arguments).result(), process.submit(_peak_megabytes).result()
+
+
+def _peak_megabytes():
+    """Not by getrusage, whose peak a new process inherits from its parent."""
+    return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
+
+
+def proven(row):
+    return row.lower_bound is not None and meets_bound(row.value, row.lower_bound, row.makespan)
+
+
+def contradictions(rows):
+    """The runs that failed, and the bounds that are above another run's plan."""
+    found = [f"{row.scenario}: {row.algorithm}: {row.message}" for row in rows if row.status == "failed"]
+    with_plans = [row for row in rows if row.status == "ok"]
+    return found + [
+        f"{row.scenario}: the bound of {row.algorithm} is above the plan of {other.algorithm}"
+        for row in with_plans
+        for other in with_plans
+        if row.scenario == other.scenario and not meets_bound(row.lower_bound, other.value, other.makespan)
+    ]
