@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from simsched.cli import options as shared
+from simsched.cli.values import Seconds
 from simsched.model import Plan, Scenario
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
     from simsched.client.batch import Batch
-    from simsched.cluster.client import ClusterClient
+    from simsched.cluster.client import Client
 
 
 def _checked(ctx: click.Context, param: click.Parameter, address: str | None) -> str | None:
@@ -33,7 +34,7 @@ def cluster_option(does: str) -> Callable[[shared.Command], shared.Command]:
 
 lost_after_option = click.option(
     "--lost-after",
-    type=shared.Seconds(),
+    type=Seconds(),
     help="With --cluster, give up on a host that is gone this long. [default: 30]",
 )
 
@@ -53,7 +54,8 @@ def executor_on(address: str | None, processes: int) -> "Iterator[Executor | Non
 
 def plan_on(address: str, scenario: Scenario, algorithm: str, **keywords: Any) -> Plan:
     from simsched.cluster.connection import with_workers
-    from simsched.cluster.islands import Islands
+    from simsched.cluster.islands.crew import DaskCrew
+    from simsched.cluster.islands.search import Islands
     from simsched.planning.effort import usable_cores
     from simsched.planning.planner import Request, plan, plan_with
     from simsched.planning.table import planner_for
@@ -64,18 +66,18 @@ def plan_on(address: str, scenario: Scenario, algorithm: str, **keywords: Any) -
     if all(job.guessed for job in scenario.jobs):  # there is nothing to search for
         return plan(scenario, algorithm, **keywords)
     with with_workers(address, processes=max(usable_cores() // (request.workers or 1), 1)) as client:
-        return plan_with(planner, Islands(client, algorithm, request.workers), scenario, request)
+        return plan_with(planner, Islands(DaskCrew(client, request.workers), algorithm), scenario, request)
 
 
 def read_for_hosts(source: str, options: dict[str, Any]) -> Scenario:
     """As `load_scenario`, but `--cores` stays in `options`, since it applies to each host."""
     from simsched.cluster.batches.survey import read_for_cluster
 
-    return read_for_cluster(source, **{key: options.pop(key) for key in ("format", "encoding", "objective")})
+    return read_for_cluster(source, **shared.take(options, "format", "encoding", "objective"))
 
 
 def submit_to(
-    address: str, client: "ClusterClient", scenario: Scenario, env: dict[str, str], simulate: bool, **options: Any
+    address: str, client: "Client", scenario: Scenario, env: dict[str, str], simulate: bool, **options: Any
 ) -> "Batch":
     from simsched.client.messages import Context, Planning
     from simsched.cluster.batches.submitting import submit
@@ -83,6 +85,6 @@ def submit_to(
     if simulate or client.is_remote:
         raise click.UsageError(f"--cluster and {'--simulate' if simulate else '--connect'} do not go together")
     os.umask(umask := os.umask(0o077))
-    planning = Planning(**{key: options.pop(key) for key in Planning.__struct_fields__})
+    planning = Planning(**shared.take(options, *Planning.__struct_fields__))
     context = Context(str(Path.cwd()), env, umask)
     return client.status(submit(client.home, address, scenario, context, planning, **options))

@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+import time
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
@@ -15,7 +16,7 @@ from simsched.model import InputError, SimschedError
 
 LOCAL = "local"
 LOOPBACK = "127.0.0.1"
-SECONDS_FOR_A_FIRST_WORKER = 60
+SECONDS_FOR_A_FIRST_WORKER, SECONDS_FOR_A_FURTHER_WORKER = 60, 3
 
 Dask = Any  # a distributed.Client
 
@@ -79,11 +80,7 @@ def with_workers(address: str, *, processes: int | None = None) -> Iterator[Dask
     """The same, once there is a worker and all run this release of simsched."""
     with connect(address, processes=processes) as client:
         if not workers_of(client):
-            log.info("the cluster at %s has no worker yet; waiting for one", address)
-            try:
-                client.wait_for_workers(1, timeout=SECONDS_FOR_A_FIRST_WORKER)
-            except TimeoutError:
-                raise SimschedError(f"the cluster at {address} has no worker: run `dask worker {address}`") from None
+            _await_workers(client, address)
         if address != LOCAL:
             _check_releases(client)
         elif processes:
@@ -91,6 +88,18 @@ def with_workers(address: str, *, processes: int | None = None) -> Iterator[Dask
             if hasattr(os, "setpgrp"):  # so that Ctrl-C reaches this process alone
                 client.run(os.setpgrp)
         yield client
+
+
+def _await_workers(client: Dask, address: str) -> None:
+    """Until they stop arriving: a batch is split only over the hosts that are there when it is submitted."""
+    log.info("the cluster at %s has no worker yet; waiting", address)
+    count, deadline = 0, time.monotonic() + SECONDS_FOR_A_FIRST_WORKER
+    while time.monotonic() < deadline:
+        time.sleep(0.1)
+        if (present := len(workers_of(client))) > count:
+            count, deadline = present, time.monotonic() + SECONDS_FOR_A_FURTHER_WORKER
+    if not count:
+        raise SimschedError(f"the cluster at {address} has no worker: run `dask worker {address}`")
 
 
 def _root_cause(error: BaseException) -> str:

@@ -64,6 +64,7 @@ def test_commands_cover_a_batch_that_outlives_its_submitter(cluster, desk):
     assert {left["host"], right["host"]} == {"east", "west"}
     assert source["end"] <= min(left["start"], right["start"]) and max(left["end"], right["end"]) <= sink["start"]
     assert batch["plan"]["makespan"] == pytest.approx(30.6, abs=0.31)  # three levels of 10 s, and hand-overs
+    assert batch["plan"]["lower_bound"] == batch["plan"]["list_value"] == pytest.approx(30)
     assert {tuple(piece["cores"]) for piece in batch["run"]["pieces"]} == {(0,), (1,)}
     assert desk.command("logs", "c1", "sink").stdout == "1\n1\n"
     for name in ("left", "right"):

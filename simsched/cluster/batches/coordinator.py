@@ -36,8 +36,7 @@ class Coordinator:
         self._state = folder.read("state", State)
         fleet = Fleet(self._submission.sites, self._submission.settings)
         self._ledger = Ledger(fleet, self._state, self._submission.fail_fast)
-        self._state.started = self._state.started or time.time()
-        self._origin = time.monotonic() - max(time.time() - self._state.started, 0.0)
+        self._origin = 0.0  # the batch's start, on the monotonic clock
         self._visitors = ThreadPoolExecutor(4 * len(fleet.hosts))
         self._visits: dict[int, Future[tuple[list[Answer], float]]] = {}
         self._silent: dict[int, tuple[float, str]] = {}  # by site: since when, and why
@@ -61,6 +60,9 @@ class Coordinator:
         return time.monotonic() - self._origin
 
     def _follow(self, roster: Roster) -> None:
+        self._state.started = self._state.started or time.time()
+        self._origin = time.monotonic() - max(time.time() - self._state.started, 0.0)
+        self._changed = True
         self._silent.clear()
         self._visits.clear()
         pause = SHORTEST_PAUSE

@@ -6,6 +6,7 @@ would end first. Here a host's end also allows for the load on its buses and its
 
 import math
 from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
 from heapq import heapify, heappop, heappush
 from statistics import fmean
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from simsched.model.figures import figures
 from simsched.model.host import BUS_CAPACITY
 from simsched.model.job import Shape
 from simsched.model.scenario import DUE_OBJECTIVES
+from simsched.planning.planner import plan
 from simsched.planning.retiming import retime
 
 HAND_OVER_SECONDS = 0.3  # what an edge between hosts is taken to cost
@@ -87,7 +89,9 @@ def whole_plan(fleet: Fleet, whole: Scenario, placements: list[Placement]) -> Pl
     ]
     pieces = sorted(retime(whole, moved, keep_starts=True), key=lambda piece: (piece.start, piece.cores))
     note = "This is the split's prediction. Each host's daemon plans its own parts, and may do better."
-    return Plan("split", whole.objective, *figures(whole, pieces), tuple(pieces), notes=(note,))
+    listed, made = plan(whole, "list"), Plan("split", whole.objective, *figures(whole, pieces), tuple(pieces))
+    bound = None if listed.lower_bound is None else min(listed.lower_bound, made.value)
+    return replace(made, lower_bound=bound, list_value=listed.value, notes=(note,))
 
 
 def _by_urgency(fleet: Fleet, positions: set[int]) -> Iterator[int]:

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import logging
 import shutil
 import socket
 import time
@@ -23,6 +24,9 @@ ATTENDED, GUARDED, PARTS, FENCED = "worker.lock", "guard.lock", "parts.json", "f
 LOG_TIMEOUT = 300.0  # seconds
 
 _attending: dict[str, IO[bytes] | None] = {}  # by batch: the lock that tells the guard that this worker lives
+
+# A worker would log each visit, several times a second for as long as the batch runs.
+logging.getLogger("distributed.worker").addFilter(lambda record: record.args != ("pay",))
 
 
 @dataclass(frozen=True)

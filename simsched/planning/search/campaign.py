@@ -88,6 +88,11 @@ class Campaign:
             better = self._record.standing.beats(before, by=1e-6)
             fruitless = 0 if better else fruitless + (steps == longest)
 
+    def refine(self, heat: float) -> None:
+        """Spend the whole effort on one cooling of the best plan, from this share of the usual heat."""
+        if not self._over:
+            self._cool(*self._start(), math.inf, heat=heat)
+
     def _start(self) -> tuple[Problem, Candidate]:
         scenario, pieces = self._scenario, self._record.pieces
         if self._may_cut and self._random.random() < 0.8:

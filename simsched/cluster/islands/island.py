@@ -20,7 +20,6 @@ _lock = threading.Lock()
 
 @dataclass(frozen=True)
 class Round:
-    search: str
     scenario: Scenario
     algorithm: str
     parameters: Mapping[str, object]
@@ -28,10 +27,11 @@ class Round:
     seconds: float
     evaluations: int | None
     lower_bound: float
-    anneals_only: bool  # what else `auto` does needs no seed, so one island does it for all
+    start_from: Sequence[Piece] | None
+    heat: float | None  # with one, `auto` only refines `start_from`
+    leads: bool = False  # `auto`'s exact models and bounds need no seed, so one island runs them for all
     seed: int = 0
     threads: int = 1
-    start_from: Sequence[Piece] | None = None
 
 
 class Harvest(NamedTuple):
@@ -39,9 +39,9 @@ class Harvest(NamedTuple):
     start_up: float  # seconds that do not count against the time limit
 
 
-def run_round(own: Round) -> Harvest:
+def run_round(own: Round, search: str) -> Harvest:
     with _lock:
-        interrupted = _interrupts.setdefault(own.search, threading.Event())
+        interrupted = _interrupts.setdefault(search, threading.Event())
     began, clock_began = time.monotonic(), clock.now()
     earlier = None if own.start_from is None else Plan("", own.scenario.objective, 0, 0, 0, tuple(own.start_from))
     effort = Effort(
@@ -55,7 +55,10 @@ def run_round(own: Round) -> Harvest:
         baseline=own.baseline,
         lower_bound=own.lower_bound,
     )
-    draft = _anneal(own.scenario, effort) if own.anneals_only else PLANNERS[own.algorithm].run(own.scenario, effort)
+    if own.algorithm == "auto" and not (own.leads and own.heat is None):
+        draft = _anneal(own.scenario, effort, own.heat)
+    else:
+        draft = PLANNERS[own.algorithm].run(own.scenario, effort)
     return Harvest(replace(draft, pieces=list(draft.pieces)), time.monotonic() - began - (clock.now() - clock_began))
 
 
@@ -65,16 +68,21 @@ def interrupt(search: str) -> None:
         event.set()
 
 
-def _anneal(scenario: Scenario, effort: Effort) -> Draft:
+def _anneal(scenario: Scenario, effort: Effort, heat: float | None) -> Draft:
     with clock.starting_up():
+        from simsched.planning.search import reassigning
         from simsched.planning.search.campaign import Campaign
 
+    if reassigning.applies(scenario):
+        return reassigning.plan(scenario, effort)
     record = Record(scenario, effort, effort.baseline)
     if effort.start_from:
         record.offer(effort.start_from.pieces)
     with ThreadPoolExecutor(effort.workers) as pool:
         campaign = Campaign(scenario, effort, record, pool)
-        if not effort.start_from:
+        if heat is None:
             campaign.begin()
-        campaign.deepen()
+            campaign.deepen()
+        else:
+            campaign.refine(heat)
     return record.draft()
