@@ -1,5 +1,6 @@
 """Batches as the terminal shows them."""
 
+import re
 import time
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -41,7 +42,8 @@ def _table(rows: Sequence[Sequence[str]]) -> None:
     rows = [[wording.plain(cell) for cell in row] for row in rows]
     widths = [min(max(map(len, column)), 60) for column in zip(*rows, strict=True)]
     for index, row in enumerate(rows):
-        click.secho("  ".join(map(str.ljust, row, widths)).rstrip(), bold=not index or None)
+        cells = (cell.ljust(width) for cell, width in zip(row, widths, strict=True) if width)
+        click.secho("  ".join(cells).rstrip(), bold=not index or None)
 
 
 def show_batches(batches: Sequence["Batch"]) -> None:
@@ -75,7 +77,9 @@ def show_batch(client: "Client", batch: "Batch", every_job: bool = False) -> Non
         jobs = [job for job in jobs if job["state"] != "done"]
         jobs = sorted(jobs, key=lambda job: _BY_INTEREST.index(job["state"]))[:MOST_ROWS]
     if jobs:
-        _table([("job", "state", "CPUs", "time", ""), *map(_job_row, jobs)])
+        commands = _commands(client, batch, jobs) if small else {}
+        rows = [_job_row(job, commands.get(job["id"], "")) for job in jobs]
+        _table([("job", "state", "CPUs", "time", "command" * bool(commands), ""), *rows])
         if len(jobs) < len(batch.jobs):
             click.echo(f"`simsched status {batch.id} --all` lists all {len(batch.jobs):,} jobs.")
     for line in _remarks(batch):
@@ -83,11 +87,18 @@ def show_batch(client: "Client", batch: "Batch", every_job: bool = False) -> Non
     click.secho(headline(batch), bold=True)
 
 
-def _job_row(job: dict[str, Any]) -> tuple[str, ...]:
+def _commands(client: "Client", batch: "Batch", jobs: Sequence[dict[str, Any]]) -> dict[str, str]:
+    """Where ids are made up, as in a list of commands, they alone do not say which job is which."""
+    if not any(re.fullmatch("job[0-9]+", job["id"]) for job in jobs):
+        return {}
+    return {job.id: wording.shortened(wording.command(job), 40) for job in client.scenario(batch).jobs}
+
+
+def _job_row(job: dict[str, Any], command: str) -> tuple[str, ...]:
     seconds = "" if job["end"] is None else wording.duration(job["end"] - job["start"])
     remarks = [job["reason"], f"{job['attempts']} attempts" if job["attempts"] > 1 else None]
     place = " ".join(filter(None, [job.get("host"), ",".join(map(str, job["cpus"]))]))
-    return job["id"], job["state"], place, seconds, "; ".join(filter(None, remarks))
+    return job["id"], job["state"], place, seconds, command, "; ".join(filter(None, remarks))
 
 
 def metered(batch: "Batch") -> list[str]:

@@ -1,5 +1,7 @@
 """The `simsched` program: finds the command, and turns errors into messages and exit statuses."""
 
+import atexit
+import gc
 import logging
 import sys
 from importlib import import_module
@@ -67,6 +69,7 @@ class _Messages(logging.Handler):
 
 
 def main() -> None:
+    atexit.register(gc.freeze)  # Python's last collection would hold up the user's prompt by a tenth of a second
     logger = logging.getLogger("simsched")
     logger.addHandler(_Messages())
     logger.setLevel(logging.INFO)

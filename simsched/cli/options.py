@@ -1,6 +1,7 @@
 """The arguments and flags that several commands share, so that each means the same everywhere."""
 
 import json
+import logging
 import sys
 from collections.abc import Callable, Collection, Iterable
 from functools import cache
@@ -10,7 +11,6 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 from click.core import ParameterSource
 
-from simsched.cli.values import Joules as Joules
 from simsched.cli.values import OneOf, Seconds, Target, Whole
 from simsched.formats.writing import PLAN_FORMATS, plan_format
 from simsched.model import OBJECTIVES, Scenario
@@ -131,11 +131,22 @@ def take(options: dict[str, Any], *names: str) -> dict[str, Any]:
 
 
 def refuse_flags(names: Collection[str], why: str) -> None:
-    """Refuse any of these flags that the command line has."""
+    for flag in _given(names):
+        raise click.UsageError(f"{flag} does not apply: {why}")
+
+
+def ignore_flags(names: Collection[str], why: str) -> None:
+    for flag in _given(names):
+        logging.getLogger("simsched").warning("%s is ignored: %s", flag, why)
+
+
+def _given(names: Collection[str]) -> list[str]:
+    """Those of these flags that the command line has."""
     context = click.get_current_context()
-    for flag in context.command.params:
-        if flag.name in names and context.get_parameter_source(flag.name) is ParameterSource.COMMANDLINE:
-            raise click.UsageError(f"{flag.opts[-1]} does not apply: {why}")
+    named = (flag for flag in context.command.params if flag.name in names)
+    return [
+        flag.opts[-1] for flag in named if context.get_parameter_source(flag.name or "") is ParameterSource.COMMANDLINE
+    ]
 
 
 def load_scenario(source: str, options: dict[str, Any]) -> Scenario:
@@ -147,8 +158,10 @@ def load_scenario(source: str, options: dict[str, Any]) -> Scenario:
 
 def destination(output: str | None, to: str | None, as_json: bool) -> tuple[str | None, str]:
     """Where and in what format `output_options` ask for the result. A format alone means standard output, `-`."""
-    if as_json and (output == "-" or (not output and to not in (None, "json"))):
+    if as_json and output == "-":
         raise click.UsageError(STANDARD_OUTPUT_TAKEN)
+    if as_json and not output and to != "json":
+        ignore_flags(("to",), STANDARD_OUTPUT_TAKEN)
     output = output or ("-" if to and not as_json else None)
     return output, plan_format(output or "-", to)
 

@@ -2,13 +2,13 @@
 
 import json
 import logging
+import sys
 import time
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import zmq
-from zmq.utils.monitor import recv_monitor_message
 
 from simsched import __version__
 from simsched.client.folder import Folder
@@ -73,13 +73,18 @@ class Transport:
                         raise SimschedError(f"the daemon has not answered in {seconds:g} s")
                     if socket.poll(20):  # a last reply and the disconnection may arrive together
                         return bytes(socket.recv())
-                    if recv_monitor_message(monitor)["event"] & _DENIED:
+                    if _event(monitor) & _DENIED:
                         raise SimschedError(f"the daemon at {endpoint} does not accept this key")
                     return None
                 except zmq.ZMQError as error:
                     raise InputError(f"cannot connect to {endpoint}: {zmq.strerror(error.errno or 0)}") from None
                 finally:
                     socket.disable_monitor()
+
+
+def _event(monitor: "zmq.Socket[bytes]") -> int:
+    """As zmq_socket_monitor lays it out. pyzmq's reader imports asyncio, which is a fifth of a command's start-up."""
+    return int.from_bytes(monitor.recv_multipart()[0][:2], sys.byteorder)
 
 
 def _result(frame: bytes, any_protocol: bool) -> Any:

@@ -7,10 +7,11 @@ from statistics import median
 from typing import Any
 
 from simsched.formats import fields, job_arrays, limits
-from simsched.formats.machine import Machine
+from simsched.formats.machine import Estimate, Machine
 from simsched.model import FieldError, Job, Mode
 
 STAND_IN_SECONDS = 1.0
+NO_TIME = "%s no time and no history; planning with %.3g s until a run shows better"
 
 _log = logging.getLogger("simsched")
 _pin = fields.listed(fields.count, "each core of pin")
@@ -104,7 +105,10 @@ class JobList:
         stand_in: dict[str, Any] = {} if timed else {"time": STAND_IN_SECONDS, "guessed": True}
         job = Job(**keys | stand_in)
         if job.modes:
-            modes = tuple(_completed_mode(job, index, self._machine, "bus" in keys) for index in range(len(job.modes)))
+            estimates = [_estimate_of_mode(job, index, self._machine) for index in range(len(job.modes))]
+            modes = tuple(_completed(job, *pair, "bus" in keys) for pair in zip(job.modes, estimates, strict=True))
+            if "memory" not in keys:
+                job = replace(job, memory=max(own.memory or 0.0 for own in estimates))
             known = not timed and all(mode.time for mode in modes)
             job = replace(job, modes=modes, time=None, guessed=False) if known else replace(job, modes=modes)
         else:
@@ -147,16 +151,17 @@ class JobList:
                 self.jobs[index] = replace(self.jobs[index], time=seconds)
         count = len(self._untimed)
         who = f"job {self.jobs[self._untimed[0]].id!r} has" if count == 1 else f"{count:,} jobs have"
-        _log.warning("%s no time and no history; planning with %.3g s until a run shows better", who, seconds)
+        _log.warning(NO_TIME, who, seconds)
 
 
-def _completed_mode(job: Job, index: int, machine: Machine, has_bus: bool) -> Mode:
-    mode, shape = job.modes[index], job.shape(index)
-    unknown = job.guessed and mode.time is None
-    known = machine.estimate(replace(job, modes=(), pin=None, cores=shape.width, time=shape.time, guessed=unknown))
-    return replace(
-        mode, time=known.time if unknown else mode.time, bus=mode.bus if has_bus or mode.bus is not None else known.bus
-    )
+def _estimate_of_mode(job: Job, index: int, machine: Machine) -> Estimate:
+    shape, unknown = job.shape(index), job.guessed and job.modes[index].time is None
+    return machine.estimate(replace(job, modes=(), pin=None, cores=shape.width, time=shape.time, guessed=unknown))
+
+
+def _completed(job: Job, mode: Mode, known: Estimate, has_bus: bool) -> Mode:
+    time = known.time if job.guessed and mode.time is None else mode.time
+    return replace(mode, time=time, bus=mode.bus if has_bus or mode.bus is not None else known.bus)
 
 
 def made_up_id(position: int) -> str:

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from bokeh.models import ColumnDataSource, HoverTool
+from bokeh.models import ColumnDataSource
 from bokeh.plotting import figure
 
 from simsched.model import Plan, Scenario
 from simsched.report import wording
 from simsched.report.outcome import Comparison, job_rows, total_rows
-from simsched.report.page import BLUE, GREY, Table, chart
+from simsched.report.page import BLUE, GREY, Table, add_hover, chart
 
 
 def accuracy_tables(scenario: Scenario, plan: Plan, run: Plan, jobs: Sequence[Comparison]) -> list[Table]:
@@ -31,7 +31,7 @@ def accuracy_chart(jobs: Sequence[Comparison]) -> figure:
     actual = [max(job.actual.seconds, 1e-6) for job in jobs]
     low, high = min(predicted + actual), max(predicted + actual)
     scale = "log" if high > 100 * low else "linear"
-    ends = (low / 1.5, high * 1.5) if scale == "log" else (0, high * 1.08)
+    ends = (low / 1.5, high * 1.5) if scale == "log" else (-0.02 * high, high * 1.08)
     axes = {"x_range": ends, "y_range": ends, "x_axis_type": scale, "y_axis_type": scale}
     plot = chart(300, "predicted seconds", "actual seconds", max_width=560, **axes)
     plot.line(ends, ends, color=GREY, line_dash="dashed")
@@ -41,5 +41,5 @@ def accuracy_chart(jobs: Sequence[Comparison]) -> figure:
     ]
     source = ColumnDataSource({"x": predicted, "y": actual, "words": words})
     dots = plot.scatter("x", "y", source=source, size=8 if len(jobs) < 500 else 4, color=BLUE, alpha=0.7)
-    plot.add_tools(HoverTool(renderers=[dots], tooltips="@words", limit=5))
+    add_hover(plot, [dots], "@words", limit=5)
     return plot

@@ -81,7 +81,8 @@ def _uses(scenario: Scenario, plan: Plan, line: Timeline) -> tuple[dict[str, flo
         uses["bus"] = float((np.minimum(line.asked[:, :-1] / BUS_CAPACITY, 1) @ lengths).max() / span)
         over = float(np.isfinite(line.levels[:, :-1]).any(axis=0) @ lengths) / span
         bus = "The fullest bus" if len(line.asked) > 1 else "The bus"
-        facts.append(f"{bus} carries {uses['bus']:.0%} of what it could, and a bus is full {over:.0%} of the time.")
+        slowed = f"jobs are slowed {wording.percent(round(over, 4))} of the time" if over > 5e-5 else "no job is slowed"
+        facts.append(f"{bus} carries {uses['bus']:.0%} of what it could, and {slowed}.")
     names = [wording.plain(name[:40]) for name in chain]
     path = " → ".join(names if len(names) <= 5 else [*names[:2], f"{len(names) - 4} more", *names[-2:]])
     release = scenario.job(chain[0]).release

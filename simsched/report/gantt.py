@@ -4,14 +4,14 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from bokeh.models import BoxAnnotation, ColumnDataSource, CustomJSHover, FixedTicker, HoverTool, Range1d
+from bokeh.models import BoxAnnotation, ColumnDataSource, CustomJSHover, FixedTicker, Range1d
 from bokeh.plotting import figure
 
 from simsched.formats.plan_tables import intervals, runs
 from simsched.formats.timeline import Timeline
 from simsched.model import Host, Piece, Scenario
 from simsched.report import wording
-from simsched.report.page import FONT, INK, chart
+from simsched.report.page import FONT, INK, add_hover, chart
 
 SLOWED, FOUND = "#f4a640", "#d6247a"
 SHADES = ("#dcebf7", "#bcd9f0", "#9ac4e6", "#76addb", "#5497d0")  # from the slowest speed to the fastest
@@ -65,11 +65,7 @@ def gantt(name: str, scenario: Scenario, pieces: Sequence[Piece], line: Timeline
         "@job": CustomJSHover(code="return jobs[format][value]"),
         "@piece": CustomJSHover(args={"details": details}, code="return details[value]"),
     }
-    plot.add_tools(
-        HoverTool(
-            renderers=[drawn], tooltips=_TOOLTIP, formatters=formatters, point_policy="follow_mouse", visible=False
-        )
-    )
+    add_hover(plot, [drawn], _TOOLTIP, formatters=formatters, point_policy="follow_mouse")
     return plot
 
 
@@ -125,7 +121,7 @@ def _bands(line: Timeline, blocks: Sequence[Sequence[tuple[float, float]]]) -> I
 def _details(scenario: Scenario, piece: Piece, line: Timeline | None, index: int) -> str:
     seconds, job = piece.end - piece.start, scenario.job(piece.job)
     lines = [
-        f"{wording.duration(seconds)}, from {wording.duration(piece.start)} to {wording.duration(piece.end)}",
+        f"{wording.duration(seconds)}, from {wording.moment(piece.start)} to {wording.moment(piece.end)}",
         f"core{'s' * (len(piece.cores) > 1)} {intervals(piece.cores)[:80]} at speed {wording.number(piece.speed)}",
     ]
     if line and line.demands[index] and seconds > 0:
@@ -138,5 +134,5 @@ def _details(scenario: Scenario, piece: Piece, line: Timeline | None, index: int
     if piece.mode is not None:
         lines.append(f"mode {piece.mode}")
     if job.due is not None:
-        lines.append(f"due at {wording.duration(job.due)}{', late' * (piece.end > job.due * (1 + 1e-9))}")
+        lines.append(f"due at {wording.moment(job.due)}{', late' * (piece.end > job.due * (1 + 1e-9))}")
     return "\n".join(lines)

@@ -1,7 +1,6 @@
 """What measuring found of users' commands: as a table, as JSON and as pictures."""
 
 import math
-import shlex
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -13,25 +12,24 @@ from rich.text import Text
 from simsched.model import Job
 from simsched.profiling.measurement import Failure, Measurement
 from simsched.profiling.noise import Slowdown
-from simsched.report.wording import counted, duration, percent, plain
+from simsched.report.wording import command, counted, duration, percent, plain, shortened
+
+_COLUMNS = ("cores", "time", "spread", "memory", "bus", "slowed", "slows")
+_KEY = "slowed: by the streaming kernel; slows: that kernel; (…): within the noise; ?: could not be told"
 
 
 def show_measurements(found: Sequence[Measurement], console: Console) -> None:
     table = Table(box=None, pad_edge=False, header_style="bold")
     table.add_column("job", overflow="fold")
-    for heading in ("cores", "time", "spread", "memory", "bus", "slowed", "slows"):
+    for heading in _COLUMNS:
         table.add_column(heading, justify="right", no_wrap=True)
     for own in found:
-        table.add_row(_name(own.job), *_times(own, own.width), f"{own.memory:,.0f} MB", *_contention(own))
+        table.add_row(_name(own.job), *_figures(own))
         for width in own.times:
             if width != own.width:
                 table.add_row(f"  {own.time() / own.time(width):.2f}× as fast", *_times(own, width))
     console.print(table)
-    console.print(
-        "slowed: by the streaming kernel; slows: that kernel; (…): within the noise\n"
-        "Plans made in this directory now use these figures where a job gives none.",
-        style="dim",
-    )
+    console.print(f"{_KEY}\nPlans made in this directory now use these figures where a job gives none.", style="dim")
 
 
 def measurements_document(found: Sequence[Measurement], failures: Sequence[Failure]) -> dict[str, Any]:
@@ -56,15 +54,14 @@ def measurements_document(found: Sequence[Measurement], failures: Sequence[Failu
     return {"version": 1, "jobs": jobs, "failed": [{"id": job.id, "cause": cause} for job, cause in failures]}
 
 
-def draw_measurements(found: Sequence[Measurement], path: Path) -> None:
+def draw_measurements(found: Sequence[Measurement], path: str | Path) -> None:
     from simsched.report.pictures import Dots, Lines, write_pictures
     from simsched.report.pictures import Table as Figures
 
-    header = ("job", "cores", "time", "spread", "memory (MB)", "bus", "slowed", "slows")
-    rows = [(own.job.id, *_times(own, own.width), f"{own.memory:,.0f}", *_contention(own)) for own in found]
+    times = {own.job.id: own.times[own.width] for own in found}
     pictures: list[Any] = [
-        Figures("Figures", header, rows),
-        Dots("Time alone, in each round", "seconds", {own.job.id: own.times[own.width] for own in found}),
+        Figures("Figures", ("job", *_COLUMNS), [(_name(own.job).plain, *_figures(own)) for own in found], _KEY),
+        Dots("Time alone", "seconds", times, "A dot is a round, and the upright bar their mean.", from_zero=True),
     ]
     speedups = {
         own.job.id: [(float(width), min(own.times) * own.time(min(own.times)) / own.time(width)) for width in own.times]
@@ -81,9 +78,9 @@ def draw_measurements(found: Sequence[Measurement], path: Path) -> None:
 
 def _name(job: Job) -> Text:
     """With its command, because the ids of a list of commands are only numbers."""
-    name, line = Text(plain(job.id)), job.run if isinstance(job.run, str) else shlex.join(job.run or ())
+    name, line = Text(plain(job.id)), command(job)
     if line and line != job.id:
-        name.append(" " + plain(line if len(line) <= 60 else line[:59] + "…"), "dim")
+        name.append(" " + plain(shortened(line, 60)), "dim")
     return name
 
 
@@ -91,7 +88,8 @@ def _times(own: Measurement, width: int) -> list[str]:
     return [str(width), duration(own.time(width)), percent(own.spread(width)) if len(own.times[width]) > 1 else "?"]
 
 
-def _contention(own: Measurement) -> list[str]:
+def _figures(own: Measurement) -> list[str]:
     slowdowns = (own.contention.own, own.contention.theirs) if own.contention else ()
     factors = [f"{each.factor:.2f}×" if each.real else f"({each.factor:.2f}×)" for each in slowdowns] or ["", ""]
-    return ["?" if own.bus is None else f"{own.bus:.0f}", *factors]
+    bus = "?" if own.bus is None else f"{own.bus:.0f}%"
+    return [*_times(own, own.width), f"{own.memory:,.0f} MB", bus, *factors]

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bokeh.embed import json_item
+from bokeh.models import HoverTool
 from bokeh.plotting import figure
 from bokeh.resources import Resources
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -27,14 +28,20 @@ class Table(NamedTuple):
 def chart(height: int, x_label: str = "", y_label: str = "", **options: Any) -> figure:
     """An empty chart in the pages' style."""
     options = {"sizing_mode": "stretch_width", "tools": "pan,box_zoom,reset"} | options
-    plot = figure(frame_height=height, outline_line_color="#d5dce3", **options)
-    plot.toolbar.logo = None
+    # While a chart moves, Bokeh would draw a sample of its shapes in grey, even of those that are meant to be unseen.
+    plot = figure(frame_height=height, outline_line_color="#d5dce3", lod_threshold=None, **options)
+    plot.toolbar.logo, plot.toolbar.autohide = None, True
     plot.xaxis.axis_label, plot.yaxis.axis_label = without_tex(x_label), without_tex(y_label)
     plot.grid.grid_line_color = "#edf0f3"
     for axis in plot.axis:
         axis.update(axis_line_color=None, minor_tick_line_color=None, major_tick_line_color="#b9c2cc")
         axis.update(axis_label_text_font_style="normal", axis_label_text_font=FONT, major_label_text_font=FONT)
     return plot
+
+
+def add_hover(plot: figure, renderers: Sequence[Any], tooltips: str, **options: Any) -> None:
+    """It is always on, so it takes no place in the toolbar."""
+    plot.add_tools(HoverTool(renderers=renderers, tooltips=tooltips, visible=False, **options))
 
 
 def without_tex(text: str) -> str:

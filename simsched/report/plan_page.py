@@ -1,6 +1,7 @@
 """The report on a plan, and on its run if it had one."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from simsched.formats.timeline import timeline
@@ -33,7 +34,9 @@ def write_report(
             f"a page shows up to {MOST_PIECES:,} pieces, and this plan has {len(plan.pieces):,}; try --to trace"
         )
     line = timeline(scenario, plan.pieces)
-    bottleneck = find_bottleneck(scenario, plan, line, what_ifs(scenario, plan, what_if_seconds))
+    changes = what_ifs(scenario, plan, what_if_seconds)
+    plan = _with_best_bound(plan, changes)
+    bottleneck = find_bottleneck(scenario, plan, line, changes)
     curves = meters(scenario, plan, line)
     compared = compare_jobs(plan, run) if run else []
     charts = {"schedule": schedule(scenario, plan, run, line, curves)} | (
@@ -66,6 +69,12 @@ def write_report(
     return bottleneck
 
 
+def _with_best_bound(plan: Plan, changes: Sequence[WhatIf]) -> Plan:
+    """Planning the unchanged scenario again may prove more than the plan did, and a page must state one bound."""
+    bound = next((own.lower_bound for own in changes if own.resource == "plan"), None)
+    return plan if bound is None else replace(plan, lower_bound=min(bound, plan.value))
+
+
 def _lead(scenario: Scenario, plan: Plan) -> str:
     host = scenario.host
     size = f"{wording.counted(host.cores, 'core')} and {wording.counted(len(host.bus_cores), 'bus', 'buses')}"
@@ -89,8 +98,11 @@ def _answer(scenario: Scenario, plan: Plan, run: Plan | None) -> Iterator[tuple[
             wording.objective_value(objective, actual),
             "; ".join(details),
         )
-    yield "The plan against its bound", *(wording.against_bound(plan) or ("no bound", "none is known for this plan"))
-    yield "The plan against list", *(wording.against_list(plan) or ("no rival", "file order does not keep the limits"))
+    yield "The plan against the bound", *(wording.against_bound(plan) or ("no bound", "none is known for this plan"))
+    yield (
+        "The plan against file order",
+        *(wording.against_list(plan) or ("no rival", "file order does not keep the limits")),
+    )
 
 
 def _what_if_table(plan: Plan, found: Sequence[WhatIf], seconds: float) -> Table:
@@ -100,7 +112,7 @@ def _what_if_table(plan: Plan, found: Sequence[WhatIf], seconds: float) -> Table
     if all(own.value is None for own in found):
         rows = [[own.change.removesuffix(", planned again"), shown(own.lower_bound)] for own in found]
         return Table(
-            "", ["What if", "no plan is below"], rows, "These are proven bounds. The batch was not planned again."
+            "", ["what if", "no plan is below"], rows, "These are proven bounds. The batch was not planned again."
         )
     unchanged = next((own.value for own in found if own.resource == "plan" and own.value is not None), plan.value)
     rows = []
@@ -108,4 +120,4 @@ def _what_if_table(plan: Plan, found: Sequence[WhatIf], seconds: float) -> Table
         change = "" if own.resource == "plan" else wording.change(unchanged, own.value or 0)
         rows.append([own.change, shown(own.value), change, shown(own.lower_bound)])
     note = f"Each row gives a valid plan, from a search of {wording.duration(seconds)}, and a proven bound."
-    return Table("", ["What if", wording.OBJECTIVE_NAMES[plan.objective], "change", "no plan is below"], rows, note)
+    return Table("", ["what if", wording.OBJECTIVE_NAMES[plan.objective], "change", "no plan is below"], rows, note)

@@ -1,6 +1,6 @@
 """A machine's profile and its check-up, for the terminal and as pictures."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,10 +12,14 @@ from simsched.hardware.sysfs import cpu_list
 from simsched.profiling.bus_fit import fit_scaling
 from simsched.profiling.kernels import working_bytes
 from simsched.profiling.profile import Point, Profile
+from simsched.report.text_tables import show_table
 from simsched.report.wording import counted, number, percent, plain
 
 if TYPE_CHECKING:
     from simsched.profiling.checkup import Finding
+    from simsched.report.pictures import Lines
+
+_UNSEEN = "A bus demand of 0% means that no slowdown stood out from the noise."
 
 
 def show_findings(findings: Sequence["Finding"], console: Console) -> None:
@@ -33,57 +37,82 @@ def show_findings(findings: Sequence["Finding"], console: Console) -> None:
 
 def show_profile(profile: Profile, console: Console) -> None:
     console.print(Text(_summary(profile), "bold"))
-    console.print("buses, as CPU ids: " + " | ".join(map(cpu_list, profile.buses)))
+    for fact in _facts(profile):
+        console.print(Text(fact))
+    console.print()
+    show_table(console, *_kernel_table(profile), [_UNSEEN])
+
+
+def draw_profile(profile: Profile, path: str | Path) -> None:
+    from simsched.report import pictures
+
+    def by_size(title: str, unit: str, value: Callable[[Point], float | None], note: str, log: bool = False) -> "Lines":
+        series = {
+            kernel: [
+                (working_bytes(kernel, point.size) / (1 << 20), y)
+                for point in curve.points
+                if (y := value(point)) is not None
+            ]
+            for kernel, curve in profile.kernels.items()
+        }
+        return pictures.Lines(title, "data held (MB)", unit, series, note, log_x=True, log_y=log)
+
+    demand = f"What plans take as a built-in job's bus. It rises once the data outgrows the caches. {_UNSEEN}"
+    slowdown = "Against running alone. The demands above come from it."
+    sections: list[Lines | pictures.Table] = [
+        by_size("Bus demand", "percent of one bus", lambda point: point.bus, demand),
+        by_size(f"Slowdown with {profile.copies} copies at once", "factor", _slowdown, slowdown),
+        *([_bandwidth(profile)] if profile.scaling else []),
+        by_size("Time of one pass", "ms", lambda point: point.seconds * 1e3, "Alone, on one core.", log=True),
+        pictures.Table("Kernels", *_kernel_table(profile)),
+        pictures.Table("The machine", [""], [[fact] for fact in (*_facts(profile), *profile.notes)]),
+    ]
+    pictures.write_pictures(path, "Machine profile", f"{_summary(profile)}.", sections)
+
+
+def _bandwidth(profile: Profile) -> "Lines":
+    from simsched.report.pictures import Lines
+
+    counts = [len(sample.cpus) for sample in profile.scaling]
+    rates = {
+        "measured": [sample.gigabytes_per_second for sample in profile.scaling],
+        "fitted": list(fit_scaling(profile.scaling, profile.buses).rates),
+    }
+    series = {
+        name: sorted((float(count), count * rate) for count, rate in zip(counts, own, strict=True))
+        for name, own in rates.items()
+    }
+    series["fitted"].insert(0, (0, 0))
+    note = "Of all streaming cores together. Where it levels off, the bus is full."
+    return Lines("Memory bandwidth", "cores", "GB/s", series, note, dashed=("fitted",), scattered=("measured",))
+
+
+def _facts(profile: Profile) -> Iterator[str]:
+    yield "buses, as CPU ids: " + " | ".join(map(cpu_list, profile.buses))
     if profile.scaling:
         rates = (
             f"{sample.gigabytes_per_second * len(sample.cpus):.1f} on CPU {cpu_list(sample.cpus)}"
             for sample in profile.scaling
         )
-        console.print(f"streaming, in GB/s: {'; '.join(rates)}")
+        yield f"streaming, in GB/s: {'; '.join(rates)}"
     if power := profile.power:
-        console.print(f"power, fitted to RAPL: {power.idle:.1f} W + {power.core:.2f} W a core × speed^{power.alpha:g}")
+        yield f"power, fitted to RAPL: {power.idle:.1f} W + {power.core:.2f} W a core × speed^{power.alpha:g}"
     if profile.speeds:
-        console.print(f"speeds: {profile.speeds.min:.2f} to {profile.speeds.max:g}")
-    table = Table("kernel", box=None, pad_edge=False, header_style="bold")
-    for heading in ("size", "data", "one pass", "spread", f"{profile.copies} at once", "bus"):
-        table.add_column(heading, justify="right")
-    for kernel, curve in profile.kernels.items():
-        for point in curve.points:
-            table.add_row(plain(kernel) if point is curve.points[0] else "", *_cells(kernel, point))
-    console.print()
-    console.print(table)
-    console.print("A bus demand of 0 means that no slowdown stood out from the noise.", style="dim")
+        yield f"speeds: {profile.speeds.min:.2f} to {profile.speeds.max:g}"
 
 
-def draw_profile(profile: Profile, path: Path) -> None:
-    from simsched.report.pictures import Lines, write_pictures
-
-    def by_size(value: str) -> dict[str, list[tuple[float, float]]]:
-        return {
-            kernel: [(working_bytes(kernel, point.size) / (1 << 20), getattr(point, value)) for point in curve.points]
-            for kernel, curve in profile.kernels.items()
-        }
-
-    size, unseen = "data held (MB)", "0 where no slowdown stood out from the noise."
-    pictures = [
-        Lines("Time of one pass", size, "seconds", by_size("seconds"), log_x=True, log_y=True),
-        Lines(f"Slowdown with {profile.copies} copies at once", size, "factor", by_size("slowdown"), log_x=True),
-        Lines("Bus demand", size, "percent of one bus", by_size("bus"), note=unseen, log_x=True),
+def _kernel_table(profile: Profile) -> tuple[list[str], list[list[str]]]:
+    header = ["kernel", "size", "data", "one pass", "spread", f"{profile.copies} at once", "bus"]
+    return header, [
+        [kernel if point is curve.points[0] else "", *_cells(kernel, point)]
+        for kernel, curve in profile.kernels.items()
+        for point in curve.points
     ]
-    if profile.scaling:
-        counts = [len(sample.cpus) for sample in profile.scaling]
-        rates = {
-            "measured": [sample.gigabytes_per_second for sample in profile.scaling],
-            "fitted": list(fit_scaling(profile.scaling, profile.buses).rates),
-        }
-        series = {
-            name: sorted((float(count), count * rate) for count, rate in zip(counts, own, strict=True))
-            for name, own in rates.items()
-        }
-        series["fitted"].insert(0, (0, 0))
-        title = "Memory bandwidth"
-        pictures.append(Lines(title, "streaming cores", "GB/s", series, dashed=("fitted",), scattered=("measured",)))
-    write_pictures(path, "Machine profile", _summary(profile), pictures)
+
+
+def _slowdown(point: Point) -> float | None:
+    """None for data within a core's own cache, which is not timed side by side."""
+    return None if point.slowdown == 1 else point.slowdown
 
 
 def _summary(profile: Profile) -> str:
@@ -96,8 +125,8 @@ def _cells(kernel: str, point: Point) -> list[str]:
     return [
         f"{point.size:,}",
         f"{kilobytes:.0f} KB" if kilobytes < 1000 else f"{kilobytes / 1024:.0f} MB",
-        f"{number(point.seconds * 1e3)} ms",
+        f"{point.seconds * 1e6:.3g} µs" if point.seconds < 999e-6 else f"{number(point.seconds * 1e3)} ms",
         percent(point.spread),
-        f"{point.slowdown:.2f}×" if point.slowdown != 1 else "",
-        f"{point.bus:.0f}",
+        f"{point.slowdown:.2f}×" if _slowdown(point) else "",
+        f"{point.bus:.0f}%",
     ]

@@ -4,14 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from bokeh.layouts import column
-from bokeh.models import ColumnDataSource, CustomJSTickFormatter, HoverTool, Range1d
+from bokeh.models import ColumnDataSource, CustomJSTickFormatter, Range1d
 from bokeh.plotting import figure
 
 from simsched.formats.timeline import Timeline
 from simsched.model import BUS_CAPACITY, Plan, Scenario
 from simsched.report import wording
 from simsched.report.gantt import SHADES, SLOWED, gantt, shade
-from simsched.report.page import INK, chart
+from simsched.report.page import INK, add_hover, chart
 
 MOST_BUS_CHARTS = 4
 _MARGIN = 130  # pixels to the left of every chart, so that their time axes line up
@@ -42,7 +42,7 @@ def schedule(scenario: Scenario, plan: Plan, run: Plan | None, line: Timeline, c
     time = Range1d(0, end, bounds=(0, end), min_interval=end * 1e-10)
     shared = {"x_range": time, "min_border_left": _MARGIN, "min_border_right": 40, "min_border_top": 4}
     shared |= {"tools": "xpan,xwheel_zoom", "active_scroll": "xwheel_zoom", "toolbar_location": None}
-    boxed = shared | {"tools": "pan,xwheel_zoom,box_zoom,reset", "toolbar_location": "right"}
+    boxed = shared | {"tools": "pan,box_zoom,xwheel_zoom", "toolbar_location": "right"}
     plots = [gantt("planned", scenario, plan.pieces, line, **boxed)]
     if run and run.pieces:
         plots.append(gantt("actual", scenario, run.pieces, None, **boxed))
@@ -63,7 +63,7 @@ def schedule(scenario: Scenario, plan: Plan, run: Plan | None, line: Timeline, c
 def colour_key(plan: Plan, line: Timeline) -> list[tuple[str, str]]:
     speeds = sorted({piece.speed for piece in plan.pieces})
     shown = speeds if len(speeds) <= len(SHADES) else np.linspace(speeds[0], speeds[-1], len(SHADES)).tolist()
-    key = [(shade(speed, speeds[0], speeds[-1]), f"speed {wording.number(speed)}") for speed in shown]
+    key = [(shade(speed, speeds[0], speeds[-1]), f"speed {wording.number(speed)}") for speed in shown if speeds != [1]]
     return key + [(SLOWED, "share of the pace lost to a full bus")] * bool(np.isfinite(line.levels).any())
 
 
@@ -93,5 +93,5 @@ def _meter(meter: Meter, shared: dict[str, Any]) -> figure:
     plot.varea("x", 0, "carried", source=source, color=SHADES[2 if meter.capacity else 3])
     hovered = plot.line("x", "y", source=source, line_alpha=0)
     tooltip = f"@y{{0,0.[00]}}{meter.unit}"
-    plot.add_tools(HoverTool(renderers=[hovered], tooltips=tooltip, mode="vline", line_policy="interp", limit=1))
+    add_hover(plot, [hovered], tooltip, mode="vline", line_policy="interp", limit=1)
     return plot

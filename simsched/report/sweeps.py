@@ -49,17 +49,23 @@ def _label(row: Row, keys: Sequence[str]) -> str:
 
 
 def mishaps(rows: Sequence[Row]) -> list[str]:
-    """Why rows have no plan, each cause once."""
-    keys, several = _varied(rows), len({row.scenario for row in rows}) > 1
-    causes: dict[tuple[str, str], set[str | None]] = {}
-    for row in rows:
-        causes.setdefault((row.scenario, row.algorithm), set()).add(row.message)
+    """Why rows have no plan: each cause once, after the settings that it is limited to."""
+    labels = {"algorithm": "", "scenario": "on "} | {key: f"{_HOST_COLUMNS[key]} " for key in _varied(rows)}
+    everywhere = {key: {getattr(row, key) for row in rows} for key in labels}
+    causes: dict[str | None, list[Row]] = {}
+    for series in over_seeds([row for row in rows if row.message]):  # seeds differ only in a message's figures
+        causes.setdefault(series.first.message, []).append(series.first)
 
-    def line(row: Row) -> str:
-        label = _label(row, keys if len(causes[row.scenario, row.algorithm]) > 1 else ())
-        return f"{row.scenario}: " * several + f"{label}: {row.message}"
+    def line(message: str, met: list[Row]) -> str:
+        limits = []
+        for key, label in labels.items():
+            values = dict.fromkeys(getattr(row, key) for row in met)
+            told = key == "algorithm" and len(values) == 1 and message.startswith(f"{met[0].algorithm} ")
+            if len(values) < len(everywhere[key]) and not told:
+                limits.append(label + ", ".join(own if isinstance(own, str) else _figure(own) for own in values))
+        return ": ".join(filter(None, ["; ".join(limits), message]))
 
-    return list(dict.fromkeys(line(row) for row in rows if row.message))
+    return [line(message or "", met) for message, met in causes.items()]
 
 
 def sweep_table(rows: Sequence[Row]) -> Cells:
@@ -76,9 +82,10 @@ def sweep_table(rows: Sequence[Row]) -> Cells:
             f"{len(values)} of {len(series.rows)}" if 0 < len(values) < len(series.rows) else "",
         ]
 
-    header = ["scenario", *(_HOST_COLUMNS[key] for key in keys), "algorithm", "mean value" if seeds else "value"]
+    value = _with_unit(rows[0].objective) if len({row.objective for row in rows}) == 1 else "value"
+    header = ["scenario", *(_HOST_COLUMNS[key] for key in keys), "algorithm", "mean " * seeds + value]
     return _without_empty_columns(
-        [*header, "best", "worst", "gap", "seconds", "planned"], [*map(line, over_seeds(rows))]
+        [*header, "best", "worst", "gap", "planning (s)", "planned"], [*map(line, over_seeds(rows))]
     )
 
 
@@ -98,10 +105,10 @@ def _sweep_chart(rows: Sequence[Row]) -> "Dots | Lines":
     from simsched.report.pictures import Dots, Lines
 
     title, axis, keys = rows[0].scenario, _with_unit(rows[0].objective), _varied(rows)
+    seeds = len({row.seed for row in rows}) > 1
     if not keys:
-        return Dots(
-            title, axis, {series.first.algorithm: series.values for series in over_seeds(rows)}, "A dot is a seed."
-        )
+        values = {series.first.algorithm: series.values for series in over_seeds(rows)}
+        return Dots(title, axis, values, "A dot is a seed, and the upright bar their mean." * seeds)
     along = max(keys, key=lambda key: len({getattr(row, key) for row in rows}))
     lines: dict[str, list[tuple[float, float]]] = {}
     for series in over_seeds(rows):
@@ -109,7 +116,11 @@ def _sweep_chart(rows: Sequence[Row]) -> "Dots | Lines":
             label = _label(series.first, [key for key in keys if key != along])
             lines.setdefault(label, []).append((getattr(series.first, along), mean))
     return Lines(
-        title, _HOST_COLUMNS[along], axis, {name: sorted(own) for name, own in lines.items()}, "Means over the seeds."
+        title,
+        _HOST_COLUMNS[along],
+        axis,
+        {name: sorted(own) for name, own in lines.items()},
+        "Means over the seeds." * seeds,
     )
 
 
@@ -121,7 +132,15 @@ def comparison_table(rows: Sequence[Row]) -> Cells:
     """Every gap is to the best bound that any algorithm proved."""
     objective, bound = rows[0].objective, best_bound(rows)
     others = [key for key in ("makespan", "energy") if key != objective]
-    header = ["algorithm", _with_unit(objective), "gap", *map(_with_unit, others), "seconds", "candidates", "guarantee"]
+    header = [
+        "algorithm",
+        _with_unit(objective),
+        "gap",
+        *map(_with_unit, others),
+        "planning (s)",
+        "candidates",
+        "guarantee",
+    ]
     lines = [
         [
             *(row.algorithm, _figure(row.value) or row.status, _gap(row.value, bound)),
@@ -133,7 +152,7 @@ def comparison_table(rows: Sequence[Row]) -> Cells:
     return _without_empty_columns(header, lines)
 
 
-def write_comparison(path: str, rows: Sequence[Row], refusals: Sequence[Row]) -> None:
+def write_comparison(path: str, rows: Sequence[Row], refusals: Sequence[Row], effort: str) -> None:
     from simsched.report.pictures import Dots, Table, write_pictures
 
     bound, values = best_bound(rows), {row.algorithm: [row.value] for row in rows if row.value is not None}
@@ -142,8 +161,8 @@ def write_comparison(path: str, rows: Sequence[Row], refusals: Sequence[Row]) ->
     )
     causes = [[row.algorithm, row.message] for row in (*rows, *refusals) if row.message]
     tables = [Table("Figures", *comparison_table(rows)), Table("Without a plan", ["algorithm", "cause"], causes)]
-    lead = "Each algorithm that accepts the scenario, with the same effort. Lower is better."
-    write_pictures(path, f"Algorithms on {rows[0].scenario}", lead, [chart, *tables[: 1 + bool(causes)]])
+    lead = f"Each algorithm that accepts the scenario had {effort}. Lower is better, and gaps are to the best bound."
+    write_pictures(path, f"{rows[0].scenario}: the algorithms compared", lead, [chart, *tables[: 1 + bool(causes)]])
 
 
 def front_table(points: Sequence[Point]) -> Cells:
@@ -169,6 +188,6 @@ def write_front(path: str, name: str, points: Sequence[Point]) -> None:
         "plans": [(plan.energy, plan.makespan) for plan, _ in points],
         "lower bound": [(plan.energy, bound) for plan, bound in points if bound is not None],
     }
-    chart = Lines("The front", "energy (J)", "makespan (s)", series, dashed=("lower bound",))
+    chart = Lines("Trade-off", "energy (J)", "makespan (s)", series, dashed=("lower bound",), steps=True)
     lead = "The shortest plan found for each amount of energy."
-    write_pictures(path, f"Makespan against energy for {name}", lead, [chart, Table("Plans", *front_table(points))])
+    write_pictures(path, f"{name}: makespan against energy", lead, [chart, Table("Plans", *front_table(points))])

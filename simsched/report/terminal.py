@@ -67,9 +67,9 @@ def _figures(scenario: Scenario, plan: Plan) -> Iterator[tuple[str, str, str]]:
     if speeds and not scenario.host.speeds.fixed:
         yield "speeds", " to ".join(dict.fromkeys(map(wording.number, (min(speeds), max(speeds))))), ""
     if bound := wording.against_bound(plan):
-        yield "lower bound", *bound
+        yield "against the bound", *bound
     if plan.algorithm != "list" and (gain := wording.against_list(plan)):
-        yield "against list", *gain
+        yield "against file order", *gain
     if plan.guarantee:
         yield "guarantee", "", plan.guarantee
     for note in wording.plan_notes(scenario, plan):

@@ -15,7 +15,7 @@ OBJECTIVE_NAMES = {
     "total_tardiness": "total tardiness",
     "energy": "energy",
 }
-_FIGURE = re.compile(r"\?|\(?[-+]?[0-9][0-9.,e+-]*(?:%|×\)?| (?:s|ms|min|h|d|of|[kMG]?[JB]|KB)\b.{0,10})?")
+_FIGURE = re.compile(r"\?|\(?[-+]?[0-9][0-9.,e+-]*(?:%|×\)?| (?:[mµ]?s|min|h|d|of|[kMG]?[JB]|KB)\b.{0,10})?")
 
 
 def plain(text: str) -> str:
@@ -62,6 +62,14 @@ def duration(seconds: float) -> str:
     return f"{sign}{days:,} d {hours} h"
 
 
+def moment(seconds: float) -> str:
+    """A time from the batch's start, which keeps its seconds however late it is."""
+    if seconds < 600:
+        return duration(seconds)
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{rest:02}"
+
+
 def energy(joules: float) -> str:
     for size, unit in ((1e9, "GJ"), (1e6, "MJ"), (1e3, "kJ")):
         if abs(joules) >= 10 * size:
@@ -77,7 +85,7 @@ def objective_value(objective: str, value: float) -> str:
 
 def percent(share: float) -> str:
     size = abs(share) * 100
-    return f"{share:.{0 if size >= 99.95 or not size else 1 if size >= 1 else 2}%}"
+    return f"{share:z.{0 if size >= 99.95 or size < 0.005 else 1 if size >= 1 else 2}%}"
 
 
 def change(before: float, after: float) -> str:
@@ -98,7 +106,7 @@ def against_list(plan: Plan) -> tuple[str, str] | None:
     """What the plan gains over running the jobs in file order: a headline, and the detail."""
     if plan.list_value is None:
         return None
-    detail = f"file order (xargs -P) gives {objective_value(plan.objective, plan.list_value)}"
+    detail = f"list, like xargs -P, gives {objective_value(plan.objective, plan.list_value)}"
     if math.isclose(plan.value, plan.list_value, rel_tol=5e-5, abs_tol=1e-9):
         return "no gain", detail
     gain = plan.list_value - plan.value

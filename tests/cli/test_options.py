@@ -23,3 +23,17 @@ def test_the_help_shows_no_ranges(command):
 def test_a_number_out_of_range_is_refused_in_words(words, cause):
     result = CliRunner().invoke(simsched, words.split())
     assert result.exit_code == 2 and cause in result.output
+
+
+@pytest.mark.parametrize(
+    ("words", "flag", "printed"),
+    [
+        ("generate --seed 1", "--seed", "bus-large"),
+        ("convert bus-contention --json --to yaml", "--json", "jobs:\n"),
+        ("plan bus-contention -a list --json --to csv", "--to", '"pieces"'),
+    ],
+)
+def test_a_flag_without_effect_that_scripts_may_pass_only_warns(words, flag, printed, caplog):
+    result = CliRunner().invoke(simsched, words.split())
+    assert result.exit_code == 0 and printed in result.stdout
+    assert f"{flag} is ignored" in caplog.text

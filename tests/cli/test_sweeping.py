@@ -5,6 +5,8 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
+from itertools import product
 
 import pytest
 from click.testing import CliRunner
@@ -12,6 +14,8 @@ from click.testing import CliRunner
 from simsched.cli.main import simsched
 from simsched.home import home
 from simsched.model import InputError
+from simsched.planning.sweeps import Row
+from simsched.report.sweeps import mishaps
 
 SCENARIO = {
     "host": {"cores": 2, "speeds": [0.5, 1]},
@@ -91,7 +95,7 @@ def test_tradeoff_gives_each_point_with_its_plan(tmp_path):
         pytest.approx((16, 8)),
     ]
     assert {piece["speed"] for piece in points[0]["plan"]["pieces"]} == {0.5}
-    assert "Makespan against energy" in (tmp_path / "page.html").read_text()
+    assert "makespan against energy" in (tmp_path / "page.html").read_text()
 
 
 @pytest.mark.parametrize(
@@ -134,3 +138,24 @@ def test_energies_take_the_units_of_a_scenario():
 def test_a_sweep_whose_every_run_is_refused_is_bad_input():
     result = CliRunner().invoke(simsched, ["sweep", NAME, "-a", "list:size=3"])
     assert isinstance(result.exception, InputError) and "list has no parameters" in result.output
+
+
+def test_a_cause_is_told_once_with_the_settings_that_it_is_limited_to():
+    """It was told again for each scenario, host and seed."""
+    rows = [
+        Row(name, algorithm, seed, cores, 1, None, "makespan", "ok")
+        for name, cores, algorithm, seed in product("ab", (1, 2, 4), ("list", "ga-de", "ea"), (1, 2))
+    ]
+
+    def cause(row):
+        if row.algorithm == "ga-de":
+            return "ga-de cannot handle makespan"
+        if row.scenario == "b" and row.cores < 4:
+            return "a job needs 4 cores"
+        return f"it missed by {row.seed} s" if (row.scenario, row.algorithm, row.cores) == ("a", "ea", 1) else None
+
+    assert mishaps([replace(row, message=cause(row)) for row in rows]) == [
+        "ga-de cannot handle makespan",
+        "ea; on a; cores 1: it missed by 1 s",
+        "list, ea; on b; cores 1, 2: a job needs 4 cores",
+    ]

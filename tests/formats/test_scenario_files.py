@@ -116,7 +116,7 @@ def test_the_machine_fills_in_only_what_is_left_out(tmp_path, caplog):
     assert (known.time, known.bus, known.memory, known.guessed) == (12, 30, 100, False)
     assert (stated.time, stated.bus, stated.memory) == (2, 30, 1)
     assert (new.time, new.guessed) == (7, True)  # the median of 12 and 2
-    assert (multimode.modes, multimode.guessed) == ((Mode(6, 2, bus=30),), False)
+    assert (multimode.modes, multimode.memory, multimode.guessed) == ((Mode(6, 2, bus=30),), 100, False)
     assert "job 'job3' has no time" in caplog.text
 
 

@@ -5,27 +5,32 @@ from typing import Any
 import click
 
 from simsched.cli import options as shared
-from simsched.cli import sweeping
+from simsched.cli.sweeping import limit_each_run, stoppable
 from simsched.model import NoPlanError, SimschedError
 
+SECONDS = 2
 
-@sweeping.limit_of_each_run(2)
+
 @click.command("compare")
 @click.argument("source", metavar="SCENARIO")
 @shared.scenario_options
-@shared.effort_options
-@sweeping.html_option
+@shared.effort_options_each(SECONDS)
+@shared.html_option
 @shared.json_option
 def command(source: str, html: str | None, as_json: bool, **options: Any) -> None:
-    """Run every algorithm that accepts the scenario, and tabulate them.
+    """Compare every algorithm that accepts the scenario.
 
     They run one after another, each with every core and the same limit.
     """
+    from simsched.cli.progress import counting
     from simsched.planning.effort import usable_cores
     from simsched.planning.sweeps import Algorithm, Trial, sweep, tables
     from simsched.planning.table import PLANNERS
     from simsched.report import sweeps as report
+    from simsched.report import wording
+    from simsched.report.text_tables import show_table
 
+    limit_each_run(options, SECONDS)
     scenario = shared.load_scenario(source, options)
     trials, refusals = [], []
     for name, planner in PLANNERS.items():
@@ -34,19 +39,22 @@ def command(source: str, html: str | None, as_json: bool, **options: Any) -> Non
             refusals.append(trial.row("refused", message=f"it cannot handle {cause}"))
         else:
             trials.append(trial)
-    with sweeping.stoppable(), sweeping.counting("compare") as progress:
+    with stoppable(), counting("compare") as progress:
         rows = sweep(trials, processes=1, progress=progress)
     rows.sort(key=lambda row: (row.value is None, float(f"{row.value or 0:.9g}")))
 
     if html:
-        report.write_comparison(html, rows, refusals)
+        seconds, evaluations = options["time_limit"], options["evaluations"]
+        limits = [seconds and f"{seconds:g} s", evaluations and wording.counted(evaluations, "candidate")]
+        report.write_comparison(html, rows, refusals, " or ".join(filter(None, limits)))
     bound = report.best_bound(rows)
     if as_json:
         shared.print_json(tables.to_document(rows + refusals) | {"lower_bound": bound})
     else:
-        notes = [f"No plan is below {bound:.6g}; the gaps are to that bound."] if bound is not None else []
+        least = None if bound is None else wording.objective_value(scenario.objective, bound)
+        notes = [f"No plan is below {least}; the gaps are to that bound."] if least else []
         notes += [f"Not for this scenario: {', '.join(row.algorithm for row in refusals)}."] * bool(refusals)
-        sweeping.show_table(*report.comparison_table(rows), notes + report.mishaps(rows))
+        show_table(shared.out(), *report.comparison_table(rows), notes + report.mishaps(rows))
     if failed := [row.algorithm for row in rows if row.status == "failed"]:
         raise SimschedError(f"{', '.join(failed)} failed")
     if rows[0].value is None:

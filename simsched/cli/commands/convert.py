@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from simsched.cli.options import file_option, scenario_options
+from simsched.cli.options import file_option, ignore_flags, scenario_options
 from simsched.cli.values import OneOf
 
 
@@ -25,7 +25,7 @@ def command(source: str, output: str | None, to: str | None, as_json: bool, **op
     from simsched.profiling.estimates import ThisMachine
 
     if as_json and to == "yaml":
-        raise click.UsageError("--json and --to yaml do not go together")
+        ignore_flags(("as_json",), "--to names the format")
     with closing(ThisMachine(options["cores"])) as machine:
         document = convert(source, machine, **options)
-    write_scenario(document, output or "-", "json" if as_json else to)
+    write_scenario(document, output or "-", to or ("json" if as_json else None))

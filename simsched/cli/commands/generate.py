@@ -2,7 +2,7 @@
 
 import click
 
-from simsched.cli.options import file_option, json_option, print_json, refuse_flags, set_option
+from simsched.cli.options import file_option, ignore_flags, json_option, print_json, set_option
 from simsched.cli.values import Whole
 from simsched.planning.families import FAMILIES, draw
 
@@ -26,7 +26,7 @@ def command(
     from simsched.formats.scenario_text import write_scenario
 
     if family is None:
-        refuse_flags(("seed", "settings", "output", *short), "no family is named")
+        ignore_flags(("seed", "settings", "output", *short), "no family is named")
         _list_families(as_json)
         return
     document = draw(family, seed, settings | {name: value for name, value in short.items() if value is not None})

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from simsched.cli import options as shared
-from simsched.cli import sweeping
 from simsched.cli.cluster import cluster_option, executor_on
+from simsched.cli.sweeping import stoppable
+from simsched.cli.values import Seconds, Whole
 from simsched.formats.units import parse_joules, parse_percent
 from simsched.model import InputError, SimschedError
 from simsched.model.checks import check_choice
@@ -60,7 +61,7 @@ def _budgets(ctx: click.Context, param: click.Parameter, lists: tuple[str, ...])
     default=["auto"],
     callback=_words,
     metavar="LIST",
-    help="Such as auto,greedy,ea:mutation=swap. [default: auto]",
+    help="Algorithms to try, such as auto,greedy,ea:mutation=swap. [default: auto]",
 )
 @click.option(
     "--seeds",
@@ -69,7 +70,7 @@ def _budgets(ctx: click.Context, param: click.Parameter, lists: tuple[str, ...])
     default=["0"],
     callback=_numbers,
     metavar="LIST",
-    help="Such as 1-5 or 1,7. [default: 0]",
+    help="Seeds to try, such as 1-5 or 1,7. [default: 0]",
 )
 @click.option("--cores", multiple=True, callback=_numbers, metavar="LIST", help="Core counts to try.")
 @click.option("--buses", multiple=True, callback=_numbers, metavar="LIST", help="Bus counts to try.")
@@ -83,21 +84,19 @@ def _budgets(ctx: click.Context, param: click.Parameter, lists: tuple[str, ...])
 )
 @shared.reading_options
 @shared.objective_option
-@click.option(
-    "--time-limit", type=shared.Seconds(), help="Time for each run. By default it follows the batch's length."
-)
+@click.option("--time-limit", type=Seconds(), help="Time for each run. By default it follows the batch's length.")
 @click.option(
     "--evaluations",
-    type=shared.Whole(),
+    type=Whole(),
     metavar="N",
     help="Candidates for each run. Without --time-limit, the rows are repeatable.",
 )
-@click.option("--processes", type=shared.Whole(), metavar="N", help="Runs at once. [default: cores / workers]")
-@click.option("--workers", type=shared.Whole(), default=1, metavar="N", help="Threads of each run. [default: 1]")
+@click.option("--processes", type=Whole(), metavar="N", help="Runs at once. [default: cores / workers]")
+@click.option("--workers", type=Whole(), default=1, metavar="N", help="Threads of each run. [default: 1]")
 @cluster_option("Run on")
-@sweeping.file_option("--journal", help="Keep the rows in this file, and skip the runs that it holds.")
-@sweeping.file_option("-o", "--output", help="Also write every row to this file: JSON if it ends in .json, else CSV.")
-@sweeping.html_option
+@shared.file_option("--journal", help="Keep the rows in this file, and skip the runs that it holds.")
+@shared.file_option("-o", "--output", help="Also write every row to this file: JSON if it ends in .json, else CSV.")
+@shared.html_option
 @shared.json_option
 def command(
     journal: str | None, output: str | None, html: str | None, as_json: bool, processes: int | None, **options: Any
@@ -110,6 +109,7 @@ def command(
     from simsched.planning.effort import usable_cores
     from simsched.planning.sweeps import tables
     from simsched.report import sweeps as report
+    from simsched.report.text_tables import show_table
 
     files = [Path(path).resolve() for path in (journal, output, html) if path]
     if len(set(files)) < len(files) or set(files) & {Path(source).resolve() for source in options["sources"]}:
@@ -131,7 +131,7 @@ def command(
     if as_json:
         shared.print_json(tables.to_document(rows))
     else:
-        sweeping.show_table(*report.sweep_table(rows), report.mishaps(rows))
+        show_table(shared.out(), *report.sweep_table(rows), report.mishaps(rows))
     if failed := sum(row.status == "failed" for row in rows):
         raise SimschedError(f"{failed} of {len(rows)} runs failed; the same command tries those again")
     if not journal:
@@ -178,10 +178,11 @@ def _own_journal(trials: "list[Trial]") -> Path:
 
 
 def _run(trials: "list[Trial]", processes: int, cluster: str | None, journal: Path) -> "list[Row]":
+    from simsched.cli.progress import counting
     from simsched.planning.sweeps import sweep
 
     counts: list[int] = []
-    with sweeping.stoppable(), executor_on(cluster, processes) as executor, sweeping.counting("sweep") as show:
+    with stoppable(), executor_on(cluster, processes) as executor, counting("sweep") as show:
 
         def progress(done: int, total: int) -> None:
             if done and not counts:

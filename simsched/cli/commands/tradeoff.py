@@ -5,22 +5,25 @@ from typing import Any
 import click
 
 from simsched.cli import options as shared
-from simsched.cli import sweeping
-from simsched.model.checks import check_choice, check_number
+from simsched.cli.sweeping import limit_each_run, stoppable
+from simsched.cli.values import Joules, Whole
+from simsched.model.checks import check_choice
 
 VERSION = 1
+SECONDS = 1
 
 
-@sweeping.limit_of_each_run(1)
 @click.command("tradeoff")
 @click.argument("source", metavar="SCENARIO")
-@click.option("--points", type=shared.Whole(2, 1000), default=9, metavar="N", help="Budgets to try. [default: 9]")
-@click.option("--min-energy", type=shared.Joules(), help="The least budget. [default: the thriftiest plan's]")
-@click.option("--max-energy", type=shared.Joules(), help="The largest budget. [default: the fastest plan's]")
+@click.option("--points", type=Whole(2, 1000), default=9, metavar="N", help="Budgets to try. [default: 9]")
+@click.option("--min-energy", type=Joules(), help="The least budget. [default: the thriftiest plan's]")
+@click.option("--max-energy", type=Joules(), help="The largest budget. [default: the fastest plan's]")
 @shared.reading_options
 @shared.cores_option
-@shared.planning_options
-@sweeping.html_option
+@shared.algorithm_option
+@shared.effort_options_each(SECONDS)
+@shared.parameters_option
+@shared.html_option
 @shared.json_option
 def command(
     source: str,
@@ -35,20 +38,20 @@ def command(
 
     The scenario's own objective, budget and deadline are set aside.
     """
+    from simsched.cli.progress import counting
     from simsched.formats.plan_json import plan_to_document
     from simsched.planning.sweeps import Algorithm, LocalProcesses, Trial, sweep
     from simsched.planning.sweeps.tradeoff import front
     from simsched.planning.table import PLANNERS
     from simsched.profiling.loading import load
     from simsched.report import sweeps as report
+    from simsched.report.text_tables import show_table
 
-    for flag, joules in (("--min-energy", min_energy), ("--max-energy", max_energy)):
-        if joules is not None:
-            check_number(flag, joules, positive=True)
+    limit_each_run(options, SECONDS)
     algorithm = Algorithm(options.pop("algorithm"), options.pop("parameters"))
     check_choice("--algorithm", algorithm.name, list(PLANNERS))
-    scenario = load(source, **{key: options.pop(key) for key in ("format", "encoding", "cores")})
-    with sweeping.stoppable(), LocalProcesses() as processes, sweeping.counting("tradeoff") as progress:
+    scenario = load(source, **shared.take(options, "format", "encoding", "cores"))
+    with stoppable(), LocalProcesses() as processes, counting("tradeoff") as progress:
         found = front(
             Trial(source, scenario, algorithm, **options),
             lambda trials: sweep(trials, executor=processes, progress=progress),
@@ -71,4 +74,4 @@ def command(
         among = " within these energies" if min_energy or max_energy else ""
         note = f"No trade-off was found{among}: the fastest plan is also the thriftiest."
         note += " The host has only one speed." * scenario.host.speeds.fixed
-    sweeping.show_table(*report.front_table(found), [note])
+    show_table(shared.out(), *report.front_table(found), [note])

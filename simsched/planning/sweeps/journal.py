@@ -56,7 +56,7 @@ class Journal:
             raise InputError(f"{path} is not a regular file, so it cannot be a sweep's journal")
         text = path.read_bytes().removeprefix(codecs.BOM_UTF8) if path.exists() else b""
         if not text:
-            self._append(_HEADER)
+            self._append(b"")
             return
         header, *lines = text.splitlines()
         self._check(header)
@@ -92,6 +92,7 @@ class Journal:
 
     def _append(self, line: bytes) -> None:
         with self._path.open("ab") as file:
-            file.write(line)
+            # It is also empty if another run of the same sweep has finished meanwhile, and deleted it.
+            file.write(line if file.tell() else _HEADER + line)
             file.flush()
             os.fsync(file.fileno())

@@ -66,6 +66,13 @@ def test_an_interrupted_sweep_resumes_where_it_stopped(tmp_path):
     assert in_threads(trials, journal=journal) == (whole, 0)
 
 
+def test_a_journal_that_a_twin_sweep_deletes_is_begun_again(tmp_path):
+    """It went on without a header, and the next run refused it."""
+    trials, journal = grid({"four": FOUR}, ["list"], seeds=range(3)), tmp_path / "journal"
+    rows, _ = in_threads(trials, journal=journal, progress=lambda done, _: done == 1 and journal.unlink())
+    assert in_threads(trials, journal=journal) == (rows, 1)
+
+
 def test_a_changed_scenario_is_not_taken_as_done(tmp_path):
     in_threads(grid({"four": FOUR}, ["list"]), journal=tmp_path / "journal")
     rows, calls = in_threads(grid({"four": replace(FOUR, jobs=FOUR.jobs[:1])}, ["list"]), journal=tmp_path / "journal")
