@@ -11,7 +11,7 @@ from simsched.planning.precedence import chain_lengths
 from simsched.planning.rules import file_order
 from simsched.planning.rules.reordering import reorder
 
-NOT_WORTH_A_SEARCH = 4.0  # seconds above the bound: a search takes two to start, and seldom closes the whole gap
+NOT_WORTH_A_SEARCH = 12.0  # seconds above the bound: a search costs some four, and closes a third of the gap or less
 NOT_WORTH_REORDERING = 0.02
 SHARE, LONGEST_REORDERING = 0.002, 0.2  # of the batch's length, and in seconds
 SLIGHT_JOBS = 20_000
