@@ -38,7 +38,7 @@ def outcome(future: Any) -> Any:
 
 
 class ClusterExecutor(Executor):
-    """Unlike Dask's own, it never repeats a finished call, and holds back what the workers cannot take soon."""
+    """Unlike Dask's own, it releases a finished call at once, and holds back what the workers cannot take soon."""
 
     def __init__(self, client: Dask) -> None:
         self._client, workers = client, workers_of(client)

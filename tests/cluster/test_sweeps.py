@@ -57,6 +57,7 @@ def test_a_worker_killed_in_the_middle_costs_no_row_and_repeats_no_finished_one(
         running = beside.submit(sweep, trials, executor=executor, journal=journal, progress=lambda n, _: done.append(n))
         try:
             until(lambda: len(seeds_on(doomed)) == 3 and 2 in done)
+            until(lambda: not any(cluster.dask.has_what().values()))  # a release takes a moment to reach the scheduler
             cluster.kill("west")
         finally:
             (tmp_path / "killed").touch()
