@@ -130,7 +130,7 @@ class Lifecycle:
         if batch not in self._replanning and batch.header.planning.algorithm == "auto":
             self._replanning.add(batch)
             planning = Planning(time_limit=request.seconds, seed=batch.header.planning.seed)
-            task = partial(tasks.plan, request.scenario, planning, 1, request.start_from)
+            task = partial(tasks.replan, request.scenario, planning, request.start_from)
             self._searchers.run(batch, task, done, done, polite=True)
 
     def _fail(self, batch: Batch, error: SimschedError) -> None:

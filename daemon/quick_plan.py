@@ -1,13 +1,17 @@
 """Planning in plain Python, for a batch that would lose more by waiting for the compiled search than it could gain."""
 
 import math
+from collections.abc import Sequence
+from contextlib import suppress
 
 from simsched.client.messages import Planning
-from simsched.model import BUS_CAPACITY, Plan, Scenario, Speeds
+from simsched.model import BUS_CAPACITY, Piece, Plan, Scenario, Speeds
+from simsched.model.figures import FEW_PIECES
 from simsched.model.validation import judge
 from simsched.planning.effort import Effort
 from simsched.planning.features import Feature, features
 from simsched.planning.precedence import chain_lengths
+from simsched.planning.retiming import retime
 from simsched.planning.rules import file_order
 from simsched.planning.rules.reordering import reorder
 
@@ -21,11 +25,12 @@ _PLAIN = _SLIGHT | {Feature.BUS, Feature.SEVERAL_BUSES}
 
 def is_slight(scenario: Scenario) -> bool:
     """Whether its quick plan and its figures take a moment, and no NumPy."""
-    return len(scenario.jobs) <= SLIGHT_JOBS and features(scenario) <= _SLIGHT
+    jobs = len(scenario.jobs)
+    return jobs <= SLIGHT_JOBS and features(scenario) <= (_PLAIN if jobs <= FEW_PIECES else _SLIGHT)
 
 
-def quick_plan(scenario: Scenario, planning: Planning, urgent: bool) -> Plan | None:
-    """None where the planner must do it. `urgent` says that cores are waiting for the plan."""
+def quick_plan(scenario: Scenario, planning: Planning, urgent: bool, start_from: Plan | None = None) -> Plan | None:
+    """None where the planner must do it. `urgent` says that a search would cost the batch's jobs time."""
     unknown = all(job.guessed for job in scenario.jobs)
     if (
         planning not in (Planning("auto", seed=planning.seed), Planning("list", seed=planning.seed))
@@ -35,19 +40,26 @@ def quick_plan(scenario: Scenario, planning: Planning, urgent: bool) -> Plan | N
     ):
         return None
     algorithm, pieces, bound = "list", file_order.plan(scenario, Effort()).pieces, _least_makespan(scenario)
-    listed = max(piece.end for piece in pieces)
+    listed = _makespan(pieces)
     if planning.algorithm == "auto" and not unknown:
         algorithm, enough = "auto", bound * (1 + SHARE) + NOT_WORTH_REORDERING
         if listed > enough:
             seconds = min(SHARE * listed + NOT_WORTH_REORDERING, LONGEST_REORDERING)
             pieces = reorder(scenario, seconds, enough, planning.seed)
-        if max(piece.end for piece in pieces) - bound > NOT_WORTH_A_SEARCH:
+        if start_from:
+            with suppress(ValueError):  # its order no longer fits the precedence or the memory
+                pieces = min(retime(scenario, start_from.pieces), pieces, key=_makespan)
+        if _makespan(pieces) - bound > NOT_WORTH_A_SEARCH:
             return None
     pieces = tuple(sorted(pieces, key=lambda piece: (piece.start, piece.end, piece.cores)))
     verdict = judge(scenario, pieces)
     if not verdict.valid or verdict.figures is None:
         return None
     return Plan(algorithm, "makespan", *verdict.figures, pieces, min(bound, verdict.figures.value), list_value=listed)
+
+
+def _makespan(pieces: Sequence[Piece]) -> float:
+    return max(piece.end for piece in pieces)
 
 
 def _least_makespan(scenario: Scenario) -> float:

@@ -16,13 +16,20 @@ from simsched.profiling.history import record_run
 from .quick_plan import quick_plan
 
 
-def plan_quickly(scenario: Scenario, planning: Planning, urgent: bool) -> tuple[Plan, str] | None:
-    made = quick_plan(scenario, planning, urgent)
+def plan_quickly(
+    scenario: Scenario, planning: Planning, urgent: bool, start_from: Plan | None = None
+) -> tuple[Plan, str] | None:
+    made = quick_plan(scenario, planning, urgent, start_from)
     return (made, to_json(plan_to_document(made))) if made else None
 
 
 def plan_somehow(scenario: Scenario, planning: Planning, urgent: bool, threads: int) -> tuple[Plan, str]:
     return plan_quickly(scenario, planning, urgent) or plan(scenario, planning, threads)
+
+
+def replan(rest: Scenario, planning: Planning, start_from: Plan) -> tuple[Plan, str]:
+    """A search takes its cores from the running jobs, so it must be worth as much as one before the start."""
+    return plan_quickly(rest, Planning(seed=planning.seed), True, start_from) or plan(rest, planning, 1, start_from)
 
 
 def plan(scenario: Scenario, planning: Planning, threads: int, start_from: Plan | None = None) -> tuple[Plan, str]:

@@ -4,9 +4,12 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from simsched.model.physics import bus_demands, shape_of, watts
+from simsched.model.host import Host
+from simsched.model.physics import Demands, bus_demands, paces, shape_of, watts
 from simsched.model.plan import Piece
 from simsched.model.scenario import Scenario
+
+FEW_PIECES = 250  # up to here, plain Python integrates the paces sooner than numpy loads
 
 
 class Figures(NamedTuple):
@@ -44,9 +47,28 @@ def paced_seconds(scenario: Scenario, pieces: Sequence[Piece]) -> list[float]:
     demands = [bus_demands(host, shape_of(scenario, piece), piece.cores, piece.speed) for piece in pieces]
     if not any(demands):
         return [piece.end - piece.start for piece in pieces]
+    intervals = [(piece.start, piece.end) for piece in pieces]
+    if len(pieces) <= FEW_PIECES:
+        return _sum_paces(host, intervals, demands)
     from simsched.model.integration import integrate_paces  # late, so that the daemon can do without numpy
 
-    return integrate_paces(host, [(piece.start, piece.end) for piece in pieces], demands)
+    return integrate_paces(host, intervals, demands)
+
+
+def _sum_paces(host: Host, intervals: Sequence[tuple[float, float]], demands: Sequence[Demands]) -> list[float]:
+    asking = {index for index, (start, end) in enumerate(intervals) if demands[index] and start < end}
+    seconds = [0.0 if index in asking else end - start for index, (start, end) in enumerate(intervals)]
+    running: dict[int, Demands] = {}
+    since = 0.0
+    changes = sorted((moment, index) for index in asking for moment in intervals[index])
+    for moment, index in changes:
+        if running and moment > since:
+            for own, pace in zip(running, paces(host, running.values()), strict=True):
+                seconds[own] += pace * (moment - since)
+        since = moment
+        if running.pop(index, None) is None:
+            running[index] = demands[index]
+    return seconds
 
 
 def work_done(scenario: Scenario, pieces: Sequence[Piece], seconds: Sequence[float] | None = None) -> list[float]:

@@ -1,4 +1,4 @@
-"""Integrating paces over given intervals."""
+"""Integrating the paces of many pieces over given intervals."""
 
 import math
 from bisect import bisect_left, insort

@@ -99,6 +99,14 @@ def test_frequencies_are_restored_however_the_daemon_ends(daemon, tmp_path, endi
     assert (policy / "scaling_governor").read_text() == "schedutil\n"
 
 
+def test_a_small_batch_on_the_bus_waits_for_no_worker(daemon):
+    batch = daemon.wait(daemon.submit(*[{"run": "true", "time": 1, "bus": 80}] * 3, algorithm="auto"))
+    process = psutil.Process(daemon.pid)
+    assert batch.counts == {"done": 3} and batch.run.makespan > 0
+    assert [child.pid for child in process.children()] in ([daemon.supervisor()], [])
+    assert not any("numpy" in mapping.path for mapping in process.memory_maps())
+
+
 def test_a_batch_that_drifts_is_planned_again_as_it_runs(daemon):
     """The first jobs take a thousandth of their stated time, and the rest is long enough to be worth a plan."""
     batch = daemon.submit(*[{"run": "true", "time": 20}] * 3, *[{"run": HELD, "time": 20}] * 8, algorithm="auto")

@@ -1,11 +1,12 @@
 import math
+import random
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from simsched.model import Host, Job, Piece, Power, Speeds
-from simsched.model.figures import figures
+from simsched.model.figures import figures, paced_seconds
 from simsched.model.physics import bus_demands, paces, water_level
 from simsched.model.progress import Progress
 from support.scenarios import scenario_of
@@ -78,3 +79,17 @@ def test_objectives(objective, value):
     jobs = {"time": 2, "due": 6, "weight": 2}, {"time": 3, "due": 1, "weight": 3}, {"time": 4}
     pieces = [Piece("a", 0, 2, (0,)), Piece("b", 2, 5, (0,)), Piece("c", 5, 9, (0,))]
     assert figures(scenario_of(1, *jobs, objective=objective), pieces).value == value
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_paces_integrate_the_same_for_few_pieces_and_for_many(seed, monkeypatch):
+    rng = random.Random(seed)
+    jobs = [{"time": 1, "cores": rng.choice([1, 2]), "bus": rng.choice([0, 20, 70, 130])} for _ in range(12)]
+    scenario, pieces = scenario_of(Host(4, buses=2), *jobs), []
+    for job in scenario.jobs:
+        start = rng.randrange(6) / 2
+        pieces.append(Piece(job.id, start, start + rng.randrange(6) / 2, tuple(rng.sample(range(4), job.cores))))
+    few = paced_seconds(scenario, pieces)
+    monkeypatch.setattr("simsched.model.figures.FEW_PIECES", 0)
+    assert few == pytest.approx(paced_seconds(scenario, pieces))
+    assert sum(few) < sum(piece.end - piece.start for piece in pieces)
