@@ -113,7 +113,7 @@ class Batch:
 
     def catch_up(self, record: Record) -> JobRecord | None:
         """Take in a start that an earlier daemon did not live to store, if this is one."""
-        (position, attempt), (at, _, (cpus, _, _)) = record["job"], record["spans"][0]
+        (position, attempt), (at, _, (cpus, *_)) = record["job"], record["spans"][0]
         job = self.jobs[position]
         if job.state != "queued" or job.attempts >= attempt or record.get("cause") == messages.REFUSED:
             return None

@@ -23,7 +23,7 @@ from .cores import Cores
 from .link import Link
 from .loop import Loop, as_message
 from .power import Throttle
-from .records import JobRecord
+from .records import JobRecord, Setting
 from .supervisor import messages
 from .supervisor.messages import Record
 
@@ -49,6 +49,7 @@ class Dispatch:
         self._loop, self._folder, self._throttle, self._over, self._replan = loop, folder, throttle, over, replan
         self._batches: dict[int, Batch] = {}
         self._launches: dict[int, tuple[Batch, JobRecord]] = {}
+        self._settings: dict[int, Setting] = {}  # of the launches that are running, as the supervisor has them
         self._epoch: str | None = None  # None until the supervisor has greeted
         self._environment_of: Batch | None = None  # whose the supervisor holds
         self._rebuild()
@@ -114,7 +115,13 @@ class Dispatch:
                 self._start(batch, action, now)
             elif (job := batch.job(action.job)).launch:
                 self._move(batch, job, action)
+        self._follow_speeds()
         self._loop.at("policy", self._policy.wake_at)
+
+    def restore_speeds(self) -> None:
+        """The daemon is leaving, and its jobs go on at nominal speed."""
+        self._throttle.restore()
+        self._follow_speeds()
 
     def _start(self, batch: Batch, start: Start, now: float) -> None:
         job, stated, cpus = batch.job(start.job), batch.scenario.job(start.job), self._cores.cpus(start.cores)
@@ -126,27 +133,39 @@ class Dispatch:
         order = process_of(batch, stated, width, job.attempts)
         order |= {"do": "start", "launch": launch, "job": [job.position, job.attempts], "origin": batch.header.origin}
         order |= {"log": self._folder.job_log(batch.id, job.position), "cpus": cpus, "timeout": stated.timeout}
-        order["note"] = [cpus, self._set_speed(batch, cpus, start.speed), start.mode]
+        order["note"] = self._settings[launch] = self._set_speed(batch, cpus, start.speed)._replace(mode=start.mode)
         if self._environment_of is not batch:
             self._environment_of, order["base"] = batch, batch.context.env
         self.link.order(order)
 
     def _move(self, batch: Batch, job: JobRecord, action: Suspend | Resume) -> None:
+        assert job.launch
         if isinstance(action, Suspend):
             self._throttle.release(job.cpus)
+            self._settings.pop(job.launch, None)
             self.link.order({"do": "stop", "launch": job.launch})
         else:
             job.cpus = self._cores.cpus(action.cores)
-            note = [job.cpus, self._set_speed(batch, job.cpus, action.speed), None]
+            note = self._settings[job.launch] = self._set_speed(batch, job.cpus, action.speed)
             self.link.order({"do": "resume", "launch": job.launch, "cpus": job.cpus, "note": note})
         batch.set(job, "suspended" if isinstance(action, Suspend) else "running", job.reason)
 
-    def _set_speed(self, batch: Batch, cpus: list[int], speed: float) -> float:
+    def _set_speed(self, batch: Batch, cpus: list[int], speed: float) -> Setting:
         try:
-            return self._throttle.set(cpus, speed)
+            self._throttle.set(cpus, speed)
         except (SimschedError, OSError) as error:
             batch.note(f"Some jobs ran at nominal speed instead of their planned one: {as_message(error)}.")
-            return 1.0
+        return Setting(cpus, self._throttle.speed(cpus), asked=speed)
+
+    def _follow_speeds(self) -> None:
+        """A running job's speed changes with its neighbours' under one policy, and with the daemon's coming and going.
+
+        A new span begins then, so that the run's energy and the history rest on the speeds that were in force.
+        """
+        for launch, setting in self._settings.items():
+            if (speed := self._throttle.speed(setting.cpus)) != setting.speed:
+                note = self._settings[launch] = Setting(setting.cpus, speed, asked=setting.asked)
+                self.link.order({"do": "resume", "launch": launch, "cpus": note.cpus, "note": note, "in_place": True})
 
     def _hear(self, message: Any) -> None:
         if "version" not in message:
@@ -159,6 +178,7 @@ class Dispatch:
 
     def _ended(self, record: Record) -> None:
         self.link.forget(record["launch"])
+        self._settings.pop(record["launch"], None)
         if (found := self._launches.pop(record["launch"], None)) is None:
             return
         batch, job = found
@@ -182,7 +202,7 @@ class Dispatch:
             now = time.monotonic()
             for other, job in self._launches.values():
                 if job.state == "running" and other.header.origin is not None:
-                    span = [job.start, now - other.header.origin, [job.cpus, 1.0, None]]
+                    span = [job.start, now - other.header.origin, Setting(job.cpus, 1.0)]
                     outcome.tell_neighbours(other, job.position, [span], [batch])
             if not self._batches:
                 self._throttle.restore()
@@ -192,11 +212,13 @@ class Dispatch:
     def _reconcile(self, epoch: str, records: dict[int, Record]) -> None:
         """Bring the store in line with the supervisor, which knows what really happened."""
         self._policy = Dispatcher(self._cores.host)
+        self._settings.clear()
         recovery.match(self._batches.values(), self._launches, records, epoch)
         for launch, (batch, job) in self._launches.items():
             if not records[launch].get("ended"):
                 if job.state == "running":
-                    self._set_speed(batch, job.cpus, records[launch]["spans"][-1][2][1])
+                    setting = self._settings[launch] = Setting(*records[launch]["spans"][-1][2])
+                    self._set_speed(batch, job.cpus, setting.asked or setting.speed)
                 if job.ending:
                     self.link.order({"do": "end", "launch": launch, "reason": job.ending})
         for record in records.values():

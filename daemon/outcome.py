@@ -18,7 +18,7 @@ def observed_pieces(batch: Batch) -> list[Piece]:
     core_of = {cpu: core for core, cpu in enumerate(batch.cpus)}
     busy_until = [-math.inf] * batch.scenario.host.cores
     pieces = []
-    for (start, end, (cpus, speed, _)), name, mode in sorted(spans, key=lambda own: own[0][:2]):
+    for (start, end, (cpus, speed, *_)), name, mode in sorted(spans, key=lambda own: own[0][:2]):
         cores = [core_of[cpu] for cpu in cpus if cpu in core_of and busy_until[core_of[cpu]] <= start]
         if missing := len(cpus) - len(cores):
             cores += sorted(set(range(len(busy_until))) - set(cores), key=busy_until.__getitem__)[:missing]
@@ -42,7 +42,7 @@ def _with_work(pieces: list[Piece]) -> list[Piece]:
 def tell_neighbours(batch: Batch, position: int, spans: Sequence[Sequence[Any]], others: Iterable[Batch]) -> None:
     """Let other batches know what a job asked of the bus, so that the history can allow for it."""
     job = batch.scenario.jobs[position]
-    for start, end, (cpus, speed, _) in spans:
+    for start, end, (cpus, speed, *_) in spans:
         demand = demand_at(batch.scenario.host, job.shape(spans[0][2][2], len(cpus)), speed)
         for other in others if demand else ():
             if other is not batch and batch.header.origin is not None and other.header.origin is not None:

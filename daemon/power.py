@@ -13,6 +13,8 @@ from simsched.model import Scenario, SimschedError, Speeds
 
 from .loop import Loop
 
+SHARED = "Some CPUs share one frequency, so beside a faster job one may run faster, and use more energy, than planned."
+
 log = logging.getLogger("simsched")
 
 
@@ -23,6 +25,7 @@ class Throttle:
         self.journal, self.root, self._enabled = journal_path(), root, enabled
         self._held = ExitStack()
         self._frequencies: Frequencies | None = None
+        self._nominal: set[int] = set()  # the CPUs of jobs that started at speed 1 before any setting was touched
         if self.journal.exists():
             try:
                 self._take()  # undoes what a crash left behind
@@ -39,27 +42,35 @@ class Throttle:
         asked = scenario.host.speeds
         if asked == Speeds():
             return scenario, []
+        shared = False
         if obstacle := self.obstacle(cpus):
             speeds, note = Speeds(), f"The batch is planned at nominal speed, as frequencies cannot be set: {obstacle}."
         else:
-            offered = Frequencies(self.journal, self.root).speeds(cpus)
+            frequencies = Frequencies(self.journal, self.root)
+            offered, shared = frequencies.speeds(cpus), frequencies.are_shared(cpus)
             if asked.levels or offered.levels:
                 levels = asked.levels or [asked.at_most(level) for level in offered.levels or ()]
                 speeds = Speeds.of([offered.at_least(level) for level in levels])
             else:
                 speeds = Speeds.between(offered.at_most(asked.min), offered.at_most(asked.max))
             note = f"The batch is planned with the speeds that the CPUs offer, from {speeds.min:g} to {speeds.max:g}."
-        return replace(scenario, host=replace(scenario.host, speeds=speeds)), [] if speeds == asked else [note]
+        notes = [note] * (speeds != asked) + [SHARED] * shared
+        return replace(scenario, host=replace(scenario.host, speeds=speeds)), notes
 
-    def set(self, cpus: Sequence[int], speed: float) -> float:
-        """Returns the speed in force. Raises SimschedError or OSError."""
+    def set(self, cpus: Sequence[int], speed: float) -> None:
+        """Raises SimschedError or OSError."""
         if self._enabled and (speed != 1 or self._frequencies):
-            return (self._frequencies or self._take()).set(cpus, speed)
-        if speed != 1:
+            (self._frequencies or self._take()).set(cpus, speed)
+        elif speed != 1:
             raise SimschedError("the daemon was not started with --dvfs")
-        return 1.0
+        else:
+            self._nominal.update(cpus)
+
+    def speed(self, cpus: Sequence[int]) -> float:
+        return self._frequencies.in_force(cpus) if self._frequencies else 1.0
 
     def release(self, cpus: Sequence[int]) -> None:
+        self._nominal.difference_update(cpus)
         if self._frequencies:
             with suppress(SimschedError):  # `restore` tries again, and reports
                 self._frequencies.release(cpus)
@@ -73,6 +84,7 @@ class Throttle:
 
     def _take(self) -> Frequencies:
         self._frequencies = self._held.enter_context(Frequencies(self.journal, self.root))
+        self._frequencies.set(self._nominal, 1.0)
         return self._frequencies
 
 
@@ -95,7 +107,7 @@ class Meter:
         before = self._at_start.pop(batch, None)
         if not self._at_start:
             self._loop.at(self, math.inf)
-        return None if joules is None or before is None else joules - before
+        return None if joules is None or before is None else joules - before or None  # no machine runs on nothing
 
     def _read(self) -> float | None:
         assert self._meter

@@ -1,6 +1,6 @@
 """What the store keeps of a batch and of each of its jobs."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from msgspec import Struct, field
 
@@ -57,10 +57,19 @@ class Header(Struct, kw_only=True):
         }
 
 
+class Setting(NamedTuple):
+    """How a job ran during one span. It is the note that the supervisor keeps for the daemon."""
+
+    cpus: list[int]
+    speed: float  # in force
+    mode: int | None = None  # in an attempt's first span
+    asked: float | None = None  # the planned speed, where it is known
+
+
 class JobRecord(JobStatus):
     position: int = 0
     launch: int | None = None
-    spans: list[list[Any]] = field(default_factory=list)  # of its last attempt: [start, end, [cpus, speed, mode]]
+    spans: list[list[Any]] = field(default_factory=list)  # of its last attempt: [start, end, Setting]
     peak: float = 0.0  # megabytes
     retried: int = 0
     ending: str | None = None  # why it was told to end

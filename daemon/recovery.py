@@ -24,7 +24,7 @@ def match(
         if launch not in records:
             records[launch] = _missing_record(launch, batch, epoch)
         elif not records[launch].get("ended"):
-            _, end, (job.cpus, _, _) = records[launch]["spans"][-1]
+            _, end, (job.cpus, *_) = records[launch]["spans"][-1]
             batch.set(job, "running" if end is None else "suspended", job.reason)
 
 

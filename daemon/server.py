@@ -63,6 +63,7 @@ class Server:
             while self._running:
                 self._settle()
                 self.loop.turn()
+            self.lifecycle.dispatch.restore_speeds()
             self._record()
             if self._for_good:
                 self.folder.settings.unlink(missing_ok=True)

@@ -48,6 +48,12 @@ class Launch:
         self.record["spans"].append([time.monotonic() - self.record["origin"], None, note])
         processes.send(self._known, signal.SIGCONT)
 
+    def renote(self, note: object) -> None:
+        """Begin a new span, and leave the processes alone."""
+        if not self.stopped:
+            self._close_span()
+            self.record["spans"].append([self.record["spans"][-1][1], None, note])
+
     def end(self, cause: str, reason: str) -> None:
         if "cause" not in self.record and "status" not in self.record:
             self.record.update({"cause": cause, "reason": reason})

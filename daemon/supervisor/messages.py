@@ -1,7 +1,8 @@
 """What the daemon and the supervisor say to each other: JSON objects, one a line, on a Unix socket.
 
 The supervisor greets with `{"version", "epoch", "records"}` and then sends the record of each launch that ends. The
-daemon sends orders, named by their key `do`: start, stop, resume, end and forget.
+daemon sends orders, named by their key `do`: start, stop, resume, end and forget. A resume that is `in_place`
+only gives a running launch a new note.
 """
 
 import json

@@ -96,6 +96,8 @@ class Supervisor:
             elif launch := self._live.get(order["launch"]):
                 if order["do"] == "stop":
                     launch.stop()
+                elif order.get("in_place"):
+                    launch.renote(order["note"])
                 elif order["do"] == "resume":
                     launch.resume(order["cpus"], order["note"])
                 else:

@@ -77,7 +77,19 @@ class Frequencies:
         assert self._lock is not None, "set speeds inside a with block"
         cpus = tuple(cpus)
         self._wanted.update(dict.fromkeys(cpus, speed))
-        return min([self._apply(policy) for policy in self._covering(cpus)], default=1.0)
+        for policy in self._covering(cpus):
+            self._apply(policy)
+        return self.in_force(cpus)
+
+    def in_force(self, cpus: Iterable[int]) -> float:
+        """The speed of the slowest of these CPUs."""
+        policies = self._covering(cpus)
+        return min((self._set.get(own.folder.name, own.nominal) / own.nominal for own in policies), default=1.0)
+
+    def are_shared(self, cpus: Iterable[int]) -> bool:
+        """Whether any two of these CPUs must run at one frequency."""
+        wanted = frozenset(cpus)
+        return any(len(wanted.intersection(policy.cpus)) > 1 for policy in self.policies)
 
     def release(self, cpus: Iterable[int]) -> None:
         """These CPUs' job has ended. A policy that no job asks anything of gets its own settings back."""
@@ -133,7 +145,7 @@ class Frequencies:
         wanted = frozenset(cpus)
         return [policy for policy in self.policies if not wanted.isdisjoint(policy.cpus)]
 
-    def _apply(self, policy: Policy) -> float:
+    def _apply(self, policy: Policy) -> None:
         name = policy.folder.name
         frequency = policy.frequency(max((self._wanted[cpu] for cpu in policy.cpus if cpu in self._wanted), default=1))
         if frequency == policy.nominal:
@@ -147,7 +159,6 @@ class Frequencies:
             else:
                 write_limits(policy.folder, frequency, frequency)
             self._set[name] = frequency
-        return frequency / policy.nominal
 
     def _save(self, policy: Policy) -> None:
         if policy.folder.name in self._saved:

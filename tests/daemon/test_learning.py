@@ -79,6 +79,56 @@ def test_a_job_runs_at_its_frequency_and_its_energy_is_measured(daemon, tmp_path
     assert batch.measured_energy == 7
 
 
+def test_counters_that_stand_still_measure_nothing(daemon, tmp_path):
+    sysfs.add_rapl(tmp_path)
+    daemon.start(root=tmp_path)
+    assert daemon.run("true").measured_energy is None
+
+
+def speeds_of(batch, job):
+    return [piece.speed for piece in batch.run.pieces if piece.job == job]
+
+
+@needs_two_cpus
+@pytest.mark.parametrize("slow_is_first", [True, False])
+def test_a_run_has_the_speeds_in_force_under_a_shared_policy(daemon, tmp_path, monkeypatch, slow_is_first):
+    monkeypatch.chdir(daemon.work)
+    (policy,) = sysfs.add_cpufreq(tmp_path, [usable_cpus()])
+    daemon.start("--dvfs", root=tmp_path)
+
+    def start(name, **options):
+        batch = daemon.submit(HELD.replace("started", name).replace("go", f"{name}-go"), **options)
+        until((daemon.work / name).exists)
+        return batch
+
+    starts = {"slow": {"keys": {"host": {"cores": 2, "speeds": [0.6]}}}, "fast": {"cores": 2}}
+    batches = {name: start(name, **starts[name]) for name in sorted(starts, reverse=slow_is_first)}
+    assert (policy / "scaling_governor").read_text() == "schedutil\n"
+    (daemon.work / "fast-go").touch()
+    assert speeds_of(daemon.wait(batches["fast"]), "0") == [1]
+    assert (policy / "scaling_setspeed").read_text() == "1800000\n"
+    (daemon.work / "slow-go").touch()
+    slow = daemon.wait(batches["slow"])
+    assert speeds_of(slow, "0") == [0.6] * slow_is_first + [1, 0.6]
+    assert any("share one frequency" in note for note in slow.notes)
+    learnt = simsched.load({"jobs": [{"run": HELD.replace("started", "slow").replace("go", "slow-go")}]}).jobs[0].time
+    assert learnt == pytest.approx(sum((piece.end - piece.start) * piece.speed for piece in slow.run.pieces))
+
+
+@pytest.mark.parametrize(("flags", "speeds"), [(["--dvfs"], [0.6, 1, 0.6]), ([], [0.6, 1])])
+def test_a_job_is_recorded_at_nominal_speed_while_the_daemon_is_stopped(daemon, tmp_path, flags, speeds):
+    sysfs.add_cpufreq(tmp_path, [usable_cpus()])
+    first = daemon.start("--dvfs", root=tmp_path)
+    batch = daemon.submit(HELD, keys=SLOW)
+    until((daemon.work / "started").exists)
+    daemon.client.stop_daemon()
+    first.wait()
+    daemon.start(*flags, root=tmp_path)
+    assert daemon.states(batch) == ["running"]
+    (daemon.work / "go").touch()
+    assert speeds_of(daemon.wait(batch), "0") == speeds
+
+
 @pytest.mark.parametrize("ending", ["stop", "crash", "crash of all"])
 def test_frequencies_are_restored_however_the_daemon_ends(daemon, tmp_path, ending):
     (policy,) = sysfs.add_cpufreq(tmp_path, [usable_cpus()])
