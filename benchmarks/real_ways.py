@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import simsched
 from simsched.formats.plan_json import plan_from_document
-from simsched.profiling.invocation import width_variables
+from simsched.profiling.invocation import WIDTH_VARIABLES
 from simsched.profiling.kernels import kernel_command
 from simsched.profiling.layout import this_layout
 
@@ -61,7 +61,8 @@ def xargs(batch, rng):
         job.run or f"cpu=CPU_$SLOT; taskset -c ${{!cpu}} {shlex.join(kernel_command(job))}" for job in scenario.jobs
     )
     timed = (f"at=$EPOCHREALTIME; {line} >/dev/null && echo {n} $at $EPOCHREALTIME" for n, line in enumerate(lines))
-    environment = os.environ | width_variables(1) | {f"CPU_{slot}": str(cpu) for slot, cpu in enumerate(cpus)}
+    environment = os.environ | dict.fromkeys(WIDTH_VARIABLES, "1")
+    environment |= {f"CPU_{slot}": str(cpu) for slot, cpu in enumerate(cpus)}
     argv = ["xargs", "-0", "-n1", f"-P{len(cpus)}", "--process-slot-var=SLOT", "bash", "-c"]
     began = time.monotonic()
     printed = subprocess.check_output(argv, input="\0".join(timed), text=True, env=environment)

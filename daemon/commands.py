@@ -30,8 +30,5 @@ def arguments(job: Job, width: int) -> list[str]:
 def process_of(batch: Batch, job: Job, width: int, attempt: int) -> dict[str, Any]:
     """The part of a start order that says what to run. `env` is added to the submitter's environment."""
     cwd = os.path.join(batch.context.cwd, job.cwd) if job.cwd else batch.context.cwd  # noqa: PTH118
-    env = invocation.width_variables(width)
-    env |= {"SIMSCHED_BATCH": str(batch.id), "SIMSCHED_JOB": job.id.replace("\0", ""), "SIMSCHED_ATTEMPT": str(attempt)}
-    if job.cwd:
-        env["PWD"] = os.path.normpath(cwd)
-    return {"argv": arguments(job, width), "cwd": cwd, "env": env | dict(job.env or {}), "umask": batch.context.umask}
+    env = invocation.variables(job, width, batch.context.cwd, batch.id, attempt)
+    return {"argv": arguments(job, width), "cwd": cwd, "env": env, "umask": batch.context.umask}

@@ -15,7 +15,7 @@ from simsched.model.host import MOST_CORES
 from simsched.profiling.command_key import command_key
 from simsched.profiling.crew import Crew
 from simsched.profiling.history import record_measured
-from simsched.profiling.invocation import arguments, width_variables
+from simsched.profiling.invocation import arguments, variables
 from simsched.profiling.layout import this_layout
 from simsched.profiling.measurement import Failure, Measurement
 from simsched.profiling.processes import (
@@ -199,7 +199,7 @@ class Bench:
         return cpus[:width]
 
     def _launch(self, job: Job, width: int) -> Launch:
-        environment = {**os.environ, **width_variables(width), **(job.env or {})}
+        environment = {**os.environ, **variables(job, width, self._directory)}
         return Launch(arguments(job, width), job.cwd, environment, job.timeout)
 
     @cached_property

@@ -15,6 +15,15 @@ from simsched.profiling.profile import Profile
 from simsched.profiling.profile_file import FALLBACK, find_profile, is_of_this_machine, own_path, stored_profile
 
 HYBRID = "this machine has cores of more than one kind, and predictions take them all as equal"
+POOR_SCALING = 1.25  # times as long as perfect scaling would take
+OTHER_WIDTH = (
+    "job %r has no time for `cores: %d`, so it takes the one seen for `cores: %d`, as may others;"
+    " `simsched profile SCENARIO` measures each job at its own width"
+)
+SCALES_POORLY = (
+    "job %r took %.3g s on %d cores, but with `max_cores` it is planned to take %.3g s there, and others may be too;"
+    " give it `modes`, such as [{cores: %d}, {cores: %d}], to plan with the times that were seen"
+)
 
 log = logging.getLogger("simsched")
 
@@ -27,6 +36,7 @@ class ThisMachine:
         self._cores, self._submitted_from = cores, directory
         self._named: Profile | None = None
         self._corrections: dict[tuple[str, int], float] = {}
+        self._warned: set[str] = set()
 
     def host(self, name: str | None, relative_to: Path) -> Host:
         if name is None:
@@ -68,7 +78,28 @@ class ThisMachine:
     def _seen(self, job: Job) -> tuple[int, Record] | None:
         """The record of this command at the width nearest to the job's, with that width."""
         records = {} if self._history.empty else self._history.look_up(command_key(job, self._directory))
-        return min(records.items(), key=lambda own: (abs(own[0] - job.shape().width), own[0]), default=None)
+        if not records:
+            return None
+        nearest = min(records, key=lambda width: (abs(width - job.shape().width), width))
+        if job.guessed and job.kernel is None:
+            self._check_widths(job, records, nearest)
+        return nearest, records[nearest]
+
+    def _check_widths(self, job: Job, records: dict[int, Record], nearest: int) -> None:
+        """Say where the time that the job is about to get is not what was seen."""
+        if not job.max_cores:
+            if nearest != job.shape().width:
+                self._warn_once(OTHER_WIDTH, job.id, job.shape().width, nearest)
+            return
+        times = {width: record.time(record.bus or 0) for width, record in records.items()}
+        widest = max((width for width in times if width <= job.max_cores), default=nearest)
+        if times[widest] > POOR_SCALING * (planned := times[nearest] * nearest / widest):
+            self._warn_once(SCALES_POORLY, job.id, times[widest], widest, planned, nearest, widest)
+
+    def _warn_once(self, message: str, *values: object) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            log.warning(message, *values)
 
     @cached_property
     def _history(self) -> History:

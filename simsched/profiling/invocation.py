@@ -1,5 +1,6 @@
 """How a job is started on so many cores: the same when it is measured as when it is dispatched."""
 
+import os
 import re
 
 from simsched.model import Job
@@ -29,6 +30,10 @@ def arguments(job: Job, width: int) -> list[str]:
     return [WIDTH_PLACEHOLDER.sub(str(width), word) for word in words]
 
 
-def width_variables(width: int) -> dict[str, str]:
-    """They override the submitter's variables, and the job's own `env` overrides them."""
-    return dict.fromkeys(WIDTH_VARIABLES, str(width))
+def variables(job: Job, width: int, directory: str, batch: int = 0, attempt: int = 1) -> dict[str, str]:
+    """What is added to the environment of whoever starts the job from `directory`. Batch 0 is a measurement."""
+    own = dict.fromkeys(WIDTH_VARIABLES, str(width))
+    own |= {"SIMSCHED_BATCH": str(batch), "SIMSCHED_JOB": job.id.replace("\0", ""), "SIMSCHED_ATTEMPT": str(attempt)}
+    if job.cwd:
+        own["PWD"] = os.path.normpath(os.path.join(directory, job.cwd))  # noqa: PTH118 (a Path keeps `..`)
+    return own | dict(job.env or {})

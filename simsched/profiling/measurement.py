@@ -36,6 +36,8 @@ class Measurement:
     def doubt(self) -> str | None:
         if self.contention is None:
             return "it leaves no core of its bus to the streaming kernel, so its bus demand was not measured"
+        if len(self.times[self.width]) == 1:
+            return "one round gives only a time; use more --rounds to find its bus demand"
         if self.bus is None:
             return "the times vary too much to tell its bus demand; use more --rounds, or a quieter machine"
         return None

@@ -76,6 +76,25 @@ def test_a_moldable_job_s_time_is_for_one_core(here):
     assert (loaded(max_cores=2).time, loaded(cores=2).time) == (12, 6)
 
 
+def test_a_time_from_another_width_comes_with_a_warning(here, caplog):
+    run(here, 6, cores=(0, 1))
+    assert (loaded(cores=2).time, loaded(time=3).time, caplog.messages) == (6, 3, [])
+    simsched.load({"jobs": [{"run": "work"}] * 2})
+    (warning,) = caplog.messages
+    assert "no time for `cores: 1`" in warning
+
+
+@pytest.mark.parametrize(("on_two", "warns"), [(3.2, False), (5, True)])
+def test_a_moldable_job_that_was_seen_to_scale_poorly_is_pointed_to_modes(here, caplog, on_two, warns):
+    run(here, 6)
+    run(here, on_two, cores=(0, 1))
+    assert [mode.time for mode in loaded(modes=[{"cores": 1}, {"cores": 2}]).modes] == [6, on_two]
+    assert not caplog.messages
+    assert loaded(max_cores=2).time == 6
+    assert ("took 5 s on 2 cores, but with `max_cores` it is planned to take 3 s" in caplog.text) == warns
+    assert len(caplog.messages) == warns
+
+
 def test_the_demand_is_learnt_from_runs_with_different_neighbours(here):
     for seconds, neighbour in (10.1, 0), (14.1, 90), (9.9, 0), (13.9, 90), (11.7, 40):
         run(here, seconds, neighbour)

@@ -118,6 +118,15 @@ def test_dvfs_is_refused_before_any_measuring_where_it_cannot_work(small_machine
 
 
 @two_cpus
+def test_a_measured_job_has_a_batch_s_variables_and_one_round_is_not_called_noise(tmp_path):
+    job = Job("j", 1, run="echo $SIMSCHED_JOB $SIMSCHED_BATCH $SIMSCHED_ATTEMPT > seen")
+    with Bench(1, thoroughness=BRIEF) as bench:
+        (found,) = bench.measure(Scenario(Host(2), [job]), [job])
+    assert (tmp_path / "seen").read_text() == "j 0 1\n"
+    assert found.doubt.startswith("one round gives only a time")
+
+
+@two_cpus
 def test_a_command_runs_as_often_as_announced_pinned_and_told_its_width(tmp_path):
     line = "cores=-; echo ${cores}{cores} $OMP_NUM_THREADS $(nproc) $OWN >> runs; sleep 0.05"
     job = Job("j", 1, run=line, max_cores=2, env={"OWN": "x"})
