@@ -8,6 +8,7 @@ from functools import partial
 import msgspec
 
 from simsched.client.folder import Folder
+from simsched.client.job_status import nothing_to_retry
 from simsched.client.messages import Context, Planning, error_document
 from simsched.formats.plan_json import plan_from_document
 from simsched.formats.scenario_document import from_document
@@ -84,8 +85,7 @@ class Lifecycle:
 
     def retry(self, batch: Batch, cancelled: bool) -> None:
         if not batch.requeue(cancelled):
-            hint = "; --cancelled retries the cancelled ones" if batch.header.counts.get("cancelled") else ""
-            raise InputError(f"batch {batch.id} has no failed, interrupted or skipped job to retry{hint}")
+            raise InputError(nothing_to_retry(batch.id, bool(batch.header.counts.get("cancelled"))))
         header, batch.closing = batch.header, False
         header.finished = header.error = header.makespan = header.measured_energy = None
         header.cancelled = False

@@ -112,3 +112,11 @@ def _progress() -> Iterator[Callable[["Batch"], None]]:
             bar.update(task, total=total, completed=total - left, description=text, refresh=True)
 
         yield draw
+
+
+def whole_of(batch: "Batch") -> str | None:
+    """The batch on a cluster, submitted from this home, that this one is a part of."""
+    from simsched.cluster.batches.shelf import Shelf
+    from simsched.home import home
+
+    return Shelf(home()).whole_of(batch.name)

@@ -17,3 +17,8 @@ class JobStatus(Struct):
 
 
 SHOWN_FIELDS = JobStatus.__struct_fields__
+
+
+def nothing_to_retry(batch: int | str, has_cancelled: bool) -> str:
+    hint = "; --cancelled retries the cancelled ones" if has_cancelled else ""
+    return f"batch {batch} has no failed, interrupted or skipped job to retry{hint}"

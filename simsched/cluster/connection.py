@@ -3,12 +3,14 @@
 import logging
 import os
 import re
+import signal
 import time
-from collections.abc import Iterator
-from concurrent.futures import CancelledError
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from importlib import metadata
 from importlib.util import find_spec
+from multiprocessing import resource_tracker
 from typing import Any
 
 from simsched import __version__
@@ -85,8 +87,6 @@ def with_workers(address: str, *, processes: int | None = None) -> Iterator[Dask
             _check_releases(client)
         elif processes:
             log.info("the cluster's dashboard is at %s", client.dashboard_link)
-            if hasattr(os, "setpgrp"):  # so that Ctrl-C reaches this process alone
-                client.run(os.setpgrp)
         yield client
 
 
@@ -127,9 +127,12 @@ def _local_cluster(processes: int | None) -> Iterator[Any]:
     if processes and not find_spec("cryptography"):
         raise InputError(f"--cluster local needs the whole extra: {_INSTALL}")
     apart = {"host": LOOPBACK, "protocol": "tls://", "security": True} if processes else {"protocol": "inproc://"}
-    before = dict(os.environ)
-    try:
-        cluster = LocalCluster(
+
+    def start() -> Any:
+        if processes and hasattr(signal, "pthread_sigmask"):  # the workers inherit this, so Ctrl-C reaches us alone
+            resource_tracker.ensure_running()  # first, since starting it unblocks the signal
+            signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        return LocalCluster(
             n_workers=processes or 1,
             threads_per_worker=1,
             processes=bool(processes),
@@ -140,6 +143,10 @@ def _local_cluster(processes: int | None) -> Iterator[Any]:
             memory_limit=0,
             **apart,
         )
+
+    before = dict(os.environ)
+    try:
+        cluster = _start_whole(start)
     finally:  # Dask sets its workers' thread counts in this process too
         for name in os.environ.keys() - before.keys():
             del os.environ[name]
@@ -151,4 +158,16 @@ def _local_cluster(processes: int | None) -> Iterator[Any]:
             for nanny in [*cluster.workers.values()] if processes else ():  # or each would wait for its task to end
                 with suppress(TimeoutError):
                     cluster.sync(nanny.close, timeout=0.3)
+            raise
+
+
+def _start_whole(start: Callable[[], Any]) -> Any:
+    """Dask cannot close a cluster that is half started, so Ctrl-C waits for the start, and then closes it."""
+    with ThreadPoolExecutor(1) as aside:
+        starting = aside.submit(start)
+        try:
+            return starting.result()
+        except KeyboardInterrupt:
+            if not starting.exception():
+                starting.result().close()
             raise

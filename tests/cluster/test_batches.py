@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import time
 from collections import Counter
 
 import psutil
@@ -162,6 +163,8 @@ def test_pause_and_cancel_reach_every_host(cluster, desk):
         client.cancel(batch, "z")
     assert client.wait(client.cancel(batch), PATIENCE).state == "cancelled"
     assert not is_alive(first)
+    with pytest.raises(InputError, match="--cancelled retries"):  # the skipped job comes after cancelled ones
+        client.retry(batch)
 
 
 def test_jobs_of_unknown_length_go_to_the_host_that_is_free(cluster, desk):
@@ -189,3 +192,19 @@ def test_a_local_cluster_runs_a_batch_on_this_machines_daemon(desk):
     done = desk.command("submit", "lines.txt", "--cluster", "local", "--wait")
     assert done.returncode == 0, done.stderr
     assert b"".join(Client().logs("c1")) == b"one\n"
+
+
+def test_a_local_cluster_s_batch_outlives_its_coordinator_and_stands_for_its_parts(desk):
+    pytest.importorskip("distributed")
+    (desk.work / "lines.txt").write_text(f"{MARK}; {AWAIT_GO}; false\n")
+    assert desk.command("submit", "lines.txt", "--cluster", "local", "--lost-after", 0.1).stdout == "c1\n"
+    until(lambda: desk.lines("started"))
+    folder = str(desk.home / "cluster/batches/c1")
+    [coordinator] = [own.pid for own in psutil.process_iter(["cmdline"]) if folder in (own.info["cmdline"] or ())]
+    desk.kill(coordinator)
+    time.sleep(0.5)  # past --lost-after
+    (desk.work / "go").touch()
+    assert Client().wait("c1", PATIENCE).jobs[0]["reason"] == "exit code 1"
+    assert desk.command("report", "-o", "page.html").returncode == 0
+    assert "<title>Batch c1" in (desk.work / "page.html").read_text()
+    assert "batch 1 is a part of c1" in desk.command("retry", 1).stderr

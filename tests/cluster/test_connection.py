@@ -1,4 +1,5 @@
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import pytest
 
 from simsched.cluster.connection import check_address, connect, with_workers
 from simsched.model import InputError, SimschedError
+from support.daemon import PATIENCE, until
 
 
 def run_main(prelude, *arguments):
@@ -25,6 +27,16 @@ def test_a_local_cluster_listens_on_loopback_alone_and_asks_for_keys():
         assert any(f":{address.port}/" in client.dashboard_link for address in listening)
         assert client.scheduler.address.startswith("tls://") and client.security.require_encryption
         assert dict(os.environ) == before  # Dask's thread counts would reach whatever this process submits
+
+
+def test_ctrl_c_while_a_local_cluster_starts_is_quiet():
+    pytest.importorskip("distributed")
+    command = [sys.executable, "-m", "simsched", "sweep", "energy", "--seeds", "1-20", "--cluster", "local"]
+    sweep = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True)
+    until(lambda: len(psutil.Process(sweep.pid).children()) > 1)  # the resource tracker, and a worker
+    os.killpg(sweep.pid, signal.SIGINT)
+    assert "Traceback" not in sweep.communicate(timeout=PATIENCE)[1]
+    assert sweep.returncode == 130
 
 
 @pytest.mark.parametrize("command", ["plan", "sweep", "submit"])

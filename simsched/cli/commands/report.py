@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from simsched.cli import options as shared
-from simsched.cli.batches import with_client
+from simsched.cli.batches import whole_of, with_client
 from simsched.cli.values import OneOf, Seconds
 from simsched.formats.writing import PLAN_FORMATS, plan_format, write_plan
 from simsched.model import InputError, Plan, Scenario
@@ -102,7 +102,7 @@ def command(
 def _batch(client: "Client", name: str | None) -> _Subject:
     from simsched.cli.batch_text import job_counts, metered
 
-    chosen = name or next((batch.id for batch in client.batches(1)), None)
+    chosen = name or next((whole_of(batch) or batch.id for batch in client.batches(1)), None)
     if chosen is None:
         raise InputError("no batch has been submitted; for a page on a plan, use `simsched report SCENARIO`")
     batch = client.status(chosen)

@@ -1,14 +1,17 @@
 """`simsched retry`"""
 
+import logging
 from typing import TYPE_CHECKING
 
 import click
 
-from simsched.cli.batches import acknowledge, wait_and_show, with_client
+from simsched.cli.batches import acknowledge, wait_and_show, whole_of, with_client
 from simsched.cli.options import json_option
 
 if TYPE_CHECKING:
     from simsched.client.client import Client
+
+A_PART = "batch %s is a part of %s, which will not see this retry; `simsched retry %s` would run the jobs once more"
 
 
 @click.command("retry")
@@ -23,6 +26,8 @@ def command(client: "Client", batch: str, cancelled: bool, wait: bool, as_json: 
     The interrupted and skipped ones run too, all as they were submitted.
     """
     again = client.retry(batch, cancelled=cancelled)
+    if whole := whole_of(again):
+        logging.getLogger("simsched").warning(A_PART, again.id, whole, whole)
     if wait:
         wait_and_show(client, again.id, as_json)
     else:

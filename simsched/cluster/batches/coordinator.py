@@ -21,7 +21,7 @@ from simsched.cluster.batches.records import UNFINISHED, Part, State, Submission
 from simsched.cluster.batches.roster import Roster
 from simsched.cluster.batches.shelf import BatchFolder
 from simsched.cluster.batches.visit import Answer, Visit, Wish, leave, pay
-from simsched.cluster.connection import connect
+from simsched.cluster.connection import LOCAL, connect
 from simsched.model import SimschedError
 
 SHORTEST_PAUSE, LONGEST_PAUSE = 0.05, 0.25  # seconds between visits: just after news, and without any
@@ -144,7 +144,8 @@ class Coordinator:
                 self._held_up[answer.number] = f"on {self._ledger.fleet.names[site]}, {answer.document['problem']}"
 
     def _visit(self, roster: Roster, worker: str, wishes: list[Wish]) -> tuple[list[Answer], float]:
-        visit = Visit(self._submission.key, self._submission.lost_after, wishes)
+        submission = self._submission  # a local cluster's only worker ends with this process, and returns with the next
+        visit = Visit(submission.key, None if submission.address == LOCAL else submission.lost_after, wishes)
         return roster.client.run(pay, visit, workers=[worker])[worker], self._now
 
     def _wishes(self, site: int) -> list[Wish]:

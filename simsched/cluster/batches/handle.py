@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from simsched.client import messages
+from simsched.client.job_status import nothing_to_retry
 from simsched.cluster.batches.records import Order, may_retry
 from simsched.cluster.batches.shelf import BatchFolder, is_locked
 from simsched.model import InputError, SimschedError
@@ -56,14 +57,22 @@ class Handle:
                     raise InputError(f"batch {folder.id} has finished ({summary['state']})")
                 self._order(Order(str(request.__struct_config__.tag)))
             case messages.Retry(cancelled=cancelled):
-                if not any(may_retry(job["state"], job["reason"], cancelled) for job in self._jobs()):
-                    raise InputError(f"batch {folder.id} has no failed, interrupted or skipped job to retry")
+                self._check_retry(cancelled)
                 self._order(Order("retry", cancelled=cancelled))
         self.summary()
         return folder.document("status") | {"plan": folder.document("plan")}
 
     def _jobs(self) -> list[dict[str, Any]]:
         return list(self.folder.document("status")["jobs"])
+
+    def _check_retry(self, cancelled: bool) -> None:
+        from simsched.formats.scenario_document import from_document
+
+        jobs, earlier = self._jobs(), from_document(self.folder.document("scenario")).predecessors
+        for job, before in zip(jobs, earlier, strict=True):
+            if may_retry(job["state"], job["reason"], cancelled, (jobs[own]["state"] for own in before)):
+                return
+        raise InputError(nothing_to_retry(self.folder.id, any(job["state"] == "cancelled" for job in jobs)))
 
     def _order(self, order: Order) -> None:
         placed = self.folder.place(order)

@@ -127,9 +127,7 @@ class Ledger:
         self.state.cancelled = self.state.halted = False
         for position in self._scenario.topological_order:
             job, earlier = self.jobs[position], self._scenario.predecessors[position]
-            if may_retry(job.state, job.reason, cancelled) and all(
-                self.jobs[before].state in ("done", *UNFINISHED) for before in earlier
-            ):
+            if may_retry(job.state, job.reason, cancelled, (self.jobs[before].state for before in earlier)):
                 job.spent, job.cancelled = 0, False
                 self._requeue(job, None)
         self._place_again()

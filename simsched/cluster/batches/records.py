@@ -1,5 +1,6 @@
 """What is stored of a batch on a cluster. Times are in seconds from the batch's start, unless they say otherwise."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from msgspec import Struct, field
@@ -14,8 +15,10 @@ FAILURES = ("failed", "interrupted")
 CANCELLED, FAIL_FAST = "it was cancelled", "another job failed, under --fail-fast"  # a job's reasons
 
 
-def may_retry(state: str, reason: str | None, cancelled: bool) -> bool:
-    return state in (*FAILURES, "skipped") or (state == "cancelled" and (cancelled or reason == FAIL_FAST))
+def may_retry(state: str, reason: str | None, cancelled: bool, earlier: Iterable[str]) -> bool:
+    """`earlier` has the states of the jobs that it comes after."""
+    wanted = state in (*FAILURES, "skipped") or (state == "cancelled" and (cancelled or reason == FAIL_FAST))
+    return wanted and all(own in ("done", *UNFINISHED) for own in earlier)
 
 
 class Site(Struct):

@@ -17,6 +17,7 @@ from simsched.model import InputError, SimschedError
 
 Record = TypeVar("Record")
 BATCH_ID = re.compile(r"c[0-9]{1,18}")
+_PART_NAME = re.compile(rf"part of ({BATCH_ID.pattern}) .*\[(\S+) part [0-9]+\]", re.DOTALL)
 
 
 def private_folder(home: Path, *names: str) -> Path:
@@ -103,6 +104,13 @@ class Shelf:
         if not (self._path / batch / "summary.json").exists():
             raise InputError(f"there is no batch {batch!r}; `simsched status` lists them")
         return BatchFolder(self._path / batch)
+
+    def whole_of(self, name: str) -> str | None:
+        """The batch here that a daemon's batch of this name is a part of."""
+        found = _PART_NAME.fullmatch(name)
+        if not found or not (self._path / found[1] / "summary.json").exists():
+            return None
+        return found[1] if self.find(found[1]).document("submission")["key"] == found[2] else None
 
     @contextmanager
     def alone(self) -> Iterator[None]:

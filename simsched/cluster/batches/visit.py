@@ -56,7 +56,7 @@ class Answer:
 @dataclass(frozen=True)
 class Visit:
     key: str
-    lost_after: float
+    lost_after: float | None  # None where no job can move, so that no guard is needed
     wishes: list[Wish] = field(default_factory=list)
 
 
@@ -102,7 +102,9 @@ def _pay(visit: Visit) -> list[Answer]:
     turn = take_lock(folder / "visit.lock", wait=True)  # a visit that was given up on may still be under way
     assert turn
     with turn:
-        start_detached("guard", folder / GUARDED, folder / "guard.log", str(folder), str(visit.lost_after), home=home())
+        if visit.lost_after is not None:
+            arguments = str(folder), str(visit.lost_after)
+            start_detached("guard", folder / GUARDED, folder / "guard.log", *arguments, home=home())
         unfinished = {batch.id: batch for batch in client.batches(0)}
         return [_grant(client, folder, wish, unfinished) for wish in visit.wishes]
 
