@@ -13,11 +13,12 @@ from typing import Any
 import msgspec
 
 from simsched.client.folder import Folder
+from simsched.client.job_status import UNFINISHED
 from simsched.client.messages import LARGEST_LOG_CHUNK, Logs, to_json
 from simsched.formats.job_entries import JOB_KEYS
 from simsched.model import InputError
 
-from .records import UNFINISHED, Header, JobRecord
+from .records import Header, JobRecord
 from .store import explained, open_to_read
 
 _PUBLIC_KEYS = JOB_KEYS.keys() - {"env"}

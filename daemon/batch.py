@@ -6,17 +6,17 @@ from collections import Counter
 from functools import cached_property
 from typing import Any
 
+from simsched.client.job_status import BEGUN, may_retry
 from simsched.client.messages import Context
 from simsched.hardware.load import CpuTimes
 from simsched.model import InputError, Plan, Scenario
 from simsched.profiling.layout import Layout
 
-from .records import BEGUN, UNFINISHED, Header, JobRecord
+from .records import Header, JobRecord
 from .store import Store
 from .supervisor import messages
 from .supervisor.messages import Record
 
-CANCELLED, FAIL_FAST = "it was cancelled", "another job failed, under --fail-fast"
 TIMEOUT_STATUS = 124  # as timeout(1) gives
 
 
@@ -162,17 +162,12 @@ class Batch:
 
     def requeue(self, cancelled: bool) -> int:
         """Queue again what did not succeed, and return how many jobs that is."""
-        chosen = {
-            job.position
-            for job in self.jobs
-            if job.state in ("failed", "interrupted", "skipped")
-            or (job.state == "cancelled" and (cancelled or job.reason == FAIL_FAST))
-        }
         count = 0
         for position in self.scenario.topological_order:
-            earlier = [self.jobs[before] for before in self.scenario.predecessors[position]]
-            if position in chosen and all(job.state in ("done", *UNFINISHED) and not job.ending for job in earlier):
-                job, count = self.jobs[position], count + 1
+            job, earlier = self.jobs[position], (self.jobs[before] for before in self.scenario.predecessors[position])
+            states = ("cancelled" if own.ending else own.state for own in earlier)
+            if may_retry(job.state, job.reason, cancelled, states):
+                count += 1
                 job.retried, job.exit_code, job.start, job.end, job.spans, job.cpus = 0, None, None, None, [], []
                 self.set(job, "queued")
         return count

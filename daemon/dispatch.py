@@ -12,12 +12,13 @@ from collections.abc import Callable
 from typing import Any
 
 from simsched.client.folder import Folder
+from simsched.client.job_status import FAIL_FAST
 from simsched.model import Plan, SimschedError
 from simsched.planning.dispatching import Dispatcher, Replan, Resume, Start, Suspend
 from simsched.profiling.layout import this_layout
 
 from . import outcome, recovery
-from .batch import FAIL_FAST, Batch
+from .batch import Batch
 from .commands import process_of
 from .cores import Cores
 from .link import Link

@@ -8,7 +8,7 @@ from functools import partial
 import msgspec
 
 from simsched.client.folder import Folder
-from simsched.client.job_status import nothing_to_retry
+from simsched.client.job_status import CANCELLED, nothing_to_retry
 from simsched.client.messages import Context, Planning, error_document
 from simsched.formats.plan_json import plan_from_document
 from simsched.formats.scenario_document import from_document
@@ -19,7 +19,7 @@ from simsched.profiling.observation import Neighbour
 
 from . import memory, tasks
 from .archive import Archive
-from .batch import CANCELLED, Batch
+from .batch import Batch
 from .dispatch import KEEP_SUPERVISOR, Dispatch
 from .loop import Loop
 from .outcome import observed_pieces

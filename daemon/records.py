@@ -7,9 +7,6 @@ from msgspec import Struct, field
 from simsched.client.job_status import SHOWN_FIELDS, JobStatus
 from simsched.client.messages import Planning
 
-BEGUN = ("running", "suspended")
-UNFINISHED = ("queued", *BEGUN)
-
 
 class Header(Struct, kw_only=True):
     id: int = 0

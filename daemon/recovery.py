@@ -3,11 +3,12 @@
 import time
 from collections.abc import Iterable
 
+from simsched.client.job_status import UNFINISHED
 from simsched.planning.dispatching import Adopted, Dispatcher
 
 from .batch import Batch
 from .cores import Cores
-from .records import UNFINISHED, JobRecord
+from .records import JobRecord
 from .supervisor import messages
 from .supervisor.messages import Record
 

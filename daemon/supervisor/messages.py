@@ -2,7 +2,8 @@
 
 The supervisor greets with `{"version", "epoch", "records"}` and then sends the record of each launch that ends. The
 daemon sends orders, named by their key `do`: start, stop, resume, end and forget. A resume that is `in_place`
-only gives a running launch a new note.
+only gives a running launch a new note. It has no name of its own, because a supervisor of an earlier release, which
+outlives an upgrade, takes an unknown order for an end.
 """
 
 import json

@@ -1,6 +1,13 @@
-"""What clients see of a job, whether one daemon runs it or a cluster does."""
+"""What clients see of a job, and when it may be retried, whether one daemon runs it or a cluster does."""
+
+from collections.abc import Iterable
 
 from msgspec import Struct
+
+BEGUN = ("running", "suspended")
+UNFINISHED = ("queued", *BEGUN)
+FAILURES = ("failed", "interrupted")
+CANCELLED, FAIL_FAST = "it was cancelled", "another job failed, under --fail-fast"  # a job's reasons
 
 
 class JobStatus(Struct):
@@ -17,6 +24,12 @@ class JobStatus(Struct):
 
 
 SHOWN_FIELDS = JobStatus.__struct_fields__
+
+
+def may_retry(state: str, reason: str | None, cancelled: bool, earlier: Iterable[str]) -> bool:
+    """`earlier` has the states of the jobs that it comes after."""
+    wanted = state in (*FAILURES, "skipped") or (state == "cancelled" and (cancelled or reason == FAIL_FAST))
+    return wanted and all(own in ("done", *UNFINISHED) for own in earlier)
 
 
 def nothing_to_retry(batch: int | str, has_cancelled: bool) -> str:

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import os
 import re
 import shlex
 from functools import cache
@@ -11,6 +10,7 @@ import msgspec
 
 from simsched.hardware.identity import processor
 from simsched.model import Job
+from simsched.profiling.invocation import place
 from simsched.profiling.profile import Profile
 
 _SHELL_SYNTAX = re.compile(r"[|&;<>()$`\\*?\[\]#~\n]")
@@ -25,8 +25,7 @@ def command_key(job: Job, directory: str) -> bytes | None:
     if job.kernel is not None:
         identity: list[object] = [job.kernel, job.size, job.repeat]
     elif job.run is not None:
-        place = os.path.normpath(os.path.join(directory, job.cwd or ""))  # noqa: PTH118 (a Path keeps `..`)
-        identity = [_words(job.run), place, sorted((job.env or {}).items())]
+        identity = [_words(job.run), place(job, directory), sorted((job.env or {}).items())]
     else:
         return None
     return _digest(identity)

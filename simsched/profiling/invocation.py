@@ -30,10 +30,15 @@ def arguments(job: Job, width: int) -> list[str]:
     return [WIDTH_PLACEHOLDER.sub(str(width), word) for word in words]
 
 
+def place(job: Job, directory: str) -> str:
+    """The name of the directory that the job runs in, if it is started from this one."""
+    return os.path.normpath(os.path.join(directory, job.cwd or ""))  # noqa: PTH118 (a Path keeps `..`)
+
+
 def variables(job: Job, width: int, directory: str, batch: int = 0, attempt: int = 1) -> dict[str, str]:
     """What is added to the environment of whoever starts the job from `directory`. Batch 0 is a measurement."""
     own = dict.fromkeys(WIDTH_VARIABLES, str(width))
     own |= {"SIMSCHED_BATCH": str(batch), "SIMSCHED_JOB": job.id.replace("\0", ""), "SIMSCHED_ATTEMPT": str(attempt)}
     if job.cwd:
-        own["PWD"] = os.path.normpath(os.path.join(directory, job.cwd))  # noqa: PTH118 (a Path keeps `..`)
+        own["PWD"] = place(job, directory)
     return own | dict(job.env or {})

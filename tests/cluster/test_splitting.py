@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import pytest
 
+from simsched.client.job_status import FAIL_FAST
 from simsched.cluster.batches.fleet import Fleet
 from simsched.cluster.batches.ledger import Ledger
-from simsched.cluster.batches.records import FAIL_FAST, JobEntry, Site, State
+from simsched.cluster.batches.records import JobEntry, Site, State
 from simsched.cluster.batches.splitting import split, whole_plan
 from simsched.cluster.batches.survey import as_stated, read_for_cluster
 from simsched.cluster.batches.visit import Answer

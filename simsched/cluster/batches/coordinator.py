@@ -14,10 +14,11 @@ from typing import Any
 
 import msgspec
 
+from simsched.client.job_status import UNFINISHED
 from simsched.cluster.batches.fleet import Fleet
 from simsched.cluster.batches.ledger import Ledger
 from simsched.cluster.batches.publishing import publish
-from simsched.cluster.batches.records import UNFINISHED, Part, State, Submission
+from simsched.cluster.batches.records import Part, State, Submission
 from simsched.cluster.batches.roster import Roster
 from simsched.cluster.batches.shelf import BatchFolder
 from simsched.cluster.batches.visit import Answer, Visit, Wish, leave, pay

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from simsched.client import messages
-from simsched.client.job_status import nothing_to_retry
-from simsched.cluster.batches.records import Order, may_retry
+from simsched.client.job_status import may_retry, nothing_to_retry
+from simsched.cluster.batches.records import Order
 from simsched.cluster.batches.shelf import BatchFolder, is_locked
 from simsched.model import InputError, SimschedError
 

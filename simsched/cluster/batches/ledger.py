@@ -3,18 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
+from simsched.client.job_status import CANCELLED, FAIL_FAST, FAILURES, UNFINISHED, may_retry
 from simsched.cluster.batches.fleet import Fleet
-from simsched.cluster.batches.records import (
-    CANCELLED,
-    FAIL_FAST,
-    FAILURES,
-    UNFINISHED,
-    JobEntry,
-    Order,
-    Part,
-    State,
-    may_retry,
-)
+from simsched.cluster.batches.records import JobEntry, Order, Part, State
 from simsched.cluster.batches.splitting import split
 from simsched.cluster.batches.visit import Answer
 from simsched.formats.plan_json import plan_from_document

@@ -6,8 +6,9 @@ from contextlib import ExitStack
 from functools import cached_property
 from typing import Any
 
+from simsched.client.job_status import UNFINISHED
 from simsched.cluster.batches.handle import Handle
-from simsched.cluster.batches.records import UNFINISHED, Submission
+from simsched.cluster.batches.records import Submission
 from simsched.cluster.batches.roster import Roster
 from simsched.cluster.batches.visit import fetch_log_chunk, identity, log_chunk
 from simsched.cluster.connection import connect

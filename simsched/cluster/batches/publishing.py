@@ -3,9 +3,9 @@
 from collections import Counter
 from typing import Any
 
-from simsched.client.job_status import SHOWN_FIELDS
+from simsched.client.job_status import FAILURES, SHOWN_FIELDS
 from simsched.cluster.batches.ledger import Ledger
-from simsched.cluster.batches.records import FAILURES, VERSION, JobEntry, Submission
+from simsched.cluster.batches.records import VERSION, JobEntry, Submission
 from simsched.cluster.batches.shelf import BatchFolder
 from simsched.formats.plan_json import plan_to_document
 from simsched.formats.scenario_document import from_document

@@ -1,6 +1,5 @@
 """What is stored of a batch on a cluster. Times are in seconds from the batch's start, unless they say otherwise."""
 
-from collections.abc import Iterable
 from typing import Any
 
 from msgspec import Struct, field
@@ -10,15 +9,6 @@ from simsched.client.messages import Context, Planning
 from simsched.model import Piece
 
 VERSION = 1
-UNFINISHED = ("queued", "running", "suspended")
-FAILURES = ("failed", "interrupted")
-CANCELLED, FAIL_FAST = "it was cancelled", "another job failed, under --fail-fast"  # a job's reasons
-
-
-def may_retry(state: str, reason: str | None, cancelled: bool, earlier: Iterable[str]) -> bool:
-    """`earlier` has the states of the jobs that it comes after."""
-    wanted = state in (*FAILURES, "skipped") or (state == "cancelled" and (cancelled or reason == FAIL_FAST))
-    return wanted and all(own in ("done", *UNFINISHED) for own in earlier)
 
 
 class Site(Struct):
