@@ -14,9 +14,9 @@ from statistics import mean, median
 from findings import table, verdict
 from trials import planned
 
+from simsched.experiments.sweeps import grid
 from simsched.model import Host, Job, Power, Scenario, Speeds
 from simsched.model.plan import meets_bound
-from simsched.planning.sweeps import grid
 
 EQUAL, PROPORTIONAL, RANK = (f"rank-greedy:energy={rule}" for rule in ("equal", "proportional", "optimal"))
 GA, GA_EXACT = "ga-de", "ga-de:energy=optimal"

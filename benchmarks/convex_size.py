@@ -8,9 +8,9 @@ from itertools import product
 from findings import table, verdict
 from trials import planned_alone
 
+from simsched.experiments.generators import generate
+from simsched.experiments.sweeps import Algorithm, Trial
 from simsched.planning.effort import usable_cores
-from simsched.planning.families import generate
-from simsched.planning.sweeps import Algorithm, Trial
 
 MODELS = {
     "M_π on 5 cores": ("rank-greedy", "convex-resource", {"cores": 5}),

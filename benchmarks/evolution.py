@@ -13,9 +13,9 @@ from statistics import fmean
 from findings import table
 from trials import planned
 
-from simsched.planning.families import generate
+from simsched.experiments.generators import generate
+from simsched.experiments.sweeps import grid
 from simsched.planning.speeds.convex_model import ConvexModel
-from simsched.planning.sweeps import grid
 
 # Means in percent for heavy-tailed scramble: the gap to the bound, and how far greedy is above the EA.
 PUBLISHED = {

@@ -13,9 +13,9 @@ from statistics import mean
 from findings import table, verdict
 from trials import contradictions, planned, proven
 
+from simsched.experiments.generators.settings import named
+from simsched.experiments.sweeps import grid, sweep
 from simsched.formats.scenario_document import from_document
-from simsched.planning.families.settings import named
-from simsched.planning.sweeps import grid, sweep
 
 ORDERS = ("none", "tree", "fork-join", "random")
 SIZES = (4, 6, 7, 8, 10)

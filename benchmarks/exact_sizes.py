@@ -10,8 +10,8 @@ import exact_cp_sat
 from findings import table, verdict
 from trials import contradictions, proven
 
-from simsched.planning.families import generate
-from simsched.planning.sweeps import Algorithm, LocalProcesses, Trial, sweep
+from simsched.experiments.generators import generate
+from simsched.experiments.sweeps import Algorithm, LocalProcesses, Trial, sweep
 
 SIZES = (2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 14, 16, 18, 20, 25, 30, 40)
 OBJECTIVES = ("makespan", "total_completion", "max_lateness", "total_lateness")

@@ -17,11 +17,11 @@ from trials import planned
 import simsched
 from simsched.cluster.islands.island import run_round
 from simsched.cluster.islands.search import MOST_EXCHANGES, Islands
+from simsched.experiments.sweeps import Algorithm, grid
 from simsched.planning import clock
 from simsched.planning.bounds import quick_bound
 from simsched.planning.effort import Effort
 from simsched.planning.rules import file_order
-from simsched.planning.sweeps import Algorithm, grid
 
 
 class InTurn:

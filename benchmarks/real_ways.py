@@ -12,9 +12,8 @@ from typing import NamedTuple
 
 import simsched
 from simsched.formats.plan_json import plan_from_document
-from simsched.profiling.invocation import WIDTH_VARIABLES
-from simsched.profiling.kernels import kernel_command
 from simsched.profiling.layout import this_layout
+from simsched.shell.invocation import WIDTH_VARIABLES, kernel_command
 
 
 class Run(NamedTuple):

@@ -15,8 +15,8 @@ from rival_planners import cp_sat, pymoo_ga
 from trials import planned
 
 import simsched
+from simsched.experiments.sweeps import Algorithm, grid
 from simsched.planning.effort import usable_cores
-from simsched.planning.sweeps import Algorithm, grid
 
 RIVALS = [
     Algorithm("ea"),

@@ -16,10 +16,10 @@ from findings import table, verdict
 from trials import called_alone, planned, planned_alone
 
 import simsched
+from simsched.experiments.sweeps import Algorithm, Trial, grid
 from simsched.planning import clock
 from simsched.planning.effort import Draft, Effort, usable_cores
 from simsched.planning.record import Record
-from simsched.planning.sweeps import Algorithm, Trial, grid
 
 CORES, BUSES = 128, 8
 

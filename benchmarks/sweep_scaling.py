@@ -18,9 +18,9 @@ from trials import planned
 
 from simsched.cluster.connection import with_workers
 from simsched.cluster.executor import ClusterExecutor
-from simsched.planning.families import generate
-from simsched.planning.sweeps import Row, Trial, grid
-from simsched.planning.sweeps.trials import run_trial
+from simsched.experiments.generators import generate
+from simsched.experiments.sweeps import Row, Trial, grid
+from simsched.experiments.sweeps.trials import run_trial
 
 TARGET = 1.7  # for two workers
 

@@ -3,8 +3,8 @@
 import sys
 from pathlib import Path
 
+from simsched.experiments.sweeps import LocalProcesses, sweep
 from simsched.model.plan import meets_bound
-from simsched.planning.sweeps import LocalProcesses, sweep
 
 
 def planned(trials, **options):

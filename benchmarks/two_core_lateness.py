@@ -14,11 +14,11 @@ from statistics import mean
 from findings import table, verdict
 from trials import planned
 
+from simsched.experiments.generators import generate
+from simsched.experiments.sweeps import grid
 from simsched.model.plan import meets_bound
 from simsched.planning.approximation.lateness import one_core_relaxation
 from simsched.planning.approximation.workload import Workload
-from simsched.planning.families import generate
-from simsched.planning.sweeps import grid
 
 SHARES = (0, 0.25, 0.5, 0.75, 1)
 PAPER = "two-core-lateness"

@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 from simsched.model import Job
-from simsched.profiling import invocation
+from simsched.shell import invocation
 
 from .batch import Batch
 

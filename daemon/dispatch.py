@@ -13,8 +13,8 @@ from typing import Any
 
 from simsched.client.folder import Folder
 from simsched.client.job_status import FAIL_FAST
+from simsched.dispatching import Dispatcher, Replan, Resume, Start, Suspend
 from simsched.model import Plan, SimschedError
-from simsched.planning.dispatching import Dispatcher, Replan, Resume, Start, Suspend
 from simsched.profiling.layout import this_layout
 
 from . import outcome, recovery

@@ -10,12 +10,12 @@ import msgspec
 from simsched.client.folder import Folder
 from simsched.client.job_status import CANCELLED, nothing_to_retry
 from simsched.client.messages import Context, Planning, error_document
+from simsched.dispatching import Replan
+from simsched.estimation.observation import Neighbour
 from simsched.formats.plan_json import plan_from_document
 from simsched.formats.scenario_document import from_document
 from simsched.hardware.load import cpu_times
 from simsched.model import InputError, Plan, SimschedError
-from simsched.planning.dispatching import Replan
-from simsched.profiling.observation import Neighbour
 
 from . import memory, tasks
 from .archive import Archive

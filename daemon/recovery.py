@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterable
 
 from simsched.client.job_status import UNFINISHED
-from simsched.planning.dispatching import Adopted, Dispatcher
+from simsched.dispatching import Adopted, Dispatcher
 
 from .batch import Batch
 from .cores import Cores

@@ -7,11 +7,11 @@ from typing import Any
 import msgspec
 
 from simsched.client.messages import Planning, to_json
+from simsched.estimation.history import record_run
 from simsched.formats.plan_json import plan_to_document
 from simsched.model import Piece, Plan, Scenario
 from simsched.model.figures import figures
 from simsched.model.validation import limit_breaches
-from simsched.profiling.history import record_run
 
 from .quick_plan import quick_plan
 

@@ -7,7 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from simsched.cluster.client import Client
+    from simsched.api.client import Client
+    from simsched.estimation.loading import load
     from simsched.model import (
         Host,
         InputError,
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
         Speeds,
     )
     from simsched.planning.planner import plan
-    from simsched.profiling.loading import load
     from simsched.simulation.replay import simulate
 
 __version__ = "0.1.0"
@@ -46,8 +46,8 @@ __all__ = [
 ]
 
 _MODULES = {
-    "Client": "cluster.client",
-    "load": "profiling.loading",
+    "Client": "api.client",
+    "load": "estimation.loading",
     "plan": "planning.planner",
     "simulate": "simulation.replay",
 }

@@ -41,7 +41,7 @@ def with_client(command: Callable[..., None]) -> Callable[..., None]:
     @click.option("--key", envvar="SIMSCHED_KEY", metavar="FILE", help="A key file from `simsched keys add`.")
     @functools.wraps(command)
     def connected(connect: str | None, key: str | None, **options: Any) -> None:
-        from simsched.cluster.client import Client
+        from simsched.api.client import Client
 
         command(Client(connect, key=key), **options)
 

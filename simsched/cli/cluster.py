@@ -15,8 +15,8 @@ from simsched.model import Plan, Scenario
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
+    from simsched.api.client import Client
     from simsched.client.batch import Batch
-    from simsched.cluster.client import Client
 
 
 def _checked(ctx: click.Context, param: click.Parameter, address: str | None) -> str | None:

@@ -151,7 +151,7 @@ def _given(names: Collection[str]) -> list[str]:
 
 def load_scenario(source: str, options: dict[str, Any]) -> Scenario:
     """Load the scenario, taking the values of `scenario_options` out of `options`."""
-    from simsched.profiling.loading import load
+    from simsched.estimation.loading import load
 
     return load(source, **take(options, *LOADING))
 

@@ -4,8 +4,8 @@ import json
 from collections.abc import Iterator
 from typing import Any, TextIO
 
-from simsched.formats.timeline import timeline
 from simsched.model import Plan, Scenario
+from simsched.model.timeline import timeline
 
 VERSION = 1
 

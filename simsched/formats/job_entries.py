@@ -9,8 +9,8 @@ from typing import Any
 from simsched.formats import fields, job_arrays, limits
 from simsched.formats.machine import Estimate, Machine
 from simsched.model import FieldError, Job, Mode
+from simsched.model.job import STAND_IN_SECONDS
 
-STAND_IN_SECONDS = 1.0
 NO_TIME = "%s no time and no history; planning with %.3g s until a run shows better"
 
 _log = logging.getLogger("simsched")
@@ -45,6 +45,9 @@ JOB_KEYS: dict[str, fields.Converter] = {
     "cwd": fields.text,
     "each": job_arrays.items,
     "guessed": fields.flag,
+    "shell": fields.text,
+    "spread": fields.number,
+    "cpu": fields.number,
 }
 
 

@@ -8,6 +8,7 @@ from simsched.model.checks import check_choice, check_count, check_number
 from simsched.model.errors import FieldError
 
 KERNELS = ("copy", "asum", "axpy", "qr")
+STAND_IN_SECONDS = 1.0  # the time of a command of which nothing is known
 
 
 class Shape(NamedTuple):
@@ -78,6 +79,9 @@ class Job:
     env: Mapping[str, str] | None = None
     cwd: str | None = None
     guessed: bool = False  # nothing is known of its time, and `time` is a stand-in
+    shell: str | None = None  # the program that runs a `run` line; None is /bin/sh
+    spread: float = 0.0  # the standard deviation of the logarithm of an estimated `time`; 0 for a stated one
+    cpu: float | None = None  # how many cores it keeps busy on average when it runs alone; None is its width
 
     def __post_init__(self) -> None:
         if not isinstance(self.id, str) or not self.id:
@@ -86,14 +90,17 @@ class Job:
             raise FieldError("after must be a list of ids", ("after",), self.id)
         object.__setattr__(self, "after", tuple(dict.fromkeys(self.after)))
         object.__setattr__(self, "modes", tuple(self.modes))
+        if self.time is None and not self.modes and (self.run is not None or self.kernel is not None):
+            object.__setattr__(self, "time", STAND_IN_SECONDS)
+            object.__setattr__(self, "guessed", True)
         self._check_numbers()
         self._check_kind()
         self._check_command()
 
     def _check_numbers(self) -> None:
-        for key in ("bus", "memory", "release", "weight"):
+        for key in ("bus", "memory", "release", "weight", "spread"):
             check_number(key, getattr(self, key), job=self.id)
-        for key, positive in (("time", True), ("timeout", True), ("due", False)):
+        for key, positive in (("time", True), ("timeout", True), ("due", False), ("cpu", False)):
             if getattr(self, key) is not None:
                 check_number(key, getattr(self, key), positive=positive, job=self.id)
         check_count("retries", self.retries, least=0, job=self.id)
@@ -139,6 +146,8 @@ class Job:
         for name, value in (self.env or {}).items():
             if not name or "=" in name or "\0" in name + value:
                 raise FieldError(f"env cannot hold the variable {name!r}", ("env", name), self.id)
+        if self.shell is not None and (not self.shell.strip() or "\0" in self.shell):
+            raise FieldError(f"shell must name a program, not {self.shell!r}", ("shell",), self.id)
         if self.cwd is not None and "\0" in self.cwd:
             raise FieldError("cwd holds a NUL character", ("cwd",), self.id)
 

@@ -12,11 +12,12 @@ from simsched.hardware.topology import Topology
 from simsched.model.job import KERNELS
 from simsched.profiling.bus_fit import demand_of_copies
 from simsched.profiling.crew import Crew
-from simsched.profiling.kernels import runner_command, size_filling, working_bytes
+from simsched.profiling.kernels import size_filling, working_bytes
 from simsched.profiling.noise import Slowdown, spread
 from simsched.profiling.processes import Launch, foreign_load, time_process
 from simsched.profiling.profile import Curve, Point
 from simsched.profiling.streams import USUAL_CACHE, Rounds, Streams, Thoroughness
+from simsched.shell.invocation import runner_command
 
 SWEEPS = 3  # over all kernels, so that a passing disturbance reaches only some of each one's rounds
 SMALLEST_SET = 16 << 10

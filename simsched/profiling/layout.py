@@ -10,6 +10,8 @@ from simsched.model import Host, InputError
 from simsched.profiling.profile import Profile, host_of
 from simsched.profiling.profile_file import is_of_this_machine, stored_profile
 
+HYBRID = "this machine has cores of more than one kind, and predictions take them all as equal"
+
 
 @dataclass(frozen=True)
 class Layout:

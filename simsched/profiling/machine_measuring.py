@@ -17,9 +17,9 @@ from simsched.model import Power, SimschedError
 from simsched.profiling.blas import mkl_path
 from simsched.profiling.bus_finding import find_buses
 from simsched.profiling.crew import Crew
-from simsched.profiling.estimates import HYBRID
 from simsched.profiling.kernel_measuring import KernelMeasurement
 from simsched.profiling.kernels import size_filling
+from simsched.profiling.layout import HYBRID
 from simsched.profiling.power_fit import fit_power
 from simsched.profiling.power_measuring import read_power
 from simsched.profiling.processes import busy_note, require_linux, steal_note

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simsched.formats.timeline import Timeline
 from simsched.model import BUS_CAPACITY, Plan, Scenario
+from simsched.model.timeline import Timeline
 from simsched.report import wording
 from simsched.report.what_ifs import WhatIf
 

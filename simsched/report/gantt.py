@@ -8,8 +8,8 @@ from bokeh.models import BoxAnnotation, ColumnDataSource, CustomJSHover, FixedTi
 from bokeh.plotting import figure
 
 from simsched.formats.plan_tables import intervals, runs
-from simsched.formats.timeline import Timeline
 from simsched.model import Host, Piece, Scenario
+from simsched.model.timeline import Timeline
 from simsched.report import wording
 from simsched.report.page import FONT, INK, add_hover, chart
 

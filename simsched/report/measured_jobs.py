@@ -9,8 +9,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from simsched.estimation.measurement import Failure, Measurement
 from simsched.model import Job
-from simsched.profiling.measurement import Failure, Measurement
 from simsched.profiling.noise import Slowdown
 from simsched.report.wording import command, counted, duration, percent, plain, shortened
 

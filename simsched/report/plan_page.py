@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from simsched.formats.timeline import timeline
 from simsched.model import InputError, Plan, Power, Scenario
+from simsched.model.timeline import timeline
 from simsched.report import wording
 from simsched.report.accuracy import accuracy_chart, accuracy_tables
 from simsched.report.bottleneck import Bottleneck, find_bottleneck

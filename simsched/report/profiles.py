@@ -16,7 +16,7 @@ from simsched.report.text_tables import show_table
 from simsched.report.wording import counted, number, percent, plain
 
 if TYPE_CHECKING:
-    from simsched.profiling.checkup import Finding
+    from simsched.estimation.checkup import Finding
     from simsched.report.pictures import Lines
 
 _UNSEEN = "A bus demand of 0% means that no slowdown stood out from the noise."

@@ -7,8 +7,8 @@ from bokeh.layouts import column
 from bokeh.models import ColumnDataSource, CustomJSTickFormatter, Range1d
 from bokeh.plotting import figure
 
-from simsched.formats.timeline import Timeline
 from simsched.model import BUS_CAPACITY, Plan, Scenario
+from simsched.model.timeline import Timeline
 from simsched.report import wording
 from simsched.report.gantt import SHADES, SLOWED, gantt, shade
 from simsched.report.page import INK, add_hover, chart

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from simsched.planning.sweeps.rows import Row
-from simsched.planning.sweeps.tables import Series, over_seeds
-from simsched.planning.sweeps.tradeoff import Point
+from simsched.experiments.sweeps.rows import Row
+from simsched.experiments.sweeps.tables import Series, over_seeds
+from simsched.experiments.sweeps.tradeoff import Point
 from simsched.report import wording
 
 if TYPE_CHECKING:

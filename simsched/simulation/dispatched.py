@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable, Sequence
 
+from simsched.dispatching import Dispatcher, Replan, Resume, Start, Suspend
 from simsched.model import Piece, Plan, Scenario, SimschedError
 from simsched.model.figures import job_ends, objective_value
 from simsched.model.physics import bus_demands, dynamic_energy
 from simsched.model.progress import Progress
-from simsched.planning.dispatching import Dispatcher, Replan, Resume, Start, Suspend
 from simsched.planning.retiming import end_after
 
 Replanner = Callable[[Replan], Plan | None]

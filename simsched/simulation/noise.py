@@ -7,11 +7,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean, quantiles
 
+from simsched.dispatching import Replan
 from simsched.model import InputError, NoPlanError, Plan, Scenario
 from simsched.model.checks import check_count, check_number
 from simsched.model.figures import job_ends
 from simsched.model.validation import TOLERANCE
-from simsched.planning.dispatching import Replan
 from simsched.simulation.dispatched import dispatch
 from simsched.simulation.replay import checked_steps
 

@@ -12,9 +12,9 @@ import pytest
 from click.testing import CliRunner
 
 from simsched.cli.main import simsched
+from simsched.experiments.sweeps import Row
 from simsched.home import home
 from simsched.model import InputError
-from simsched.planning.sweeps import Row
 from simsched.report.sweeps import mishaps
 
 SCENARIO = {

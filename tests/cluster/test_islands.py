@@ -5,9 +5,9 @@ import pytest
 from simsched.cluster.connection import LostError
 from simsched.cluster.islands.crew import DaskCrew
 from simsched.cluster.islands.search import Islands
+from simsched.experiments.generators import generate
 from simsched.model import Host, Job, Piece, Scenario
 from simsched.planning.effort import Draft, Effort
-from simsched.planning.families import generate
 from simsched.planning.planner import Request, plan, plan_with
 from simsched.planning.table import PLANNERS
 from support.cluster import HOSTS

@@ -7,9 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from simsched.cluster.executor import ClusterExecutor
-from simsched.planning.sweeps import Algorithm, grid, sweep, variations
-from simsched.planning.sweeps.trials import run_trial
-from simsched.profiling.loading import load
+from simsched.estimation.loading import load
+from simsched.experiments.sweeps import Algorithm, grid, sweep, variations
+from simsched.experiments.sweeps.trials import run_trial
 from support.daemon import PATIENCE, until
 from support.scenarios import random_scenario
 

@@ -8,9 +8,9 @@ import pytest
 from simsched.formats.plan_json import read_plan
 from simsched.formats.reading import read_scenario
 from simsched.formats.saving import saving
-from simsched.formats.timeline import timeline
 from simsched.formats.writing import write_plan
 from simsched.model import Host, InputError, Job, Piece, Plan, Power, Scenario
+from simsched.model.timeline import timeline
 from simsched.simulation.replay import simulate
 from support.files import FourCores
 from support.loose_plans import loose_plan, unlimited_scenario

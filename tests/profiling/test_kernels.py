@@ -10,7 +10,7 @@ from simsched.model.job import KERNELS
 from simsched.profiling import workloads
 from simsched.profiling.blas import Library, mkl_path
 from simsched.profiling.crew import Crew
-from simsched.profiling.kernels import kernel_command
+from simsched.shell.invocation import kernel_command
 
 
 def run(kernel, size, cpus, **options):

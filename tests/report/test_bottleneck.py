@@ -1,7 +1,7 @@
 import pytest
 
-from simsched.formats.timeline import timeline
 from simsched.model import Host, Speeds
+from simsched.model.timeline import timeline
 from simsched.planning.planner import plan
 from simsched.report.bottleneck import find_bottleneck
 from simsched.report.plan_page import write_report

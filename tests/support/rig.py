@@ -2,8 +2,8 @@
 
 import math
 
+from simsched.dispatching import Dispatcher, Replan, Start, Suspend
 from simsched.model import Host
-from simsched.planning.dispatching import Dispatcher, Replan, Start, Suspend
 from simsched.planning.rules.first_fit import first_fit
 from simsched.planning.rules.loop import Choice
 from support.loose_plans import plan_of

@@ -23,8 +23,8 @@ def command(source: str, html: str | None, as_json: bool, **options: Any) -> Non
     They run one after another, each with every core and the same limit.
     """
     from simsched.cli.progress import counting
+    from simsched.experiments.sweeps import Algorithm, Trial, sweep, tables
     from simsched.planning.effort import usable_cores
-    from simsched.planning.sweeps import Algorithm, Trial, sweep, tables
     from simsched.planning.table import PLANNERS
     from simsched.report import sweeps as report
     from simsched.report import wording

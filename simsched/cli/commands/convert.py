@@ -20,9 +20,9 @@ def command(source: str, output: str | None, to: str | None, as_json: bool, **op
 
     SCENARIO is a file, - for standard input, or the name of a shipped example.
     """
+    from simsched.estimation.estimates import ThisMachine
     from simsched.formats.conversion import convert
     from simsched.formats.scenario_text import write_scenario
-    from simsched.profiling.estimates import ThisMachine
 
     if as_json and to == "yaml":
         ignore_flags(("as_json",), "--to names the format")

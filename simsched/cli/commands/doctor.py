@@ -12,7 +12,7 @@ def command(as_json: bool) -> None:
 
     Nothing that it lacks stops planning or simulation, so the exit status is 0 either way.
     """
-    from simsched.profiling.checkup import check_machine
+    from simsched.estimation.checkup import check_machine
     from simsched.report.profiles import show_findings
 
     findings = list(check_machine())

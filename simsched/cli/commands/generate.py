@@ -4,7 +4,7 @@ import click
 
 from simsched.cli.options import file_option, ignore_flags, json_option, print_json, set_option
 from simsched.cli.values import Whole
-from simsched.planning.families import FAMILIES, draw
+from simsched.experiments.generators import FAMILIES, draw
 
 
 @click.command("generate")

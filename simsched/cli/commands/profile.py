@@ -124,8 +124,8 @@ def _load(source: str, options: dict[str, Any]) -> Scenario:
 
 
 def _jobs(scenario: Scenario, options: dict[str, Any]) -> None:
-    from simsched.profiling.command_measuring import Bench
-    from simsched.profiling.measurement import Failure
+    from simsched.estimation.command_measuring import Bench
+    from simsched.estimation.measurement import Failure
     from simsched.report.measured_jobs import draw_measurements, measurements_document, show_measurements
 
     found, failures = [], []

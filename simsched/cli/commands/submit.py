@@ -24,7 +24,7 @@ from simsched.cli.options import (
 from simsched.model import InputError, Scenario, SimschedError
 
 if TYPE_CHECKING:
-    from simsched.cluster.client import Client
+    from simsched.api.client import Client
 
 LONG_FILE = 1 << 14  # bytes
 
@@ -116,7 +116,7 @@ def _start_daemon_meanwhile(source: str) -> None:
 
 
 def _one_command(words: tuple[str, ...], options: dict[str, Any]) -> Scenario:
-    from simsched.profiling.loading import load
+    from simsched.estimation.loading import load
 
     for key in ("format", "encoding"):
         if options.pop(key):

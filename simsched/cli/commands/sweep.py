@@ -18,7 +18,7 @@ from simsched.model import InputError, SimschedError
 from simsched.model.checks import check_choice
 
 if TYPE_CHECKING:
-    from simsched.planning.sweeps import Row, Trial
+    from simsched.experiments.sweeps import Row, Trial
 
 _MOST_RUNS = 10**6
 
@@ -105,9 +105,9 @@ def command(
 
     A LIST is separated by commas. After an interruption, the same command goes on where it stopped.
     """
+    from simsched.experiments.sweeps import tables
     from simsched.formats.saving import saving
     from simsched.planning.effort import usable_cores
-    from simsched.planning.sweeps import tables
     from simsched.report import sweeps as report
     from simsched.report.text_tables import show_table
 
@@ -152,9 +152,9 @@ def _trials(
     objective: str | None,
     **settings: Any,
 ) -> "list[Trial]":
-    from simsched.planning.sweeps import Algorithm, Budget, grid, variations
+    from simsched.estimation.loading import load
+    from simsched.experiments.sweeps import Algorithm, Budget, grid, variations
     from simsched.planning.table import PLANNERS
-    from simsched.profiling.loading import load
 
     for algorithm in algorithms:
         check_choice("--algorithm", Algorithm.parse(algorithm).name, list(PLANNERS))
@@ -170,7 +170,7 @@ def _trials(
 
 def _own_journal(trials: "list[Trial]") -> Path:
     from simsched import home
-    from simsched.planning.sweeps.journal import sweep_key
+    from simsched.experiments.sweeps.journal import sweep_key
 
     folder = home.private_home() / "sweeps"
     folder.mkdir(exist_ok=True)
@@ -179,7 +179,7 @@ def _own_journal(trials: "list[Trial]") -> Path:
 
 def _run(trials: "list[Trial]", processes: int, cluster: str | None, journal: Path) -> "list[Row]":
     from simsched.cli.progress import counting
-    from simsched.planning.sweeps import sweep
+    from simsched.experiments.sweeps import sweep
 
     counts: list[int] = []
     with stoppable(), executor_on(cluster, processes) as executor, counting("sweep") as show:

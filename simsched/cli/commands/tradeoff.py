@@ -39,11 +39,11 @@ def command(
     The scenario's own objective, budget and deadline are set aside.
     """
     from simsched.cli.progress import counting
+    from simsched.estimation.loading import load
+    from simsched.experiments.sweeps import Algorithm, LocalProcesses, Trial, sweep
+    from simsched.experiments.sweeps.tradeoff import front
     from simsched.formats.plan_json import plan_to_document
-    from simsched.planning.sweeps import Algorithm, LocalProcesses, Trial, sweep
-    from simsched.planning.sweeps.tradeoff import front
     from simsched.planning.table import PLANNERS
-    from simsched.profiling.loading import load
     from simsched.report import sweeps as report
     from simsched.report.text_tables import show_table
 

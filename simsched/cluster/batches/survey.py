@@ -10,11 +10,11 @@ from typing import Any
 from simsched.cluster.batches.records import Site
 from simsched.cluster.batches.visit import identity
 from simsched.cluster.connection import Dask
+from simsched.estimation.estimates import ThisMachine
 from simsched.formats.machine import Estimate, Request
 from simsched.formats.reading import read_scenario
 from simsched.formats.scenario_document import from_document, host_to_document, to_document
 from simsched.model import Host, InputError, Job, Scenario, SimschedError
-from simsched.profiling.estimates import ThisMachine
 from simsched.profiling.layout import this_layout
 
 ANY_HOST = Host(4096)

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import pytest
 
+from simsched.experiments.generators import generate
 from simsched.model import Host, InputError, Job, Power, Scenario, Speeds
 from simsched.planning import clock
 from simsched.planning.approximation.layout import Layout, Slice
 from simsched.planning.approximation.workload import Workload
 from simsched.planning.effort import Effort
-from simsched.planning.families import generate
 from simsched.planning.planner import finished, plan
 from simsched.planning.table import PLANNERS
 from support.scenarios import scenario_of

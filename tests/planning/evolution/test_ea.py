@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from simsched.experiments.generators import generate
 from simsched.model import Host, InputError
 from simsched.model.validation import judge
 from simsched.planning.effort import Effort
@@ -16,7 +17,6 @@ from simsched.planning.engine.state import new_state
 from simsched.planning.evolution import ea
 from simsched.planning.evolution.decoders import scheduled_pieces
 from simsched.planning.evolution.ea_settings import CROSSOVERS, MUTATIONS, settings_for
-from simsched.planning.families import generate
 from simsched.planning.planner import plan
 from simsched.planning.retiming import standing
 from simsched.planning.speeds.blind import BlindSpeeds

@@ -3,11 +3,11 @@ import itertools
 import numpy as np
 import pytest
 
+from simsched.experiments.generators import generate
 from simsched.planning.approximation.ranks import draft_for
 from simsched.planning.approximation.workload import Workload
 from simsched.planning.effort import Effort
 from simsched.planning.evolution import ga_de, ga_de_loop
-from simsched.planning.families import generate
 from simsched.planning.planner import plan
 from simsched.planning.retiming import standing
 from support.scenarios import scenario_of

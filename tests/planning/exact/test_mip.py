@@ -9,6 +9,7 @@ from dataclasses import replace
 import highspy
 import pytest
 
+from simsched.experiments.generators import generate
 from simsched.model import Host, InputError, Job, Mode, NoPlanError, Scenario, Speeds
 from simsched.model.validation import judge
 from simsched.planning.effort import Draft, Effort
@@ -17,7 +18,6 @@ from simsched.planning.exact.configurations import Configurations
 from simsched.planning.exact.event_points import EventPoints
 from simsched.planning.exact.incumbent import Incumbent
 from simsched.planning.exact.planner import improve
-from simsched.planning.families import generate
 from simsched.planning.planner import plan
 from support.scenarios import random_scenario, scenario_of
 

@@ -1,0 +1,53 @@
+"""The order in which batches take their turns."""
+
+from bisect import insort
+from collections.abc import Iterator
+
+from simsched.dispatching.batch import Batch
+
+PATIENCE = 10.0  # seconds with nothing running, after which a batch may go before those that outrank it
+STARTS_PER_CORE = 4  # by rank, between two such exceptions
+
+
+class Ranking:
+    """By priority and then by age, but a batch that is starving goes first until it has started a job."""
+
+    def __init__(self, cores: int, patience: float) -> None:
+        self.ranked: list[Batch] = []
+        self._quota, self._patience = STARTS_PER_CORE * cores, patience
+        self._rank: dict[Batch, float] = {}
+        self._idle_since: dict[Batch, tuple[float, int]] = {}  # the time and the count of starts, oldest first
+        self._starts = self._starts_at_exception = 0
+
+    def add(self, batch: Batch, priority: float) -> None:
+        self._rank[batch] = -priority
+        insort(self.ranked, batch, key=self._rank.__getitem__)
+
+    def remove(self, batch: Batch) -> None:
+        self.ranked.remove(batch)
+        self._idle_since.pop(batch, None)
+        del self._rank[batch]
+
+    def started(self, batch: Batch) -> None:
+        self._starts += 1
+        self._idle_since.pop(batch, None)
+
+    def review(self, batch: Batch, now: float) -> None:
+        if batch.running or batch.paused_at is not None:
+            self._idle_since.pop(batch, None)
+        else:
+            self._idle_since.setdefault(batch, (now, self._starts))
+
+    def in_turn(self, now: float) -> Iterator[Batch]:
+        """Each batch must have had its turn before the next is asked for."""
+        early = set()
+        if self._starts - self._starts_at_exception >= self._quota:
+            for batch, (since, starts) in self._idle_since.items():
+                if now - since < self._patience or self._starts - starts < self._quota:
+                    break
+                early.add(batch)
+                yield batch
+                if batch.running:
+                    self._starts_at_exception = self._starts
+                    break
+        yield from (batch for batch in self.ranked if batch not in early)

@@ -1,0 +1,66 @@
+"""What measuring found of one job."""
+
+import statistics
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from simsched.estimation.history import Record
+from simsched.estimation.observation import undisturbed
+from simsched.model import BUS_CAPACITY, Job
+from simsched.profiling.noise import spread
+from simsched.profiling.streams import Contention
+
+TOO_NOISY = 0.25  # a test that would miss a slowdown of this size says little
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """The demand and the memory are those at `width`."""
+
+    job: Job
+    width: int
+    times: dict[int, list[float]]  # alone, by width
+    memory: float
+    contention: Contention | None  # None where the job leaves no core of its bus to the streams
+    disturbances: list[str]  # what else went on meanwhile
+
+    @property
+    def bus(self) -> float | None:
+        """None where the measurements cannot tell."""
+        found = self.contention
+        if found is None or (not found.demand and found.noise > TOO_NOISY):
+            return None
+        return found.demand
+
+    @property
+    def doubt(self) -> str | None:
+        if self.contention is None:
+            return "it leaves no core of its bus to the streaming kernel, so its bus demand was not measured"
+        if len(self.times[self.width]) == 1:
+            return "one round gives only a time; use more --rounds to find its bus demand"
+        if self.bus is None:
+            return "the times vary too much to tell its bus demand; use more --rounds, or a quieter machine"
+        return None
+
+    @property
+    def notes(self) -> list[str]:
+        return [*filter(None, [self.doubt, *self.disturbances])]
+
+    def time(self, width: int | None = None) -> float:
+        return statistics.median(self.times[width or self.width])
+
+    def spread(self, width: int | None = None) -> float:
+        return spread(self.times[width or self.width])
+
+    def record(self, width: int) -> Record:
+        """At another width the job moves the same data in another time, which gives its demand there."""
+        middle = self.time(width)
+        bus = self.bus and min(self.bus * self.time() / middle, BUS_CAPACITY)
+        # A record's time follows its last few runs, so the typical ones go last.
+        times = sorted(self.times[width], key=lambda seconds: -abs(seconds - middle))
+        return Record([undisturbed(seconds) for seconds in times], bus, bus is not None, self.memory)
+
+
+class Failure(NamedTuple):
+    job: Job
+    cause: str

@@ -1,0 +1,1 @@
+"""Scenario generators, and sweeps of planners over scenarios."""

@@ -1,0 +1,49 @@
+"""A sweep's rows as a document, as CSV, and summed up over their seeds."""
+
+import csv
+from collections.abc import Sequence
+from statistics import fmean
+from typing import Any, NamedTuple, TextIO
+
+from simsched.experiments.sweeps.rows import COLUMNS, Row
+from simsched.formats.plan_tables import inert
+
+VERSION = 1
+
+
+def to_document(rows: Sequence[Row]) -> dict[str, Any]:
+    return {"version": VERSION, "rows": [row.document() for row in rows]}
+
+
+def write_csv(rows: Sequence[Row], file: TextIO) -> None:
+    writer = csv.writer(file)
+    writer.writerow(COLUMNS)
+    writer.writerows(
+        [inert(cell) if isinstance(cell, str) else cell for cell in row.document().values()] for row in rows
+    )
+
+
+class Series(NamedTuple):
+    """The rows that differ only in their seeds."""
+
+    rows: list[Row]
+
+    @property
+    def first(self) -> Row:
+        return self.rows[0]
+
+    @property
+    def values(self) -> list[float]:
+        return [row.value for row in self.rows if row.value is not None]
+
+    def mean(self, column: str) -> float | None:
+        """Over the rows that have this figure."""
+        figures = [getattr(row, column) for row in self.rows if getattr(row, column) is not None]
+        return fmean(figures) if figures else None
+
+
+def over_seeds(rows: Sequence[Row]) -> list[Series]:
+    groups: dict[object, list[Row]] = {}
+    for row in rows:
+        groups.setdefault((row.scenario, row.cores, row.buses, row.energy_budget, row.algorithm), []).append(row)
+    return [Series(group) for group in groups.values()]
