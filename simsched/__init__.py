@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from simsched.planning.planner import plan
     from simsched.simulation.replay import simulate
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Client",
