@@ -1,7 +1,8 @@
 """The errors that a user is meant to read. Each carries its command's exit status."""
 
-from collections.abc import Iterable
-from difflib import get_close_matches
+TYPE_CHECKING = False  # every command imports this module, so it imports nothing
+if TYPE_CHECKING:
+    from collections.abc import Iterable
 
 
 class SimschedError(Exception):
@@ -21,7 +22,9 @@ class FieldError(InputError):
 
     def __init__(self, cause: str, path: tuple[str | int, ...] = (), job: str | None = None) -> None:
         super().__init__(cause, path, job)
-        self.cause, self.path, self.job = cause, path, job
+        self.cause = cause
+        self.path = path
+        self.job = job
 
     def __str__(self) -> str:
         return self.cause if self.job is None else f"job {self.job!r}: {self.cause}"
@@ -35,7 +38,9 @@ class NoPlanError(SimschedError):
         self.proven = proven
 
 
-def suggestion(word: str, known: Iterable[str]) -> str:
+def suggestion(word: str, known: "Iterable[str]") -> str:
     """A clause to end a message about a misspelt word, or nothing if no known word is near."""
+    from difflib import get_close_matches
+
     near = get_close_matches(word.lower(), list(known), n=1)
     return f"; did you mean {near[0]!r}?" if near else ""
