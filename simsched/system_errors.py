@@ -1,6 +1,7 @@
 """System errors as sentences that name the thing and the cause."""
 
-# ruff: noqa: PTH  (importing pathlib would slow every start)
+# Importing pathlib would slow every start.
+# ruff: noqa: PTH
 
 import errno
 import os
