@@ -19,6 +19,7 @@ class Shape(NamedTuple):
     demand: float  # percent of one bus at speed 1, over all its cores
     pin: tuple[int, ...] | None = None
     mode: int | None = None
+    gain: float = 1.0  # how many times as fast as on one core a moldable job is; `time` and `demand` include it
 
 
 def _check_placement(owner: "Job | Mode", job: str | None) -> None:
@@ -158,14 +159,16 @@ class Job:
     def shape(self, mode: int | None = None, width: int = 1) -> Shape:
         """The job in this mode (by default the first) or, if it is moldable, at this width."""
         if self.modes:
-            own = self.modes[mode or 0]
-            time, pin = own.time or self.time, own.pin or self.pin
+            chosen = self.modes[mode or 0]
+            time = chosen.time or self.time
+            pin = chosen.pin or self.pin
             assert time is not None
-            demand = self.bus if own.bus is None else own.bus
-            return Shape(time, len(pin) if pin else own.cores or self.cores or 1, demand, pin, mode or 0)
+            demand = self.bus if chosen.bus is None else chosen.bus
+            return Shape(time, len(pin) if pin else chosen.cores or self.cores or 1, demand, pin, mode or 0)
         assert self.time is not None
         if self.max_cores is not None:
-            return Shape(self.time / width, width, self.bus * width)
+            gain = float(width)
+            return Shape(self.time / gain, width, self.bus * gain, None, None, gain)
         return Shape(self.time, len(self.pin) if self.pin else self.cores or 1, self.bus, self.pin)
 
     def widest(self, cores: int) -> int:
@@ -177,3 +180,10 @@ class Job:
         if self.modes:
             return [self.shape(mode) for mode in range(len(self.modes))]
         return [self.shape(width=width) for width in range(1, self.widest(cores) + 1)]
+
+    def extreme_shapes(self, cores: int) -> list[Shape]:
+        """Every mode, or the least and the greatest width. Each need of a job is least and greatest at one of these."""
+        if self.modes:
+            return self.shapes(cores)
+        widest = self.widest(cores)
+        return [self.shape(), self.shape(width=widest)] if widest > 1 else [self.shape()]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from heapq import heapify, heappop, heappush
 
 from simsched.model.host import Host
+from simsched.model.load import Load
 from simsched.model.physics import Demands, pace, water_level
 
 SIMULTANEOUS = 1e-13  # relative to the clock: ends that rounding alone sets apart
@@ -33,6 +34,10 @@ class Progress:
 
     def __len__(self) -> int:
         return len(self._running)
+
+    def add(self, key: int, load: Load, seconds: float | None = None) -> None:
+        """Start a load. `seconds`, at full pace, replaces its own."""
+        self.start(key, load.demands, load.seconds if seconds is None else seconds)
 
     def start(self, key: int, demands: Demands, seconds: float) -> None:
         """Start a piece that takes so many seconds at full pace."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simsched.model import Piece, Scenario
+from simsched.model import BUS_CAPACITY, Piece, Scenario
 from simsched.model.physics import Demands, bus_demands, shape_of, water_level, watts
 
 
@@ -26,6 +26,16 @@ class Timeline:
         for bus, demand in self.demands[piece]:
             np.minimum(paces, self.levels[bus, first:last] / demand, out=paces)
         return paces
+
+    @property
+    def slowed(self) -> np.ndarray:
+        """Whether some piece is slowed, for each time."""
+        return np.asarray(np.isfinite(self.levels).any(axis=0))
+
+    @property
+    def fullness(self) -> np.ndarray:
+        """The fraction of each bus that is handed out, a row for each bus."""
+        return np.minimum(self.asked / BUS_CAPACITY, 1)
 
     def total(self, amounts: Sequence[float]) -> np.ndarray:
         """The sum over the running pieces, given an amount for each piece."""

@@ -1,0 +1,73 @@
+"""What the bus rule implies before any job is placed: whether the bus matters, and the least and most it can cost."""
+
+import math
+from collections import Counter
+from typing import Any, TypeVar
+
+from simsched.model.host import BUS_CAPACITY, Host
+from simsched.model.job import Shape
+from simsched.model.load import demand_at, seconds_at
+from simsched.model.scenario import Scenario, once_per_scenario
+
+Amount = TypeVar("Amount", bound=Any)  # a number, or a NumPy array of them
+
+
+@once_per_scenario
+def uses_bus(scenario: Scenario) -> bool:
+    """Whether any job states a demand. `bus_matters` says whether the demands can have an effect."""
+    return any(job.bus or any(mode.bus for mode in job.modes) for job in scenario.jobs)
+
+
+@once_per_scenario
+def bus_matters(scenario: Scenario) -> bool:
+    """False only if no plan can slow any job: the hungriest jobs that fit on one bus do not fill it at top speed."""
+    if not uses_bus(scenario):
+        return False
+    host = scenario.host
+    by_job = []
+    by_core = 0.0
+    for job in scenario.jobs:
+        shapes = [shape for shape in job.extreme_shapes(host.cores) if shape.demand]
+        demands = [demand_at(host, shape, host.speeds.max) for shape in shapes]
+        by_job.append(max(demands, default=0.0))
+        for shape, demand in zip(shapes, demands, strict=True):
+            by_core = max(by_core, demand / shape.width)
+    cores = max(map(len, host.bus_cores))
+    return min(sum(sorted(by_job, reverse=True)[:cores]), by_core * cores) > BUS_CAPACITY
+
+
+def share_of_buses(host: Host, demand: Amount) -> Amount:
+    """A demand as a fraction of all the host's buses together. Given demand times seconds, it returns seconds."""
+    share: Amount = demand / (BUS_CAPACITY * len(host.bus_cores))
+    return share
+
+
+def share_of_one_bus(demand: Amount) -> Amount:
+    share: Amount = demand / BUS_CAPACITY
+    return share
+
+
+def least_bus_seconds(host: Host, shape: Shape, speed: float = 1.0) -> float:
+    """How long all buses together need for the job's traffic. No makespan is below the sum of these."""
+    return share_of_buses(host, seconds_at(shape, speed) * demand_at(host, shape, speed))
+
+
+def most_bandwidth(host: Host, shape: Shape, or_narrower: bool = False) -> float:
+    """The most that the shape can get of all buses together, in percent of one.
+
+    Demand is split by cores, so the bus with most of the job's cores fills first. With `or_narrower` the answer also
+    holds for narrower shapes, which may split more evenly.
+    """
+    buses = len(host.bus_cores)
+    if buses == 1:
+        return BUS_CAPACITY
+    if shape.pin:
+        return shape.width / max(Counter(host.bus_of[core] for core in shape.pin).values()) * BUS_CAPACITY
+    if or_narrower:
+        return min(shape.width, buses) * BUS_CAPACITY
+    return shape.width / math.ceil(shape.width / buses) * BUS_CAPACITY
+
+
+def longest_seconds(host: Host, shape: Shape, speed: float, sharers: int) -> float:
+    """The longest that the job can take if at most so many jobs, itself included, share a bus."""
+    return seconds_at(shape, speed) * max(demand_at(host, shape, speed) * sharers / BUS_CAPACITY, 1.0)

@@ -1,0 +1,116 @@
+"""What one job takes of a host, whatever runs beside it: time, energy, bus bandwidth and claims.
+
+This is the only place that turns a speed into seconds, demand or watts. `engine/candidate.py` is its compiled twin.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from simsched.model.claims import Claims, claims_of
+from simsched.model.host import Host
+from simsched.model.job import Job, Shape
+from simsched.model.plan import Piece
+from simsched.model.scenario import Scenario
+
+Demands = tuple[tuple[int, float], ...]  # (bus, percent of it), for each bus that a load asks something of
+
+
+class Load(NamedTuple):
+    """A job, or a part of its work, in one shape, at one speed and on given cores. `load_of` builds one."""
+
+    shape: Shape
+    speed: float
+    cores: tuple[int, ...]
+    seconds: float  # at full pace
+    demands: Demands  # loads whose demands are equal always have the same pace
+    claims: Claims  # the job holds them from its first start to its last end
+    watts: float  # at full pace
+    joules: float  # dynamic, at any pace
+
+
+def load_of(host: Host, job: Job, shape: Shape, speed: float, cores: Sequence[int], work: float = 1.0) -> Load:
+    """`work` is the fraction of the job that the load does."""
+    power = watts(host, shape.width, speed)
+    return Load(
+        shape,
+        speed,
+        tuple(cores),
+        seconds_at(shape, speed, work),
+        bus_demands(host, shape, cores, speed),
+        claims_of(host, job),
+        power,
+        work * _joules(power, shape, speed),
+    )
+
+
+def piece_load(scenario: Scenario, piece: Piece) -> Load:
+    """The load of a piece. One that does not state its `work` counts as the whole job."""
+    job = scenario.job(piece.job)
+    shape = job.shape(piece.mode, len(piece.cores))
+    return load_of(scenario.host, job, shape, piece.speed, piece.cores, piece.work or 1.0)
+
+
+def shape_of(scenario: Scenario, piece: Piece) -> Shape:
+    return scenario.job(piece.job).shape(piece.mode, len(piece.cores))
+
+
+def seconds_at(shape: Shape, speed: float, work: float = 1.0) -> float:
+    """How long this fraction of the job takes at this speed and at full pace."""
+    return work * shape.time / speed
+
+
+def speed_for(shape: Shape, seconds: float, work: float = 1.0) -> float:
+    """The speed at which this fraction of the job takes so many seconds. The host may not have it."""
+    return work * shape.time / seconds
+
+
+def nominal_seconds(shape: Shape, speed: float, seconds: float) -> float:
+    """How long the work of so many seconds at this speed would take at speed 1."""
+    return seconds * speed
+
+
+def work_in(shape: Shape, speed: float, seconds: float) -> float:
+    """The fraction of the job that so many seconds at this speed and at full pace complete."""
+    return nominal_seconds(shape, speed, seconds) / shape.time
+
+
+def demand_follows_speed(host: Host) -> bool:
+    """Whether a slower job asks less of the bus. If so, a job moves the same traffic at every speed."""
+    return host.bus_demand == "proportional"
+
+
+def demand_at(host: Host, shape: Shape, speed: float) -> float:
+    """What the shape asks of all buses together, in percent of one."""
+    return shape.demand * speed if demand_follows_speed(host) else shape.demand
+
+
+def demand_factor(host: Host, shape: Shape, speed: float) -> float:
+    """The shape's demand at this speed over its demand at speed 1, whatever that is."""
+    return speed if demand_follows_speed(host) else 1.0
+
+
+def bus_demands(host: Host, shape: Shape, cores: Sequence[int], speed: float) -> Demands:
+    """The shape's demand, split over the buses in proportion to its cores on each."""
+    if not shape.demand:
+        return ()
+    demand = demand_at(host, shape, speed)
+    if len(host.bus_cores) == 1:
+        return ((0, demand),)
+    if len(cores) == 1:
+        return ((host.bus_of[cores[0]], demand),)
+    by_bus = sorted(host.by_bus(sorted(cores)).items())
+    return tuple((bus, demand * len(cores_there) / len(cores)) for bus, cores_there in by_bus)
+
+
+def watts(host: Host, width: int, speed: float) -> float:
+    """A load's power at full pace. It falls with the pace, so waiting for the bus costs no dynamic energy."""
+    return float(width * host.power.core * speed**host.power.alpha)
+
+
+def dynamic_energy(host: Host, shape: Shape, speed: float) -> float:
+    """The joules that a whole job takes in this shape and at this speed."""
+    return _joules(watts(host, shape.width, speed), shape, speed)
+
+
+def _joules(power: float, shape: Shape, speed: float) -> float:
+    return power * shape.time / speed
