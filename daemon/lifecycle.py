@@ -10,7 +10,7 @@ import msgspec
 from simsched.client.folder import Folder
 from simsched.client.job_status import CANCELLED, nothing_to_retry
 from simsched.client.messages import Context, Planning, error_document
-from simsched.dispatching import Replan
+from simsched.dispatching.actions import Replan
 from simsched.estimation.observation import Neighbour
 from simsched.formats.plan_json import plan_from_document
 from simsched.formats.scenario_document import from_document

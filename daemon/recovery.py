@@ -4,7 +4,8 @@ import time
 from collections.abc import Iterable
 
 from simsched.client.job_status import UNFINISHED
-from simsched.dispatching import Adopted, Dispatcher
+from simsched.dispatching.actions import Adopted
+from simsched.dispatching.dispatcher import Dispatcher
 
 from .batch import Batch
 from .cores import Cores

@@ -1,6 +1,4 @@
-"""The dispatch policy: which job runs where, now. It has no I/O and no clock; the daemon and the simulator drive it."""
+"""A job's life cycle, and the policies that say which job runs where and when.
 
-from simsched.dispatching.actions import Action, Adopted, Replan, Resume, Start, Suspend
-from simsched.dispatching.dispatcher import Dispatcher
-
-__all__ = ["Action", "Adopted", "Dispatcher", "Replan", "Resume", "Start", "Suspend"]
+Nothing here has I/O or a clock, so the daemon, the cluster and the simulator all run the same code.
+"""

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean, quantiles
 
-from simsched.dispatching import Replan
+from simsched.dispatching.actions import Replan
 from simsched.model import InputError, NoPlanError, Plan, Scenario
 from simsched.model.checks import check_count, check_number
 from simsched.model.figures import job_ends

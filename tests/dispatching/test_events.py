@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from simsched.dispatching import Adopted, Resume, Start, Suspend
+from simsched.dispatching.actions import Adopted, Resume, Start, Suspend
 from simsched.model import Host, Job, Piece, Speeds
 from support.loose_plans import plan_of
 from support.rig import Rig, list_plan

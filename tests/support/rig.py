@@ -2,7 +2,8 @@
 
 import math
 
-from simsched.dispatching import Dispatcher, Replan, Start, Suspend
+from simsched.dispatching.actions import Replan, Start, Suspend
+from simsched.dispatching.dispatcher import Dispatcher
 from simsched.model import Host
 from simsched.planning.rules.first_fit import first_fit
 from simsched.planning.rules.loop import Choice
