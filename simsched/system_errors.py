@@ -1,7 +1,7 @@
 """System errors as sentences that name the thing and the cause."""
 
 # Importing pathlib would slow every start.
-# ruff: noqa: PTH
+# ruff: noqa: PTH109, PTH115, PTH116, PTH117
 
 import errno
 import os
