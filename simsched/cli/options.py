@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 # The names under which `scenario_options` and `planning_options` arrive: keywords of `load` and of `plan`.
-LOADING = ("format", "encoding", "cores", "objective")
+FILE_OPTIONS = ("format", "encoding")  # those that mean nothing for a single command
+LOADING = (*FILE_OPTIONS, "cores", "objective")
 PLANNING = ("algorithm", "time_limit", "evaluations", "seed", "parameters")
 
 STANDARD_OUTPUT_TAKEN = "--json takes standard output, so the result needs a file: give -o FILE"

@@ -31,24 +31,26 @@ _SAMPLE = 1 << 16
 
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> str:
-    """The text. A byte-order mark outranks `encoding`."""
+    """The text. A byte-order mark outranks `encoding`. Without either, bytes that are not UTF-8 become surrogates."""
     for magic, kind in _BINARY.items():
         if data.startswith(magic):
             raise InputError(f"{name}: it is {kind}")
-    encoding = next((own for mark, own in _MARKS if data.startswith(mark)), encoding) or _unmarked_utf16(data)
-    if b"\0" in data and not encoding:
-        raise InputError(f"{name}: it is not text: byte {data.index(0)} is NUL")
+    encoding = next((marked for mark, marked in _MARKS if data.startswith(mark)), encoding) or _unmarked_utf16(data)
+    keeps_bytes = encoding is None or data.startswith(codecs.BOM_UTF8)
     try:
-        text = data.decode(encoding or "utf-8")
+        text = data.decode(encoding or "utf-8", "surrogateescape" if keeps_bytes else "strict")
     except LookupError:
         raise InputError(f"{encoding!r} is not a known text encoding; try one such as cp1252 or shift_jis") from None
     except UnicodeError as error:
         start = getattr(error, "start", 0)
         place = f"{name}:{data.count(10, 0, start) + 1}"
-        if encoding:
-            raise InputError(f"{place}: it is not valid {encoding}, at byte {start}") from None
-        text = _decode_legacy(data, place, start)
+        raise InputError(f"{place}: it is not valid {encoding}, at byte {start}") from None
     return text.lstrip("\ufeff").removesuffix("\x1a")  # DOS ends a file with Ctrl-Z
+
+
+def has_raw_bytes(text: str) -> bool:
+    """Whether the text holds bytes that are not UTF-8, which Python keeps as surrogates."""
+    return not text.isascii() and re.search("[\udc80-\udcff]", text) is not None
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
@@ -60,7 +62,11 @@ def _unmarked_utf16(data: bytes) -> str | None:
     return None
 
 
-def _decode_legacy(data: bytes, place: str, start: int) -> str:
+def decode_legacy(undecoded: str, name: str) -> str:
+    """Text with raw bytes, read again as Windows-1252 if it is plainly that."""
+    data = undecoded.encode("utf-8", "surrogateescape")
+    start = len(re.split("[\udc80-\udcff]", undecoded, maxsplit=1)[0].encode())
+    place = f"{name}:{data.count(10, 0, start) + 1}"
     word = (
         re.split(rb"[\s,;]", data[max(start - 20, 0) : start])[-1] + re.split(rb"[\s,;]", data[start : start + 20])[0]
     )
@@ -73,6 +79,6 @@ def _decode_legacy(data: bytes, place: str, start: int) -> str:
 
     line = data.rfind(b"\n", 0, start) + 1
     likely = [match.encoding for match in from_bytes(data[line : line + _SAMPLE])][:2]
-    readings = {word.decode(own, "replace"): own for own in ["cp1252", "cp1250", "cp1251", "cp932", *likely][::-1]}
-    choices = ", ".join(f"{own} gives {reading!r}" for reading, own in reversed(readings.items()))
+    readings = {word.decode(page, "replace"): page for page in ["cp1252", "cp1250", "cp1251", "cp932", *likely][::-1]}
+    choices = ", ".join(f"{page} gives {reading!r}" for reading, page in reversed(readings.items()))
     raise InputError(f"{place}: it is not UTF-8; save it as UTF-8, or name its code page with --encoding ({choices})")

@@ -31,6 +31,7 @@ class Request:
     cores: int | None = None
     objective: str | None = None
     instance: int | None = None  # of a file that holds several, from 1
+    shell: str | None = None  # replaces the scenario's key
 
 
 def resized(host: Host, cores: int | None) -> Host:

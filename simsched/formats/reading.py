@@ -56,15 +56,16 @@ def read_scenario(
     cores: int | None = None,
     objective: str | None = None,
     encoding: str | None = None,
+    shell: str | None = None,
     machine: Machine,
 ) -> Scenario:
     """Read a path, `-` for standard input, the name of a shipped example, or a document that is already parsed."""
     if format is not None:
         check_choice("the format", format, FORMATS)
     if isinstance(source, Mapping):
-        return from_document(dict(source), Request(machine, cores, objective))
+        return from_document(dict(source), Request(machine, cores, objective, shell=shell))
     path, instance = _locate(source)
-    opened, request = open_source(path, encoding), Request(machine, cores, objective, instance)
+    opened, request = open_source(path, encoding), Request(machine, cores, objective, instance, shell)
     chosen = format or detect(opened)
     if instance is not None and chosen != "orlib":
         raise opened.error(None, f"#{instance} picks an instance of an OR-Library file, and this is not one")

@@ -6,13 +6,14 @@ import re
 import sys
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO
 
 from simsched.formats import limits
-from simsched.formats.encoding import decode
+from simsched.formats.encoding import decode, decode_legacy, has_raw_bytes
 from simsched.model import InputError
+from simsched.system_errors import cause_of
 
 _LINE = re.compile(r"[^\n]+")
 
@@ -35,12 +36,27 @@ class Source:
             if not match[0].isspace():
                 yield number, match[0]
 
+    def check_is_text(self) -> None:
+        if (at := self.text.find("\0")) >= 0:
+            raise self.error(self.text.count("\n", 0, at) + 1, "it is not text: it holds a NUL byte")
+
+    def as_unicode(self) -> "Source":
+        """The source for a format that is text throughout: no raw bytes, and any carriage return ends a line."""
+        self.check_is_text()
+        text = decode_legacy(self.text, self.name) if has_raw_bytes(self.text) else self.text
+        return replace(self, text=text.replace("\r", "\n"))
+
     def error(self, line: int | None, cause: object) -> InputError:
         return InputError(f"{self.name}{f':{line}' if line else ''}: {cause}")
 
 
 def open_source(path: str | Path, encoding: str | None = None) -> Source:
     """Read a file, or standard input for `-`."""
+    return open_verbatim(path, encoding).as_unicode()
+
+
+def open_verbatim(path: str | Path, encoding: str | None = None) -> Source:
+    """As `open_source`, but the lines keep their bytes, as commands must."""
     name = "standard input" if path == "-" else str(path)
     try:
         if path == "-":
@@ -54,11 +70,11 @@ def open_source(path: str | Path, encoding: str | None = None) -> Source:
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"{name}: the gzip data is damaged or cut short ({error})") from None
     except OSError as error:
-        raise InputError(f"{name}: {error.strerror}") from None
+        raise InputError(f"{name}: {cause_of(error)}") from None
     text = decode(data, name, encoding)
     del data
     if "\r" in text:
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
+        text = re.sub(r"\r{1,2}\n", "\n", text) if "\n" in text.rstrip("\n") else re.sub(r"\r\n?", "\n", text)
     return Source(name, text, Path() if path == "-" else Path(path).parent)
 
 

@@ -1,0 +1,73 @@
+"""The log that GNU parallel writes with `--joblog`: a row for each job that has ended."""
+
+import logging
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from simsched.formats import limits
+from simsched.formats.source import Source, open_verbatim
+
+COLUMNS = ("Seq", "Host", "Starttime", "JobRuntime", "Send", "Receive", "Exitval", "Signal", "Command")
+
+# A log that was copied from a terminal has spaces in place of its tabs.
+_GAP = r"(?: *\t *| +)"
+_SECONDS = r"-?[0-9]{1,15}(?:[.,][0-9]{1,9})?"
+_WHOLE = r"-?[0-9]{1,18}"
+_HEADER = re.compile(r"\s*" + _GAP.join(COLUMNS) + r"\s*", re.IGNORECASE)
+_ROW = re.compile(
+    rf" *(?P<seq>[0-9]{{1,18}})(?:\t(?P<host>[^\t]*)\t *| +(?P<word>\S+) +)(?P<start>{_SECONDS}){_GAP}"
+    rf"(?P<seconds>{_SECONDS})(?:{_GAP}{_WHOLE}){{2}}{_GAP}(?P<exit>{_WHOLE}){_GAP}(?P<signal>{_WHOLE})"
+    r"(?:(?:\t| +)(?P<command>.*))?"
+)
+
+
+class JobLogRow(NamedTuple):
+    command: str
+    seconds: float
+    exit_value: int  # -1 after a timeout
+    signal: int  # 0 if none ended it
+    start: float  # seconds since 1970
+    seq: int
+    host: str  # ":" is the machine that wrote the log
+    line: int
+
+    @property
+    def succeeded(self) -> bool:
+        return self.exit_value == 0 and self.signal == 0
+
+
+def read_job_log_rows(path: str | Path, encoding: str | None = None) -> list[JobLogRow]:
+    """The rows of a file, or of standard input for `-`, in the order in which the jobs ended. Raises `InputError`."""
+    return list(job_log_rows(open_verbatim(path, encoding)))
+
+
+def is_job_log(source: Source) -> bool:
+    """A log that `--joblog +FILE` began, or that was filtered, has no header."""
+    first = next((text for _, text in source.lines() if not text.startswith("#")), "")
+    row = _ROW.fullmatch(first)
+    return bool(_HEADER.fullmatch(first) or (row and row["host"] and not row["host"].lstrip("-").isdigit()))
+
+
+def job_log_rows(source: Source) -> Iterator[JobLogRow]:
+    line_ends = source.text.count("\n")
+    limits.check_job_count(line_ends - 1, source.name)
+    for line, text in source.lines():
+        if row := _ROW.fullmatch(text):
+            yield JobLogRow(
+                command=(row["command"] or "").replace("\0", "\n"),  # GNU parallel writes a newline as NUL
+                seconds=max(float(row["seconds"].replace(",", ".")), 0.0),
+                exit_value=int(row["exit"]),
+                signal=int(row["signal"]),
+                start=float(row["start"].replace(",", ".")),
+                seq=int(row["seq"]),
+                host=row["host"] or row["word"] or ":",
+                line=line,
+            )
+        elif _HEADER.fullmatch(text) or text.startswith("#"):
+            continue
+        elif line > line_ends > 0 and re.match(r"[0-9]+(\t|$)", text):
+            logging.getLogger("simsched").warning("%s:%d: the last row is cut short, and is skipped", source.name, line)
+        else:
+            raise source.error(line, f"it is not a row of a GNU parallel job log, which has {', '.join(COLUMNS)}")
