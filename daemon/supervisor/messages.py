@@ -1,41 +1,162 @@
 """What the daemon and the supervisor say to each other: JSON objects, one a line, on a Unix socket.
 
-The supervisor greets with `{"version", "epoch", "records"}` and then sends the record of each launch that ends. The
-daemon sends orders, named by their key `do`: start, stop, resume, end and forget. A resume that is `in_place`
-only gives a running launch a new note. It has no name of its own, because a supervisor of an earlier release, which
-outlives an upgrade, takes an unknown order for an end.
+The supervisor greets with `{"version", "revision", "epoch", "records"}`. It then sends the record of each launch that
+ends and, while it is asked to, `{"usage": [UsageSample, ...]}`. The daemon sends orders, named by their key `do`.
+
+A supervisor outlives an upgrade, so either side may be of an earlier release. One whose greeting has no revision
+ignores the optional keys of a start, and takes an unknown order for an end: never send it `pin` or `watch`.
+
+The orders are named tuples, since importing msgspec would double the time that the supervisor takes to start.
 """
 
 import json
 import socket
-from pathlib import Path
-from typing import Any, NotRequired, TypedDict
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, NotRequired, TypedDict
 
 VERSION = 1
-SOCKET, LOCK, JOURNAL = "supervisor.sock", "supervisor.lock", "supervisor.journal"
+REVISION = 2  # counts additions that leave the version's messages as they are
 
-# Why a launch ended, where its own exit is not the reason.
-CANCELLED, TIMEOUT, INTERRUPTED, UNSTARTABLE = "cancelled", "timeout", "interrupted", "unstartable"
+SOCKET = "supervisor.sock"
+LOCK = "supervisor.lock"
+JOURNAL = "supervisor.journal"
+
+# Why a launch ended, where its own exit is not the reason. A launch with any cause did not succeed.
+CANCELLED = "cancelled"
+TIMEOUT = "timeout"
+INTERRUPTED = "interrupted"
+UNSTARTABLE = "unstartable"
+OUTPUT_LOST = "output"  # its output would have filled the disk, or could not be written
 REFUSED = "refused"  # it was never started, through no fault of its own
 
 
-class Record(TypedDict):
+class Span(NamedTuple):
+    """A stretch of time in which a launch ran, in seconds from its batch's origin. In JSON it is a list."""
+
+    start: float
+    end: float | None  # None while it runs
+    note: Any  # the daemon's, which the supervisor only keeps
+
+
+class LaunchRecord(TypedDict):
     """One launch of a job. It holds neither the command nor the environment."""
 
     launch: int
     job: list[int]  # the position in its batch, and the attempt
     origin: float  # the monotonic time at which its batch started
-    spans: list[list[Any]]  # [start, end or None while it runs, the daemon's note], in seconds from the origin
+    spans: list[Any]  # each a Span, or the list that JSON makes of one
     timeout: float | None
     ended: NotRequired[bool]
-    status: NotRequired[int]  # the exit code, or minus the signal
+    status: NotRequired[int]  # the exit code of its first process, or minus the signal
     cause: NotRequired[str]
-    reason: NotRequired[str]
-    peak: NotRequired[float]  # megabytes
+    reason: NotRequired[str]  # without a cause, a remark on a launch that ended by itself
+    peak: NotRequired[float]  # megabytes, of all its processes together; 0 if too small to be seen
+    cpu: NotRequired[float]  # user and system seconds of all its processes
+    delay: NotRequired[float]  # seconds that its threads waited for a CPU, as far as seen
+    outputs: NotRequired[list[list[Any]]]  # while it runs, each log and the inode of its pipe, for the next supervisor
+
+
+Record = LaunchRecord
+
+
+class UsageSample(NamedTuple):
+    """What all the processes of a launch have used so far, the dead ones included. In JSON it is a list."""
+
+    launch: int
+    time: float  # monotonic
+    cpu_seconds: float
+    delay_seconds: float
+    resident_mb: float
+
+
+class StartOrder(NamedTuple):
+    launch: int
+    job: list[int]
+    origin: float
+    argv: list[str]
+    cwd: str
+    env: dict[str, str]  # added to the last `base`
+    umask: int
+    log: str
+    cpus: Sequence[int]
+    timeout: float | None
+    note: Any
+    base: dict[str, str] | None = None  # the environment of this order and of later ones
+    errors: str | None = None  # a file for standard error apart from `log`; each attempt then starts both afresh
+    limits: Mapping[str, Sequence[int]] | None = None  # as `simsched.hardware.limits.own_limits` gives them
+    nice: int | None = None
+
+
+class StopOrder(NamedTuple):
+    launch: int
+
+
+class ResumeOrder(NamedTuple):
+    launch: int
+    cpus: Sequence[int]
+    note: Any
+    in_place: bool = False  # only give a running launch a new note
+
+
+class EndOrder(NamedTuple):
+    launch: int
+    reason: str
+
+
+class ForgetOrder(NamedTuple):
+    """The daemon has stored the ends of these launches."""
+
+    launches: list[int]
+
+
+class PinOrder(NamedTuple):
+    """Change the CPUs of a launch without stopping it."""
+
+    launch: int
+    cpus: Sequence[int]
+
+
+class WatchOrder(NamedTuple):
+    """Turn usage reports on or off, for this connection."""
+
+    on: bool
+
+
+Order = StartOrder | StopOrder | ResumeOrder | EndOrder | ForgetOrder | PinOrder | WatchOrder
+
+_ORDER_TYPES: dict[str, type[Order]] = {
+    "start": StartOrder,
+    "stop": StopOrder,
+    "resume": ResumeOrder,
+    "end": EndOrder,
+    "forget": ForgetOrder,
+    "pin": PinOrder,
+    "watch": WatchOrder,
+}
+_ORDER_NAMES: dict[type, str] = {kind: name for name, kind in _ORDER_TYPES.items()}
+
+
+def encode_order(order: Order) -> dict[str, Any]:
+    """Optional keys are left out when unset, because an earlier supervisor only asks whether `base` is there."""
+    document = {"do": _ORDER_NAMES[type(order)], **order._asdict()}
+    for name, default in order._field_defaults.items():
+        if document[name] is default:
+            del document[name]
+    return document
+
+
+def decode_order(document: Any) -> Order | None:
+    """None for what this release does not know as an order. Unknown keys are ignored."""
+    try:
+        kind = _ORDER_TYPES[document["do"]]
+        return kind(**{name: document[name] for name in kind._fields if name in document})
+    except (KeyError, TypeError):
+        return None
 
 
 def boot_id() -> str:
-    return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+    with open("/proc/sys/kernel/random/boot_id") as file:  # noqa: PTH123
+        return file.read().strip()
 
 
 _ENCODER = json.JSONEncoder(separators=(",", ":"), check_circular=False)
@@ -55,6 +176,8 @@ class Channel:
         self._received = b""
 
     def queue(self, message: object) -> None:
+        if isinstance(message, Order):
+            message = encode_order(message)
         self.unsent += line(message)
 
     def flush(self) -> None:

@@ -1,1 +1,1 @@
-"""Topology, affinity, cpufreq and RAPL: the only code that reads /sys."""
+"""Topology, affinity, limits, load, cpufreq and RAPL: what the kernel says of this machine and this process."""

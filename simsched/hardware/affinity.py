@@ -10,9 +10,11 @@ from simsched.hardware.cgroups import cpu_quota
 from simsched.hardware.sysfs import ROOT
 from simsched.hardware.topology import Topology, read_topology
 
+__all__ = ["allowed_cpus", "cpu_quota", "in_turns", "usable_cpus", "usable_topology"]
+
 
 def allowed_cpus() -> tuple[int, ...]:
-    """The ids in this process's affinity mask, which already reflects its cpuset. They may have gaps."""
+    """The ids in this process's affinity mask, which already reflects its cpuset, but no quota. They may have gaps."""
     if hasattr(os, "sched_getaffinity"):
         return tuple(sorted(os.sched_getaffinity(0)))
     return tuple(range(os.cpu_count() or 1))
@@ -28,7 +30,7 @@ def usable_topology(root: Path = ROOT, allowed: Iterable[int] | None = None) -> 
     if quota is None:
         return topology
     best_first = dict.fromkeys([*in_turns(topology.one_thread_per_core().nodes), *in_turns(topology.nodes)])
-    return topology.only([*best_first][: max(math.floor(quota + 1e-9), 1)])
+    return topology.only([*best_first][: max(math.floor(quota), 1)])
 
 
 def usable_cpus() -> tuple[int, ...]:

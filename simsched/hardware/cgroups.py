@@ -8,38 +8,72 @@ from simsched.hardware.sysfs import ROOT, read_number, read_text
 
 
 def cpu_quota(root: Path = ROOT) -> float | None:
-    """How many CPUs' worth of time this process may use, if that is limited."""
-    quotas = []
+    """How many CPUs' worth of time this process may use, if that is limited. The time may be spent on any CPU."""
+    return min(cpu_quotas(root).values(), default=None)
+
+
+def cpu_quotas(root: Path = ROOT) -> dict[Path, float]:
+    """The quota, in CPUs, of each group that has one and holds this process."""
+    quotas = {}
     for folder in _groups("cpu", root):
         words = (read_text(folder / "cpu.max") or "").split() or [
             read_text(folder / name) or "" for name in ("cpu.cfs_quota_us", "cpu.cfs_period_us")
         ]
         if len(words) == 2 and all(word.isdigit() and int(word) for word in words):  # no limit is `max` or -1
-            quotas.append(int(words[0]) / int(words[1]))
-    return min(quotas, default=None)
+            quotas[folder] = int(words[0]) / int(words[1])
+    return quotas
+
+
+def cpu_seconds_used(group: Path) -> float | None:
+    microseconds = _counters(group / "cpu.stat").get("usage_usec")
+    if microseconds is not None:
+        return microseconds / 10**6
+    nanoseconds = read_number(group / "cpuacct.usage")
+    return None if nanoseconds is None else nanoseconds / 10**9
 
 
 def memory_limit(root: Path = ROOT) -> int | None:
     """The bytes that this process's group may hold. Version 1 writes no limit as a huge one."""
-    names = ("memory.max", "memory.limit_in_bytes")
-    limits = (read_number(folder / name) for folder in _groups("memory", root) for name in names)
-    return min((limit for limit in limits if limit), default=None)
+    return min(memory_limits(root).values(), default=None)
+
+
+def memory_limits(root: Path = ROOT) -> dict[Path, int]:
+    """The limit, in bytes, of each group that has one and holds this process."""
+    limits = {}
+    for folder in _groups("memory", root):
+        if limit := read_number(folder / "memory.max") or read_number(folder / "memory.limit_in_bytes"):
+            limits[folder] = limit
+    return limits
+
+
+def memory_used(group: Path) -> int:
+    """The bytes that the group holds, less the cached files that the kernel would drop to make room."""
+    held = read_number(group / "memory.current") or read_number(group / "memory.usage_in_bytes") or 0
+    counters = _counters(group / "memory.stat")
+    cached = sum(counters.get(f"total_{name}", counters.get(name, 0)) for name in ("active_file", "inactive_file"))
+    return max(held - cached, 0)
+
+
+def _counters(path: Path) -> dict[str, int]:
+    rows = (line.partition(" ") for line in (read_text(path) or "").splitlines())
+    return {name: int(value) for name, _, value in rows if value.isdigit()}
 
 
 def _groups(controller: str, root: Path) -> Iterator[Path]:
     """The folders of this process's group and of its visible ancestors, whose limits all apply."""
-    own: dict[str, PurePosixPath] = {}
+    group_by_kind: dict[str, PurePosixPath] = {}
     for line in (read_text(root / "proc/self/cgroup") or "").splitlines():
         _, controllers, path = line.split(":", 2)
         if not controllers or controller in controllers.split(","):
-            own["cgroup" if controllers else "cgroup2"] = PurePosixPath(path)
+            group_by_kind["cgroup" if controllers else "cgroup2"] = PurePosixPath(path)
     for line in (read_text(root / "proc/self/mountinfo") or "").splitlines():
         mount, _, filesystem = line.partition(" - ")
         kind, *_, options = filesystem.split(" ")
-        if kind not in own or (kind == "cgroup" and controller not in options.split(",")):
+        if kind not in group_by_kind or (kind == "cgroup" and controller not in options.split(",")):
             continue
         top, point = map(_unescape, mount.split(" ")[3:5])
-        inside = own[kind].relative_to(top) if own[kind].is_relative_to(top) else PurePosixPath()
+        group = group_by_kind[kind]
+        inside = group.relative_to(top) if group.is_relative_to(top) else PurePosixPath()
         yield from (root / point.lstrip("/") / part for part in (inside, *inside.parents) if ".." not in part.parts)
 
 
