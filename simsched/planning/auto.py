@@ -1,119 +1,248 @@
 """`auto`: the best that simsched can do for any scenario.
 
-It collects the plans of the quick algorithms, improves on them by search, raises the lower bound meanwhile, and
-stops as soon as the two meet.
+It is a list of stages, from the cheapest to the dearest, that share the best plan and the best bound so far. It ends
+as soon as those two meet. The first step is plain Python, and each later stage loads its libraries when it is reached.
 """
 
 import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
-from dataclasses import replace
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 from simsched.model import InputError, NoPlanError, Scenario
-from simsched.planning import clock
+from simsched.planning import bounds, clock
+from simsched.planning.algorithms import ALGORITHMS
+from simsched.planning.best_plan import BestPlan
 from simsched.planning.effort import Draft, Effort
 from simsched.planning.exact import reach
-from simsched.planning.features import Feature, features
-from simsched.planning.record import Record
 from simsched.planning.retiming import retime
 from simsched.planning.rules import file_order
-from simsched.planning.table import PLANNERS
+from simsched.planning.rules.reordering import reorder
+from simsched.planning.special_searches import REASSIGNING, REORDERING
+
+if TYPE_CHECKING:
+    from simsched.planning.search.campaign import Campaign
 
 _GUESSED = "No job's time is known yet, so the jobs keep their order."
 
 
-def plan(scenario: Scenario, effort: Effort) -> Draft:
-    return search(scenario, effort, exactly=True)
+@dataclass(frozen=True)
+class AutoTuning:
+    """How `auto` divides its effort. A share is of the time left when its stage begins, and of the evaluations."""
+
+    # Reordering takes this part of the batch's length plus the least seconds, and stops as near to the bound.
+    reordering_part: float = 0.002
+    least_reordering_seconds: float = 0.02
+    most_reordering_seconds: float = 0.2
+    # In seconds. A search makes the jobs wait for some four, and closes a third of the gap or less.
+    gap_worth_waiting: float = 12.0
+
+    algorithm_share: float = 0.15  # for each quick algorithm
+    preemptive_algorithm_share: float = 0.7  # `preemptive-lateness` gets more, because its result is optimal
+
+    # The exact models run before the search and after its first cooling, if they are likely to need only so long.
+    early_exact_seconds: float = 0.1
+    early_exact_share: float = 0.25
+    exact_seconds: float = 10.0
+    exact_share: float = 0.5
+    exact_overrun: float = 3.0  # they are stopped after so many times those seconds
+
+    preemptive_bound_share: float = 0.15
+    bound_share: float = 0.4  # beside the search
+    bound_share_in_turn: float = 0.6  # of that, where the search must wait for the bound
 
 
-def search(scenario: Scenario, effort: Effort, *, exactly: bool = False) -> Draft:
-    """`exactly` lets it call on the exact models, where the scenario is small enough."""
-    effort = replace(effort, parameters={})
-    record = Record(scenario, effort, effort.baseline or file_order.plan(scenario, effort).pieces)
-    if all(job.guessed for job in scenario.jobs) and record.value is not None:
-        return replace(record.draft(), notes=(_GUESSED,))
-    if effort.start_from:
+TUNING = AutoTuning()
+
+
+class AutoRun:
+    """What the stages share. A stage sets `done` if no later one should run."""
+
+    def __init__(self, scenario: Scenario, effort: Effort, tuning: AutoTuning) -> None:
+        self.scenario = scenario
+        self.effort = replace(effort, parameters={})
+        self.tuning = tuning
+        self.best = BestPlan(scenario, self.effort, effort.baseline or file_order.plan(scenario, effort).pieces)
+        self.notes: tuple[str, ...] = ()
+        self.done = False
+        self._threads = ExitStack()
+
+    def through(self, stages: Sequence["AutoStage"]) -> Draft:
+        with self._threads:
+            for stage in stages:
+                stage(self)
+                self.done = self.done or self.best.proven
+                if self.done:
+                    break
+        return replace(self.best.draft(), notes=self.notes)
+
+    @cached_property
+    def campaign(self) -> "Campaign":
+        with clock.starting_up():
+            from simsched.planning.search.campaign import Campaign
+        pool = self._threads.enter_context(ThreadPoolExecutor(self.effort.workers))
+        return Campaign(self.scenario, self.effort, self.best, pool)
+
+
+AutoStage = Callable[[AutoRun], None]
+
+
+def take_known_plans(run: AutoRun) -> None:
+    """Keep the file's order if no time is known, and otherwise retime the plan to start from."""
+    if all(job.guessed for job in run.scenario.jobs) and run.best.value is not None:
+        run.notes = (_GUESSED,)
+        run.done = True
+    elif earlier := run.effort.start_from:
         for keep_starts in (True, False):
             with suppress(ValueError):  # its order no longer fits the precedence or the memory
-                record.offer(retime(scenario, effort.start_from.pieces, keep_starts=keep_starts))
-    _try_quick_algorithms(scenario, effort, record)
-    if exactly:  # a tiny scenario closes before the engine has loaded
-        _try_exact_models(scenario, effort.share(0.25), record, 0.1)
-    if record.proven or effort.over:
-        return record.draft()
+                run.best.offer(retime(run.scenario, earlier.pieces, keep_starts=keep_starts))
 
+
+def try_other_orders(run: AutoRun) -> None:
+    """Where the caller gave no limit, reorder the jobs for a moment, and stop if a search could not pay."""
+    gap_worth_a_search = run.effort.gap_worth_a_search
+    if gap_worth_a_search is None or not REORDERING.accepts(run.scenario):
+        return
+    tuning = run.tuning
+    began = clock.now()
+    # The caller may know a stronger bound. Deciding by the plain one gives the same plan with NumPy and without it.
+    bound = bounds.plain_bound(run.scenario)
+    run.best.raise_bound(bound)
+    near_enough = bound * (1 + tuning.reordering_part) + tuning.least_reordering_seconds
+    if (makespan := run.best.standing.makespan) > near_enough:
+        seconds = tuning.reordering_part * makespan + tuning.least_reordering_seconds
+        seconds = min(seconds, tuning.most_reordering_seconds)
+        run.best.offer(reorder(run.scenario, seconds, near_enough, run.effort.seed))
+    run.done = run.best.standing.makespan - bound <= gap_worth_a_search
+    # The search keeps all of its time.
+    run.effort = replace(run.effort, deadline=run.effort.deadline + clock.now() - began)
+
+
+def try_quick_algorithms(run: AutoRun) -> None:
+    for planner in ALGORITHMS:
+        if not planner.seeds_auto or planner.refusal(run.scenario):
+            continue
+        # Whatever the limit, the result is no worse than `greedy`.
+        if run.best.proven or (run.effort.over and planner.name != "greedy"):
+            return
+        optimal = planner.name == "preemptive-lateness"
+        share = run.tuning.preemptive_algorithm_share if optimal else run.tuning.algorithm_share
+        with suppress(InputError, NoPlanError):
+            run.best.take(planner.run(run.scenario, run.effort.share(share).silent()))
+        run.best.report()
+
+
+def solve_if_tiny(run: AutoRun) -> None:
+    """The exact models close a tiny scenario before the engine would have loaded."""
+    _solve_exactly(run, run.tuning.early_exact_share, run.tuning.early_exact_seconds)
+
+
+def stop_if_out_of_time(run: AutoRun) -> None:
+    run.done = run.effort.over
+
+
+def reassign_cores(run: AutoRun) -> None:
+    if not REASSIGNING.accepts(run.scenario):
+        return
     with clock.starting_up():
         from simsched.planning.search import reassigning
-        from simsched.planning.search.campaign import Campaign
-    if reassigning.applies(scenario):
-        _bound_by_preemption(scenario, effort, record)
-        record.take(reassigning.plan(scenario, replace(effort, lower_bound=record.bound)))
-        return record.draft()
-    with ThreadPoolExecutor(effort.workers) as pool:
-        campaign = Campaign(scenario, effort, record, pool)
-        campaign.begin()
-        if exactly:
-            _try_exact_models(scenario, effort.share(0.5), record, 10.0)
-        if not record.proven:
-            _bound_by_preemption(scenario, effort, record)
-        if not record.proven:
-            with _raising_the_bound(scenario, effort, record):
-                campaign.deepen()
-    return record.draft()
+    bound_by_preemption(run)
+    run.best.take(reassigning.plan(run.scenario, replace(run.effort, lower_bound=run.best.bound)))
+    run.done = True
 
 
-def _try_quick_algorithms(scenario: Scenario, effort: Effort, record: Record) -> None:
-    for planner in (row for row in PLANNERS.values() if row.seeds_auto and not row.refusal(scenario)):
-        # Whatever the limit, the result is no worse than `greedy`.
-        if not record.proven and (not effort.over or planner is PLANNERS["greedy"]):
-            with suppress(InputError, NoPlanError):
-                record.take(planner.run(scenario, effort.share(planner.share_in_auto).silent()))
-            record.report()
+def begin_search(run: AutoRun) -> None:
+    run.campaign.begin()
 
 
-def _try_exact_models(scenario: Scenario, effort: Effort, record: Record, seconds: float) -> None:
-    """Call on them if they are likely to close the gap in so many seconds, and allow three times that."""
-    if record.proven or not reach.within_reach(scenario, min(effort.seconds_left, seconds)):
+def solve_if_small(run: AutoRun) -> None:
+    _solve_exactly(run, run.tuning.exact_share, run.tuning.exact_seconds)
+
+
+def bound_by_preemption(run: AutoRun) -> None:
+    if not run.effort.over:
+        effort = run.effort.share(run.tuning.preemptive_bound_share).silent()
+        run.best.raise_bound(bounds.preemptive_bound(run.scenario, effort))
+
+
+def deepen_search(run: AutoRun) -> None:
+    with _raising_the_bound(run):
+        run.campaign.deepen()
+
+
+FIRST_STEP = (take_known_plans, try_other_orders)
+STAGES = (
+    *FIRST_STEP,
+    try_quick_algorithms,
+    solve_if_tiny,
+    stop_if_out_of_time,
+    reassign_cores,
+    begin_search,
+    solve_if_small,
+    bound_by_preemption,
+    deepen_search,
+)
+
+
+def plan(
+    scenario: Scenario, effort: Effort, stages: Sequence[AutoStage] = STAGES, tuning: AutoTuning = TUNING
+) -> Draft:
+    return AutoRun(scenario, effort, tuning).through(stages)
+
+
+def first_step(scenario: Scenario, effort: Effort, tuning: AutoTuning = TUNING) -> Draft | None:
+    """The result of `plan` if that ends with its first step; otherwise None."""
+    run = AutoRun(scenario, effort, tuning)
+    draft = run.through(FIRST_STEP)
+    return draft if run.done else None
+
+
+def plan_heuristically(scenario: Scenario, effort: Effort) -> Draft:
+    """Without the exact models, and without the first step: this is for a caller that sets the effort itself."""
+    left_out = (try_other_orders, solve_if_tiny, solve_if_small)
+    return plan(scenario, effort, [stage for stage in STAGES if stage not in left_out])
+
+
+def _solve_exactly(run: AutoRun, share: float, seconds: float) -> None:
+    """Call on the exact models if they are likely to close the gap in so many seconds."""
+    effort = run.effort.share(share).silent()
+    if not reach.within_reach(run.scenario, min(effort.seconds_left, seconds)):
         return
     with clock.starting_up():
         from simsched.planning.exact.planner import improve
-    deadline = min(effort.deadline, clock.now() + 3 * seconds) if effort.deadline < math.inf else math.inf
-    incumbent = None if record.value is None else record.draft()
-    if draft := improve(scenario, replace(effort.silent(), deadline=deadline), incumbent):
-        record.take(draft)
-
-
-def _bound_by_preemption(scenario: Scenario, effort: Effort, record: Record) -> None:
-    """The optimum with jobs cut at will is tight where neither a bus nor precedence matters."""
-    if not effort.over and not features(scenario) & {Feature.BUS, Feature.PRECEDENCE}:
-        with clock.starting_up():
-            from simsched.planning.approximation import preemptive
-        record.raise_bound(preemptive.lower_bound(scenario, effort.share(0.15).silent()))
+    if effort.deadline < math.inf:
+        effort = replace(effort, deadline=min(effort.deadline, clock.now() + run.tuning.exact_overrun * seconds))
+    incumbent = None if run.best.value is None else run.best.draft()
+    if draft := improve(run.scenario, effort, incumbent):
+        run.best.take(draft)
 
 
 @contextmanager
-def _raising_the_bound(scenario: Scenario, effort: Effort, record: Record) -> Iterator[None]:
+def _raising_the_bound(run: AutoRun) -> Iterator[None]:
     """Work on the bound beside the search or, where the result must not depend on timing, before it."""
-    from simsched.planning.bounds import lower_bound
+    effort = run.effort
+    best = run.best
+    share = effort.share(run.tuning.bound_share).silent()
+    share = replace(share, interrupted=threading.Event(), lower_bound=best.bound)
 
-    stage = replace(effort.share(0.4).silent(), interrupted=threading.Event(), lower_bound=record.bound)
-
-    def work(own: Effort) -> None:
-        record.raise_bound(lower_bound(scenario, own, record.value))
+    def raise_bound(allowed: Effort) -> None:
+        best.raise_bound(bounds.lower_bound(run.scenario, allowed, best.value))
 
     if effort.deadline == math.inf or effort.workers == 1:
-        work(replace(stage.share(0.6), interrupted=effort.interrupted))
+        raise_bound(replace(share.share(run.tuning.bound_share_in_turn), interrupted=effort.interrupted))
         yield
         return
     with ThreadPoolExecutor(1) as beside:
-        working = beside.submit(work, stage)
+        working = beside.submit(raise_bound, share)
         try:
             yield
-            if not effort.over and not record.proven:  # the search has nothing left to try
+            if not effort.over and not best.proven:  # the search has nothing left to try
                 while not working.done() and not effort.interrupted.wait(0.01):
                     pass
         finally:
-            stage.interrupted.set()
+            share.interrupted.set()
         working.result()

@@ -11,7 +11,7 @@ from simsched.model import Piece, Plan
 from simsched.planning import clock
 
 
-class Status(NamedTuple):
+class SearchStatus(NamedTuple):
     """How a search stands, for a progress display."""
 
     value: float | None
@@ -20,11 +20,14 @@ class Status(NamedTuple):
     done: float  # the share of the time or of the evaluations that is spent
 
 
+Status = SearchStatus  # the former name
+
+
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _ignore(_: Status) -> None:
+def _ignore(_: SearchStatus) -> None:
     pass
 
 
@@ -38,10 +41,13 @@ class Effort:
     workers: int = 1
     start_from: Plan | None = None
     parameters: Mapping[str, object] = field(default_factory=dict)  # the algorithm's own; text from the command line
-    report: Callable[[Status], None] = _ignore
+    report: Callable[[SearchStatus], None] = _ignore
     interrupted: threading.Event = field(default_factory=threading.Event)  # return the best so far, now
     baseline: Sequence[Piece] = ()  # what `list` makes of the scenario, if that is known already
     lower_bound: float = -math.inf  # proven already, so a search may stop there
+    # Set only where the caller gave no limit. `auto` then takes its first step, and goes on to search only if that
+    # leaves more than so many seconds between the plan and its bound.
+    gap_worth_a_search: float | None = None
 
     @classmethod
     def within(cls, seconds: float) -> "Effort":

@@ -1,14 +1,16 @@
 """The features of a scenario that set one algorithm's class apart from another's."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import MISSING, fields
 from enum import Enum
+from typing import Any
 
-from simsched.model import Scenario
+from simsched.model import Host, Job, Mode, Power, Scenario, Speeds
 from simsched.model.scenario import once_per_scenario
 
 
 class Feature(Enum):
-    """Each value completes the sentence "it cannot handle …"."""
+    """Each value completes the sentence "it cannot handle …". A new member is declined until a table accepts it."""
 
     WIDE = "jobs on several cores"
     MOLDABLE = "moldable jobs (max_cores)"
@@ -27,6 +29,27 @@ class Feature(Enum):
     IDLE_POWER = "idle power"
     ENERGY_BUDGET = "an energy budget"
     DEADLINE = "a deadline"
+    UNCLASSIFIED = "keys that planning does not know"
+
+
+# Every field of the model belongs in one of these two tables. One that is in neither, and is set, is UNCLASSIFIED.
+# The fields that `_uses` turns into features, or that every planner reads:
+PLANNED_FIELDS: dict[type, set[str]] = {
+    Scenario: {"host", "jobs", "objective", "energy_budget", "deadline", "preemptive", "setups", "core_setups"},
+    Host: {"cores", "buses", "speeds", "power", "memory", "bus_demand"},
+    Speeds: {"levels", "min", "max"},
+    Power: {"alpha", "core", "idle"},
+    Mode: {"time", "cores", "pin", "bus"},
+    Job: {
+        *("id", "time", "guessed", "bus", "cores", "max_cores", "malleable", "pin", "modes", "memory"),
+        *("release", "due", "weight", "after", "family"),
+    },
+}
+# The fields that have no bearing on which plans are valid, or on what a plan is worth:
+IGNORED_FIELDS: dict[type, set[str]] = {
+    Job: {"run", "kernel", "size", "repeat", "timeout", "retries", "env", "cwd", "shell", "spread", "cpu"},
+}
+_KNOWN_BUS_DEMANDS = ("proportional", "constant")
 
 
 @once_per_scenario
@@ -35,8 +58,16 @@ def features(scenario: Scenario) -> frozenset[Feature]:
     return frozenset(feature for feature, used in _uses(scenario) if used)
 
 
+def describe(feature: Feature, scenario: Scenario) -> str:
+    """The end of the sentence "it cannot handle …"."""
+    if feature is Feature.UNCLASSIFIED:
+        return f"{feature.value} ({', '.join(_unclassified_keys(scenario))})"
+    return feature.value
+
+
 def _uses(scenario: Scenario) -> Iterator[tuple[Feature, bool]]:
-    host, jobs = scenario.host, scenario.jobs
+    host = scenario.host
+    jobs = scenario.jobs
     bus = any(job.bus or any(mode.bus for mode in job.modes) for job in jobs)
     yield Feature.WIDE, any((job.cores or 1) > 1 for job in jobs)
     yield Feature.MOLDABLE, any(job.max_cores is not None and not job.malleable for job in jobs)
@@ -55,3 +86,26 @@ def _uses(scenario: Scenario) -> Iterator[tuple[Feature, bool]]:
     yield Feature.IDLE_POWER, host.power.idle > 0
     yield Feature.ENERGY_BUDGET, scenario.energy_budget is not None
     yield Feature.DEADLINE, scenario.deadline is not None
+    yield Feature.UNCLASSIFIED, any(_unclassified_keys(scenario))
+
+
+def _unclassified_keys(scenario: Scenario) -> Iterator[str]:
+    host = scenario.host
+    instances: dict[type, Sequence[Any]] = {
+        Scenario: [scenario],
+        Host: [host],
+        Speeds: [host.speeds],
+        Power: [host.power],
+        Job: scenario.jobs,
+        Mode: [mode for job in scenario.jobs for mode in job.modes],
+    }
+    for model_class, found in instances.items():
+        classified = PLANNED_FIELDS[model_class] | IGNORED_FIELDS.get(model_class, set())
+        for field in fields(model_class):
+            if field.name in classified:
+                continue
+            default = field.default if field.default_factory is MISSING else field.default_factory()
+            if any(getattr(instance, field.name) != default for instance in found):
+                yield field.name
+    if host.bus_demand not in _KNOWN_BUS_DEMANDS:
+        yield f"bus_demand: {host.bus_demand}"

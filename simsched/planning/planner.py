@@ -11,20 +11,31 @@ from typing import NamedTuple
 
 from simsched.model import InputError, NoPlanError, Piece, Plan, Scenario, SimschedError
 from simsched.model.checks import check_count, check_number
-from simsched.model.figures import work_done
+from simsched.model.figures import FEW_PIECES, work_done
 from simsched.model.validation import decision_faults, judge
-from simsched.planning import clock
-from simsched.planning.bounds import infeasibility, quick_bound
-from simsched.planning.effort import Draft, Effort, Status, usable_cores
+from simsched.planning import auto, clock
+from simsched.planning.algorithms import Planner
+from simsched.planning.bounds import infeasibility, plain_bound, quick_bound
+from simsched.planning.effort import Draft, Effort, SearchStatus, usable_cores
+from simsched.planning.features import Feature, features
 from simsched.planning.retiming import standing
 from simsched.planning.rules import file_order
-from simsched.planning.table import Planner, planner_for
+from simsched.planning.special_searches import REORDERING
+from simsched.planning.table import planner_for
 
 # With no limit given, planning takes this share of the batch's length, within these seconds.
-DEFAULT_SHARE, SHORTEST_DEFAULT, LONGEST_DEFAULT = 0.01, 0.25, 30.0
+DEFAULT_SHARE = 0.01
+SHORTEST_DEFAULT = 0.25
+LONGEST_DEFAULT = 30.0
+
+MOST_SLIGHT_JOBS = 20_000
+
+_VALIDATION_SECONDS_PER_PIECE = 4e-5
+_VALIDATION_SECONDS_PER_CORE = 2e-7  # of a piece
+_BOUND_TOLERANCE = 1e-5  # a bound that is further above a valid plan is false
 
 
-class Request(NamedTuple):
+class PlanRequest(NamedTuple):
     """The keywords of `plan`."""
 
     time_limit: float | None = None
@@ -33,7 +44,11 @@ class Request(NamedTuple):
     parameters: Mapping[str, object] | None = None
     start_from: Plan | None = None
     workers: int | None = None
-    progress: Callable[[Status], None] | None = None
+    progress: Callable[[SearchStatus], None] | None = None
+    jobs_wait: bool = False
+
+
+Request = PlanRequest  # the former name
 
 
 def plan(
@@ -46,26 +61,70 @@ def plan(
     parameters: Mapping[str, object] | None = None,
     start_from: Plan | None = None,
     workers: int | None = None,
-    progress: Callable[[Status], None] | None = None,
+    progress: Callable[[SearchStatus], None] | None = None,
+    jobs_wait: bool = False,
 ) -> Plan:
     """Plan the scenario. Ctrl-C ends the search, and the best plan so far is returned.
 
     `time_limit` is in seconds, start-up aside. With `evaluations` and no time limit, a seed always gives the same
     plan, on any number of `workers` (threads; by default one for each core). With neither, the time follows the
-    batch's length. Raises InputError if the algorithm cannot handle the scenario, and NoPlanError if no plan keeps
-    the deadline and the energy budget.
+    batch's length; `jobs_wait` then says that the jobs start when planning ends, as in `submit`, so that `auto`
+    searches only where that can gain more time than it takes. Raises InputError if the algorithm cannot handle the
+    scenario, and NoPlanError if no plan keeps the deadline and the energy budget.
     """
     planner = planner_for(algorithm, scenario)
-    request = Request(time_limit, evaluations, seed, parameters, start_from, workers, progress)
+    request = PlanRequest(time_limit, evaluations, seed, parameters, start_from, workers, progress, jobs_wait)
     return plan_with(planner, planner.run, scenario, request)
 
 
+def quick_plan(
+    scenario: Scenario,
+    algorithm: str = "auto",
+    *,
+    seed: int = 0,
+    start_from: Plan | None = None,
+    jobs_wait: bool = False,
+) -> Plan | None:
+    """What `plan` gives with no limit, where `list` or the first step of `auto` settles it; otherwise None.
+
+    It is plain Python, and loads neither NumPy nor numba if the scenario `is_slight`. Unless the jobs wait or no time
+    is known, it leaves the scenario to `plan`, whose bounds are stronger.
+    """
+    if algorithm not in ("auto", "list") or not REORDERING.accepts(scenario):
+        return None
+    if not jobs_wait and not all(job.guessed for job in scenario.jobs):
+        return None
+    baseline = file_order.plan(scenario, Effort()).pieces
+    bound = plain_bound(scenario)
+    draft: Draft | None = Draft(baseline, bound)
+    if algorithm == "auto":
+        gap = _gap_worth_a_search(jobs_wait)
+        effort = Effort(seed=seed, start_from=start_from, baseline=baseline, lower_bound=bound, gap_worth_a_search=gap)
+        draft = auto.first_step(scenario, effort)
+    if draft is None:
+        return None
+    return replace(finished(scenario, algorithm, draft), list_value=max(piece.end for piece in baseline))
+
+
+def is_slight(scenario: Scenario) -> bool:
+    """Whether `quick_plan`, and the figures of a plan or a run, take only a moment and no NumPy."""
+    used = features(scenario)
+    if len(scenario.jobs) > MOST_SLIGHT_JOBS or not used <= REORDERING.features:
+        return False
+    return len(scenario.jobs) <= FEW_PIECES or Feature.BUS not in used
+
+
+def _gap_worth_a_search(jobs_wait: bool) -> float:
+    return auto.TUNING.gap_worth_waiting if jobs_wait else 0.0
+
+
 def plan_with(
-    planner: Planner, search: Callable[[Scenario, Effort], Draft], scenario: Scenario, request: Request
+    planner: Planner, search: Callable[[Scenario, Effort], Draft], scenario: Scenario, request: PlanRequest
 ) -> Plan:
     """Plan as `planner`, which must accept the scenario, but with this function doing its search."""
-    began, algorithm = clock.now(), planner.name
-    time_limit, evaluations, seed, parameters, start_from, workers, progress = request
+    began = clock.now()
+    algorithm = planner.name
+    time_limit, evaluations, seed, parameters, start_from, workers, progress, jobs_wait = request
     _check(planner, request)
     if start_from is not None and (fault := next(decision_faults(scenario, start_from.pieces), None)):
         raise InputError(f"the plan to start from is not one for this scenario: {fault}")
@@ -76,10 +135,12 @@ def plan_with(
     listing = clock.now()
     baseline = file_order.plan(scenario, Effort())
     listed = standing(scenario, baseline.pieces)
+    gap_worth_a_search = None
     if time_limit is None and evaluations is None:
+        gap_worth_a_search = _gap_worth_a_search(jobs_wait)
         time_limit = planner.default_seconds or _seconds_at_stake(listed.makespan)
     # Validating the result costs about what one pass of `list` does.
-    reserve = min(clock.now() - listing, sum(4e-5 + 2e-7 * len(piece.cores) for piece in baseline.pieces))
+    reserve = min(clock.now() - listing, _validation_seconds(baseline.pieces))
     effort = Effort(
         deadline=math.inf if time_limit is None else began + time_limit - reserve,
         evaluations=evaluations,
@@ -90,6 +151,7 @@ def plan_with(
         report=progress or Effort.report,
         baseline=baseline.pieces,
         lower_bound=bound,
+        gap_worth_a_search=gap_worth_a_search,
     )
     with _interrupt_sets(effort.interrupted):
         draft = baseline if algorithm == "list" else search(scenario, effort)
@@ -112,7 +174,7 @@ def finished(scenario: Scenario, algorithm: str, draft: Draft) -> Plan:
             f"It is not proven that none exists; try {advice}"
         )
     value, makespan, energy = verdict.figures
-    if draft.lower_bound > value + 1e-5 * (abs(value) + makespan):
+    if draft.lower_bound > value + _BOUND_TOLERANCE * (abs(value) + makespan):
         raise SimschedError(f"the bound {draft.lower_bound} is above a plan's {value}, which is a fault in simsched")
     return Plan(
         algorithm,
@@ -146,8 +208,8 @@ def _with_work(scenario: Scenario, pieces: Sequence[Piece]) -> tuple[Piece, ...]
     )
 
 
-def _check(planner: Planner, request: Request) -> None:
-    time_limit, evaluations, seed, parameters, _, workers, _ = request
+def _check(planner: Planner, request: PlanRequest) -> None:
+    time_limit, evaluations, seed, parameters, _, workers, *_ = request
     if time_limit is not None:
         check_number("time_limit", time_limit, positive=True)
     for key, count in (("evaluations", evaluations), ("workers", workers)):
@@ -157,6 +219,10 @@ def _check(planner: Planner, request: Request) -> None:
         raise InputError(f"seed must be a whole number from 0 to 2^63 - 1, not {seed!r}")
     if parameters and not planner.takes_parameters:
         raise InputError(f"{planner.name} has no parameters, so {next(iter(parameters))!r} cannot be set")
+
+
+def _validation_seconds(pieces: Sequence[Piece]) -> float:
+    return sum(_VALIDATION_SECONDS_PER_PIECE + _VALIDATION_SECONDS_PER_CORE * len(piece.cores) for piece in pieces)
 
 
 def _seconds_at_stake(makespan: float) -> float:

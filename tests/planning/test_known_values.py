@@ -61,11 +61,11 @@ def test_auto(scenario, value):
 
 @pytest.mark.parametrize(("scenario", "value"), AUTO)
 def test_the_search_gets_there_without_the_exact_models(scenario, value):
-    from simsched.planning.auto import search
+    from simsched.planning.auto import plan_heuristically
     from simsched.planning.effort import Effort
     from simsched.planning.planner import finished
 
-    draft = search(scenario, Effort(evaluations=400_000))
+    draft = plan_heuristically(scenario, Effort(evaluations=400_000))
     assert finished(scenario, "auto", draft).value == pytest.approx(value, rel=1e-5)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from simsched.model import InputError, Scenario
 from simsched.planning import clock
-from simsched.planning.approximation import classes, wrap_around, wrap_model
+from simsched.planning.approximation import wrap_around, wrap_model
 from simsched.planning.approximation.finishing import EXACT, finish
 from simsched.planning.approximation.lateness import one_core_relaxation
 from simsched.planning.approximation.layout import Layout, Slice, most_urgent_first, to_pieces
@@ -35,11 +35,7 @@ def plan(scenario: Scenario, effort: Effort) -> Draft:
 
 
 def lower_bound(scenario: Scenario, effort: Effort) -> float:
-    """What no plan beats even if jobs may be cut, and run anywhere in any order; -inf where the model does not fit."""
-    if scenario.objective not in ("makespan", "max_lateness") or any(j.modes or j.max_cores for j in scenario.jobs):
-        return -np.inf
-    if scenario.objective == "max_lateness" and classes.lateness(replace(scenario, deadline=None)):
-        return -np.inf
+    """What no plan beats even if jobs may be cut, and run anywhere in any order. See `bounds.table`."""
     solver = _Solver(scenario, effort)
     solver.run("auto")
     return solver.bound

@@ -13,21 +13,21 @@ import math
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from simsched.planning.bounds.best_bound import BestBound
 from simsched.planning.bounds.pricing import Row, best_speeds, slowness_of, within_budget
-from simsched.planning.bounds.record import Record
 from simsched.planning.bounds.relaxation import BUS, CORES, LEEWAY, Relaxation, Vector
 
 _PRICES, _MIXES = 5, 6
 _TRAPEZOIDS = ((-0.5, 1 / 16), (-0.375, 1 / 4), (0.0, 7 / 16), (0.5, 1 / 4))  # a share less a half, and its weight
 
 
-def raise_by_assignment(relaxation: Relaxation, budget: float, record: Record) -> None:
+def raise_by_assignment(relaxation: Relaxation, budget: float, proven: BestBound) -> None:
     weight = relaxation.weight[0]
     offset = weight * (relaxation.release.min() - relaxation.due).sum()
 
     def attempt(bus: float) -> float:
-        ends = _least_ends(relaxation, budget, bus, record)
-        record.offer(offset + weight * ends)
+        ends = _least_ends(relaxation, budget, bus, proven)
+        proven.offer(offset + weight * ends)
         return ends
 
     found = {0.0: attempt(0.0)}
@@ -40,7 +40,7 @@ def raise_by_assignment(relaxation: Relaxation, budget: float, record: Record) -
             found[middle] = attempt(middle)
 
 
-def _least_ends(relaxation: Relaxation, budget: float, bus: float, record: Record) -> float:
+def _least_ends(relaxation: Relaxation, budget: float, bus: float, proven: BestBound) -> float:
     """Each price gives a bound and an order. The next price is the one at which that order spends the budget."""
     waiting = np.arange(len(relaxation.energy)) + 0.5
     load = (1 - bus) * relaxation.scaled[CORES] + bus * relaxation.scaled[BUS]
@@ -49,7 +49,7 @@ def _least_ends(relaxation: Relaxation, budget: float, bus: float, record: Recor
     uneven = (relaxation.length * (relaxation.cut & (bus * relaxation.fixed[BUS] > 0)))[:, None]
     jobs, positions, best = np.arange(len(waiting)), np.argsort(np.argsort(-load)), -math.inf
     for _ in range(_PRICES):
-        if record.over:
+        if proven.over:
             break
         price = within_budget(relaxation, Row(0.0, seconds[jobs, positions]), budget).price
         if price < 1e-60:  # even the lowest speeds break the budget

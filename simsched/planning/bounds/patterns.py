@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from simsched.planning.bounds.best_bound import BestBound
 from simsched.planning.bounds.packing import items
-from simsched.planning.bounds.record import Record
 from simsched.planning.bounds.relaxation import Relaxation, Vector
 from simsched.planning.highs import PRIMAL_SIMPLEX, quiet_highs
 
@@ -18,29 +18,29 @@ _CELLS_WITHOUT_STEP = 3_000
 _MOST_COLUMNS, _MOST_COLUMNS_UNTIMED = 1500, 400
 
 
-def raise_by_patterns(relaxation: Relaxation, record: Record) -> None:
+def raise_by_patterns(relaxation: Relaxation, proven: BestBound) -> None:
     cores, start = relaxation.scenario.host.cores, float(relaxation.release.min())
     seconds, copies = items(relaxation)
-    exact = record.step is not None and record.bound / record.step <= _MOST_CELLS
-    cell = record.step if record.step and exact else (record.bound - start) / _CELLS_WITHOUT_STEP
+    exact = proven.step is not None and proven.bound / proven.step <= _MOST_CELLS
+    cell = proven.step if proven.step and exact else (proven.bound - start) / _CELLS_WITHOUT_STEP
     rounded = np.floor(seconds / cell + (1e-6 if exact else -1e-9)).astype(np.int64)
     sizes, kinds = np.unique(rounded[rounded > 0], return_inverse=True)
     if not len(sizes):
         return
     counts = np.bincount(kinds, copies[rounded > 0]).astype(np.int64)
-    room = max(math.floor((record.bound - start) / cell + 1e-6), int(sizes[-1]))
+    room = max(math.floor((proven.bound - start) / cell + 1e-6), int(sizes[-1]))
     program = _Cover(counts)
     for pattern in _first_fit(sizes, counts, room):
         program.add(pattern)
-    for _ in range(_MOST_COLUMNS if record.timed else _MOST_COLUMNS_UNTIMED):
+    for _ in range(_MOST_COLUMNS if proven.timed else _MOST_COLUMNS_UNTIMED):
         bins, worths = program.solve()
-        if bins <= cores + 1e-7 or record.over:
+        if bins <= cores + 1e-7 or proven.over:
             return
         knapsack = _Knapsack(sizes, counts, worths, room + room // 8 + 1)
         needed = int(np.searchsorted(knapsack.best, worths @ counts / cores * (1 - 1e-9)))
         if needed > room:
             room = needed
-            record.offer(start + room * cell)
+            proven.offer(start + room * cell)
         program.add(knapsack.pattern(min(room, len(knapsack.best) - 1)))
 
 

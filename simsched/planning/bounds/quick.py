@@ -7,19 +7,18 @@ import numpy as np
 from simsched.model import Scenario
 from simsched.model.scenario import once_per_scenario
 from simsched.planning.bounds import busy_time
+from simsched.planning.bounds.best_bound import BestBound
 from simsched.planning.bounds.convex import Convex
 from simsched.planning.bounds.packing import crowding_bound
 from simsched.planning.bounds.paths import carried, heads
 from simsched.planning.bounds.pricing import Row, within_budget
 from simsched.planning.bounds.relaxation import MANY_JOBS, Relaxation, Vector, relax
-from simsched.planning.bounds.steps import rounded_up, step_size
 
 _PROOF_MARGIN = 1 + 2e-6  # past every tolerance with which a plan may keep a limit
 
 
-def quick_bound(scenario: Scenario) -> float:
-    """A value that no valid plan is below, in near-linear time."""
-    return rounded_up(convex_bound(_brief(scenario)), step_size(scenario))
+def by_convex_relaxation(proven: BestBound) -> None:
+    proven.offer(convex_bound(_brief(proven.scenario)))
 
 
 def convex_bound(convex: Convex) -> float:

@@ -21,9 +21,7 @@ def step_size(scenario: Scenario) -> float | None:
     """A number of which the optimal value is a whole multiple, if one is known."""
     host, jobs = scenario.host, scenario.jobs
     levels = host.speeds.levels if scenario.energy_budget is not None else (host.speeds.max,)
-    if scenario.objective == "energy" or levels is None or scenario.preemptive:
-        return None
-    if any(job.malleable or job.widest(host.cores) > _MOST_WIDTHS for job in jobs):
+    if levels is None or any(job.widest(host.cores) > _MOST_WIDTHS for job in jobs):
         return None
     if bus_can_fill(scenario):
         return None
@@ -68,9 +66,3 @@ def common_step(values: np.ndarray) -> float | None:
         counts = values / float(step)
         apart = values[np.abs(counts - np.rint(counts)) > 1e-14 * counts]
     return float(step) or None
-
-
-def rounded_up(bound: float, step: float | None) -> float:
-    if step is None:
-        return bound
-    return max(bound, math.ceil(bound / step - 1e-6 - 1e-9 * abs(bound / step)) * step)

@@ -1,83 +1,70 @@
-"""The best bound that the time allows: each method that suits the scenario in turn, the cheapest first."""
-
-from collections.abc import Callable, Iterator
+"""The bounds that take time. Each first asks whether it is likely to gain anything, and only then loads its solver."""
 
 import numpy as np
 
-from simsched.model import Scenario
 from simsched.planning import clock
-from simsched.planning.bounds.convex import Convex
+from simsched.planning.bounds.best_bound import BestBound
 from simsched.planning.bounds.packing import items
 from simsched.planning.bounds.quick import convex_bound
-from simsched.planning.bounds.record import Record
-from simsched.planning.bounds.relaxation import Relaxation, relax
-from simsched.planning.bounds.steps import step_size
-from simsched.planning.effort import Effort
+from simsched.planning.bounds.relaxation import Relaxation
 
-_MOST_JOBS = 4_000  # for all but the convex bound
-_MOST_TO_ASSIGN = 300
-_MOST_SIZES_TO_PACK, _MOST_ITEMS_PER_CORE = 300, 12
+_MOST_JOBS_TO_ASSIGN = 300
+_MOST_SIZES_TO_PACK = 300
+_MOST_ITEMS_PER_CORE = 12  # with more, the mean load is all that packing proves
 
 
-def lower_bound(scenario: Scenario, effort: Effort, upper: float | None = None) -> float:
-    """A value that no valid plan is below. It returns early on reaching `upper`, the value of a known plan.
-
-    It is finite, and at least `effort.lower_bound`.
-    """
-    record = Record(effort, step_size(scenario), upper)  # the bound stays on the grid, which trials rely on
-    record.offer(effort.lower_bound)
-    if record.over and np.isfinite(record.bound):
-        return record.bound
-    relaxation = relax(scenario)
-    convex = Convex(relaxation, min(150, 200_000 // len(scenario.jobs)), lambda: record.over)
-    record.offer(convex_bound(convex))
-    for method in _methods(convex, record) if len(scenario.jobs) <= _MOST_JOBS else ():
-        method()
-        if record.over:
-            break
-    return record.bound
+def by_refined_relaxation(proven: BestBound) -> None:
+    proven.offer(convex_bound(proven.convex))
 
 
-def _methods(convex: Convex, record: Record) -> Iterator[Callable[[], None]]:
-    relaxation = convex.relaxation
-    objective = relaxation.scenario.objective
-    if record.over or not np.isfinite(relaxation.due).any():
-        return
-    if objective == "makespan" and _worth_packing(relaxation):
+def by_patterns(proven: BestBound) -> None:
+    relaxation = proven.convex.relaxation
+    cores = proven.scenario.host.cores
+    sizes, counts = items(relaxation)
+    few = cores < counts.sum() <= _MOST_ITEMS_PER_CORE * cores and len(sizes) <= _MOST_SIZES_TO_PACK
+    if few and cores > 1 and not relaxation.speeds.unlimited:
         with clock.starting_up():
             from simsched.planning.bounds.patterns import raise_by_patterns
-        yield lambda: raise_by_patterns(relaxation, record)
-    if objective in ("makespan", "max_lateness") and not relaxation.speeds.unlimited:
+        raise_by_patterns(relaxation, proven)
+
+
+def by_windows(proven: BestBound) -> None:
+    relaxation = proven.convex.relaxation
+    if np.isfinite(relaxation.due).any() and not relaxation.speeds.unlimited:
         with clock.starting_up():
             from simsched.planning.bounds.windows import raise_by_windows
-        yield lambda: raise_by_windows(relaxation, record)
-    if objective.startswith("total") and _worth_assigning(relaxation):
+        raise_by_windows(relaxation, proven)
+
+
+def by_assignment(proven: BestBound) -> None:
+    relaxation = proven.convex.relaxation
+    weights = relaxation.weight
+    equal_weights = weights[0] and not np.ptp(weights)
+    if equal_weights and not relaxation.speeds.fixed and len(weights) <= _MOST_JOBS_TO_ASSIGN:
         with clock.starting_up():
             from simsched.planning.bounds.assignment import raise_by_assignment
-        yield lambda: raise_by_assignment(relaxation, convex.dynamic_budget(), record)
-    if _worth_a_timetable(relaxation):
+        raise_by_assignment(relaxation, proven.convex.dynamic_budget(), proven)
+
+
+def by_timetable(proven: BestBound) -> None:
+    if _worth_a_timetable(proven.convex.relaxation):
         with clock.starting_up():
             from simsched.planning.bounds.timetable.grids import raise_by_timetable
-        yield lambda: raise_by_timetable(convex, record)
-
-
-def _worth_packing(relaxation: Relaxation) -> bool:
-    """With many items on each core, the mean load is all that packing proves."""
-    cores, (sizes, counts) = relaxation.scenario.host.cores, items(relaxation)
-    few = cores < counts.sum() <= _MOST_ITEMS_PER_CORE * cores and len(sizes) <= _MOST_SIZES_TO_PACK
-    return bool(few and cores > 1 and not relaxation.speeds.unlimited)
-
-
-def _worth_assigning(relaxation: Relaxation) -> bool:
-    weight = relaxation.weight
-    return bool(not relaxation.speeds.fixed and len(weight) <= _MOST_TO_ASSIGN and weight[0] and not np.ptp(weight))
+        raise_by_timetable(proven.convex, proven)
 
 
 def _worth_a_timetable(relaxation: Relaxation) -> bool:
     """Against one limit on time, prices vary with time only where jobs must wait."""
-    scenario, waits = relaxation.scenario, relaxation.ordered or bool(relaxation.release.any())
+    scenario = relaxation.scenario
     if scenario.objective.startswith("total"):
         return bool(relaxation.weight.any())
+    waits = relaxation.ordered or bool(relaxation.release.any())
     if scenario.objective == "energy":
         return waits and scenario.deadline is not None and not relaxation.speeds.fixed
-    return waits and scenario.objective == "makespan"
+    return waits
+
+
+def by_preemption(proven: BestBound) -> None:
+    with clock.starting_up():
+        from simsched.planning.approximation import preemptive
+    proven.offer(preemptive.lower_bound(proven.scenario, proven.effort))

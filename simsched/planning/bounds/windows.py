@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
+from simsched.planning.bounds.best_bound import BestBound
 from simsched.planning.bounds.intervals import follow_arcs, weigh_intervals
 from simsched.planning.bounds.paths import heads, tails
-from simsched.planning.bounds.record import Record
 from simsched.planning.bounds.relaxation import Relaxation, Vector
 from simsched.planning.bounds.steps import bus_can_fill
 
@@ -20,30 +20,30 @@ _MOST_PASS_WORK = 1e7
 _MOST_JOBS_TO_SHAVE = 50
 
 
-def raise_by_windows(relaxation: Relaxation, record: Record) -> None:
-    windows = _Windows(relaxation, record)
+def raise_by_windows(relaxation: Relaxation, proven: BestBound) -> None:
+    windows = _Windows(relaxation, proven)
     rigid = relaxation.speeds.fixed and (relaxation.plain & ~relaxation.cut).all()
     may_shave = rigid and len(windows.seconds) <= _MOST_JOBS_TO_SHAVE and not bus_can_fill(relaxation.scenario)
     for shave in (False, True) if may_shave else (False,):
         # Strides double while trials fail, and halve after one has survived.
-        least = record.step or 1e-5 * windows.scale
-        stride, ceiling = record.step or 1e-3 * windows.scale, record.upper
-        while not windows.spent and ceiling - record.bound > least * 0.99:
-            stride = min(stride, (ceiling - record.bound) / 2)
-            trial = record.bound + (stride // record.step * record.step - record.step if record.step else stride)
-            trial = max(trial, record.bound)
+        least = proven.step or 1e-5 * windows.scale
+        stride, ceiling = proven.step or 1e-3 * windows.scale, proven.upper
+        while not windows.spent and ceiling - proven.bound > least * 0.99:
+            stride = min(stride, (ceiling - proven.bound) / 2)
+            trial = proven.bound + (stride // proven.step * proven.step - proven.step if proven.step else stride)
+            trial = max(trial, proven.bound)
             if windows.refute(trial, shave):
-                record.offer(trial + (record.step or 0.0))
+                proven.offer(trial + (proven.step or 0.0))
                 stride *= 2
-            elif ceiling == math.inf and not record.step and stride == 1e-3 * windows.scale:
+            elif ceiling == math.inf and not proven.step and stride == 1e-3 * windows.scale:
                 break
             else:
                 ceiling = trial
 
 
 class _Windows:
-    def __init__(self, relaxation: Relaxation, record: Record) -> None:
-        scenario, self.record = relaxation.scenario, record
+    def __init__(self, relaxation: Relaxation, proven: BestBound) -> None:
+        scenario, self.proven = relaxation.scenario, proven
         after = tails(relaxation, relaxation.shortest, relaxation.due)
         jobs = np.flatnonzero(np.isfinite(after))
         self.heads, self.tails = heads(relaxation, relaxation.shortest)[0][jobs], after[jobs]
@@ -54,13 +54,13 @@ class _Windows:
         order = (job for job in scenario.topological_order if job in position)
         arcs = [(position[before], position[job]) for job in order for before in scenario.predecessors[job]]
         self.arcs = np.array(arcs, np.int64).reshape(-1, 2)
-        self.scale = float(record.bound - self.tails.min())
-        self.blur = 1e-9 * (self.scale + abs(record.bound))
-        self.work = _MOST_WORK if record.timed else _MOST_WORK_UNTIMED
+        self.scale = float(proven.bound - self.tails.min())
+        self.blur = 1e-9 * (self.scale + abs(proven.bound))
+        self.work = _MOST_WORK if proven.timed else _MOST_WORK_UNTIMED
 
     @property
     def spent(self) -> bool:
-        return self.work <= 0 or self.record.over
+        return self.work <= 0 or self.proven.over
 
     def refute(self, value: float, shave: bool) -> bool:
         """Whether it is proven that no plan is as good as this."""
@@ -80,7 +80,7 @@ class _Windows:
         """Cut off one end of the window, if the job cannot run there."""
         slack = closes[job] - opens[job] - self.seconds[job]
         for share in (0.5, 0.125, 0.0) if slack > self.blur else ():
-            if self.spent or not (share or self.record.step):
+            if self.spent or not (share or self.proven.step):
                 break
             part, trial = slack * share, (opens.copy(), closes.copy())
             if early:
@@ -93,7 +93,7 @@ class _Windows:
         return False
 
     def _cut(self, opens: Vector, closes: Vector, job: int, early: bool, limit: float) -> None:
-        beyond = 3 * self.blur if self.record.step else 0.0  # the limit itself is ruled out too
+        beyond = 3 * self.blur if self.proven.step else 0.0  # the limit itself is ruled out too
         if early:
             opens[job] = limit - self.seconds[job] + beyond
         else:
@@ -101,7 +101,7 @@ class _Windows:
 
     def _narrow(self, opens: Vector, closes: Vector) -> bool:
         """False if no plan fits in these windows."""
-        step, seconds = self.record.step or 0.0, self.seconds
+        step, seconds = self.proven.step or 0.0, self.seconds
         while follow_arcs(opens, closes, seconds, self.arcs, step, self.blur):
             before = (closes - opens).sum()
             lefts, rights = self._thinned(opens, closes - seconds), self._thinned(closes, opens + seconds)

@@ -1,11 +1,12 @@
-"""`mip`: start from the heuristic's plan and the known bounds, then close the gap exactly."""
+"""Start from a heuristic's plan and the known bounds, then close the gap exactly."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
 from simsched.model import InputError, NoPlanError, Scenario
-from simsched.planning import auto, bounds, clock
+from simsched.planning import bounds, clock
 from simsched.planning.effort import Draft, Effort
 from simsched.planning.exact import sequences, stages
 from simsched.planning.exact.catalogue import Catalogue, OutOfScope
@@ -18,7 +19,11 @@ EVALUATIONS_PER_NODE = 200  # what a node costs, in the evaluations of a heurist
 FIRST_NODES = 2000  # most small scenarios are closed in these, before the heuristic would even have loaded
 
 
-def plan(scenario: Scenario, effort: Effort) -> Draft:
+Heuristic = Callable[[Scenario, Effort], Draft]
+
+
+def solve(scenario: Scenario, effort: Effort, heuristic: Heuristic) -> Draft:
+    """`heuristic` gives the plan to beat, where a first short search does not settle the scenario."""
     settings = settings_from(effort.parameters)
     effort = replace(effort, parameters={})
     name, catalogue = _formulation(scenario, settings.formulations)
@@ -30,7 +35,7 @@ def plan(scenario: Scenario, effort: Effort) -> Draft:
     if run is None and not written:  # a written model gets no bound from the search that it may be meant to check
         _close(name, catalogue, best, _at_most(effort, 0.1, 1.0, FIRST_NODES))
     if not best.settled:
-        _warm_up(best, effort)
+        _warm_up(best, effort, heuristic)
     if written and settings.write:
         written.write(settings.write, best)
         notes += (f"The model is written to {settings.write}.",)
@@ -44,7 +49,7 @@ def plan(scenario: Scenario, effort: Effort) -> Draft:
 
 
 def improve(scenario: Scenario, effort: Effort, incumbent: Draft | None) -> Draft | None:
-    """For `auto`: a plan that is no worse, with a bound that is no lower. `mip` must accept the scenario."""
+    """A plan that is no worse, with a bound that is no lower. `mip` must accept the scenario."""
     name, catalogue = fitting(scenario, SEARCHES + MODELS)
     best = Incumbent(scenario, max(effort.lower_bound, incumbent.lower_bound if incumbent else -math.inf))
     if incumbent is not None:
@@ -70,12 +75,12 @@ def _at_most(effort: Effort, fraction: float, seconds: float, evaluations: int) 
     return replace(share, deadline=deadline, evaluations=min(share.evaluations or evaluations, evaluations))
 
 
-def _warm_up(best: Incumbent, effort: Effort) -> None:
+def _warm_up(best: Incumbent, effort: Effort, heuristic: Heuristic) -> None:
     """The heuristic's plan, unless the user gave one, and the strongest bound."""
     scenario = best.scenario
     if effort.start_from is None:
         with suppress(NoPlanError):
-            found = auto.search(scenario, _at_most(effort, 0.15, 3.0, 400 * len(scenario.jobs) ** 3))
+            found = heuristic(scenario, _at_most(effort, 0.15, 3.0, 400 * len(scenario.jobs) ** 3))
             best.keep(found.pieces)
             best.prove(found.lower_bound)
     if not best.settled:

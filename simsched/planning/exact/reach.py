@@ -1,8 +1,10 @@
 """Which formulation suits a scenario, and whether it is small enough. It imports no solver."""
 
 import math
+from dataclasses import replace
 
 from simsched.model import Scenario
+from simsched.planning.acceptance import BASE_FEATURES, BASE_OBJECTIVES, Acceptance
 from simsched.planning.exact.catalogue import Catalogue, OutOfScope
 from simsched.planning.exact.points import MOST_COEFFICIENTS, coefficients
 from simsched.planning.exact.windows import time_unit
@@ -11,14 +13,19 @@ SEARCHES = ("sequences", "stages")
 MODELS = ("event-points", "configurations")  # mixed integer programs, which any solver can take
 SECONDS_PER_CONFIGURATION = 3e-5  # to work out its paces, and solve the first program
 
+_MODELLED = Acceptance(BASE_OBJECTIVES, BASE_FEATURES)
 
-def refusal(scenario: Scenario) -> str | None:
-    """What `mip` cannot handle in this scenario."""
+
+def _no_formulation(scenario: Scenario) -> str | None:
+    """Why no formulation takes this scenario."""
     try:
         fitting(scenario, SEARCHES + MODELS)
     except OutOfScope as cause:
         return str(cause)
     return None
+
+
+EXACT_MODELS = replace(_MODELLED, condition=_no_formulation)
 
 
 def within_reach(scenario: Scenario, seconds: float) -> bool:
@@ -46,6 +53,8 @@ def _seconds(name: str, objective: str, jobs: float) -> float:
 
 def fitting(scenario: Scenario, names: tuple[str, ...]) -> tuple[str, Catalogue]:
     """The first of these formulations that takes the scenario. Raises OutOfScope with the most telling cause."""
+    if declined := _MODELLED.refusal(scenario):
+        raise OutOfScope(declined)
     catalogue = Catalogue(scenario)
     causes = [_missing_feature(name, catalogue) for name in names]
     for name in (name for name, cause in zip(names, causes, strict=True) if cause is None):

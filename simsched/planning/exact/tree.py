@@ -7,7 +7,7 @@ from heapq import heappop, heappush
 from typing import TypeVar
 
 from simsched.planning import clock
-from simsched.planning.effort import Effort, Status
+from simsched.planning.effort import Effort, SearchStatus
 from simsched.planning.exact.incumbent import Incumbent
 
 Node = TypeVar("Node")
@@ -60,6 +60,6 @@ def explore(
             best.prove(proven())
             done = max((reported - began) / (effort.deadline - began), nodes / most_nodes)
             known = [figure if math.isfinite(figure) else None for figure in (best.value, best.bound)]
-            effort.report(Status(known[0], known[1], best.evaluations + nodes, min(done, 1.0)))
+            effort.report(SearchStatus(known[0], known[1], best.evaluations + nodes, min(done, 1.0)))
     best.evaluations += nodes
     best.prove(proven())

@@ -2,8 +2,8 @@
 
 import math
 
+from simsched.planning.bounds.best_bound import BestBound
 from simsched.planning.bounds.convex import Convex
-from simsched.planning.bounds.record import Record
 from simsched.planning.bounds.timetable.ascent import Ascent
 from simsched.planning.bounds.timetable.clocks import MOST_CELLS
 from simsched.planning.bounds.timetable.model import Structure
@@ -14,30 +14,30 @@ _MOST_WINDOWS_UNTIMED = 1_000_000
 _ROOM = 1.15  # a total's grid, over the least makespan
 
 
-def raise_by_timetable(convex: Convex, record: Record) -> None:
+def raise_by_timetable(convex: Convex, proven: BestBound) -> None:
     relaxation, scenario = convex.relaxation, convex.relaxation.scenario
     makespan, offset = convex.makespan.bound, 0.0
     if scenario.objective == "energy":
         assert scenario.deadline is not None
         offset = convex.idle * makespan
-        horizon, joules = scenario.deadline * (1 + 1e-8), max(record.bound - offset, 0.01 * record.bound)
+        horizon, joules = scenario.deadline * (1 + 1e-8), max(proven.bound - offset, 0.01 * proven.bound)
     else:
-        horizon = max(makespan, relaxation.shortest.max()) * _ROOM if scenario.objective != "makespan" else record.bound
+        horizon = max(makespan, relaxation.shortest.max()) * _ROOM if scenario.objective != "makespan" else proven.bound
         joules = 1.0 if relaxation.speeds.fixed else convex.dynamic_budget()
     ascent, coarser = Ascent(Structure(relaxation, joules), horizon), -math.inf
     if horizon < 1e-50:  # the budget buys speeds past what numbers can hold
         return
 
     def stop(bound: float) -> bool:
-        record.offer(bound + offset)
-        return record.over
+        proven.offer(bound + offset)
+        return proven.over
 
-    for cells, steps, first_step in _GRIDS if record.timed else _GRIDS[:2]:
-        if len(scenario.jobs) * cells**2 > (_MOST_WINDOWS if record.timed else _MOST_WINDOWS_UNTIMED):
+    for cells, steps, first_step in _GRIDS if proven.timed else _GRIDS[:2]:
+        if len(scenario.jobs) * cells**2 > (_MOST_WINDOWS if proven.timed else _MOST_WINDOWS_UNTIMED):
             break
         ascent.climb(cells, steps, first_step, stop)
         # Each halving of the cells gains less than the one before.
         hope = ascent.bound + offset + (ascent.bound - coarser) if ascent.bound > -math.inf else -math.inf
-        if stop(ascent.bound) or (cells > _GRIDS[0][0] and hope < record.bound + 3e-4 * abs(record.bound)):
+        if stop(ascent.bound) or (cells > _GRIDS[0][0] and hope < proven.bound + 3e-4 * abs(proven.bound)):
             break
         coarser = ascent.bound

@@ -1,0 +1,62 @@
+"""The classes of scenario for which `auto` has a search of their own, and what each of those accepts."""
+
+from simsched.model import Scenario
+from simsched.planning.acceptance import (
+    BUS_FEATURES,
+    ENERGY_FEATURES,
+    MAKESPAN,
+    MAX_LATENESS,
+    TIME_OBJECTIVES,
+    Acceptance,
+    at_nominal_speed,
+)
+from simsched.planning.approximation.classes import due_dates_alone
+from simsched.planning.features import Feature, features
+
+_MOST_PACKING_CELLS = 2e7  # jobs times cores
+_LEAST_JOBS_PER_CORE = 3  # with fewer, a bus is too small to balance on its own
+
+
+def _is_bin_packing(scenario: Scenario) -> str | None:
+    cores = scenario.host.cores
+    if not scenario.host.speeds.fixed:
+        return "a choice of speeds"
+    if not 1 < cores < len(scenario.jobs):
+        return "jobs that leave nothing to pack"
+    return "so many jobs and cores" if len(scenario.jobs) * cores > _MOST_PACKING_CELLS else None
+
+
+def _has_independent_buses(scenario: Scenario) -> str | None:
+    host = scenario.host
+    if Feature.SEVERAL_BUSES not in features(scenario):
+        return "jobs that do not share several buses"
+    sizes = {len(cores) for cores in host.bus_cores}
+    if len(sizes) > 1 or scenario.core_setups:
+        return "buses that differ"
+    if any(job.shape().width > min(sizes) for job in scenario.jobs):
+        return "jobs that are wider than a bus"
+    if scenario.energy_budget is not None and not host.speeds.fixed:
+        return "an energy budget that the buses must share"
+    return "so few jobs" if len(scenario.jobs) < _LEAST_JOBS_PER_CORE * host.cores else None
+
+
+# `rules.reordering`: other orders for the first-fit rule, in plain Python. It does not look at limits.
+REORDERING = Acceptance(
+    MAKESPAN,
+    BUS_FEATURES | {Feature.WIDE, Feature.PRECEDENCE, Feature.MEMORY, Feature.SPEED_LIMITS, Feature.IDLE_POWER},
+    at_nominal_speed,
+)
+# `search.packing`: bin packing, for independent one-core jobs that share nothing.
+PACKING = Acceptance(MAKESPAN, ENERGY_FEATURES, _is_bin_packing)
+# `search.buses`: each bus as a machine of its own.
+BY_BUS = Acceptance(
+    TIME_OBJECTIVES,
+    BUS_FEATURES
+    | ENERGY_FEATURES
+    | {Feature.WIDE, Feature.PREEMPTION, Feature.RELEASES, Feature.WEIGHTS, Feature.SETUPS},
+    _has_independent_buses,
+)
+# `search.reassigning`: here the best assignment to cores is an optimal plan, so it stands in for every other search.
+REASSIGNING = Acceptance(MAX_LATENESS, {Feature.ENERGY_BUDGET}, due_dates_alone)
+
+SPECIAL_SEARCHES = {"reordering": REORDERING, "packing": PACKING, "by bus": BY_BUS, "reassigning": REASSIGNING}
