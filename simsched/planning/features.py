@@ -47,7 +47,10 @@ PLANNED_FIELDS: dict[type, set[str]] = {
 }
 # The fields that have no bearing on which plans are valid, or on what a plan is worth:
 IGNORED_FIELDS: dict[type, set[str]] = {
-    Job: {"run", "kernel", "size", "repeat", "timeout", "retries", "env", "cwd", "shell", "spread", "cpu"},
+    Job: {
+        *("run", "kernel", "size", "repeat", "timeout", "retries", "env", "cwd", "shell"),
+        *("spread", "shared_spread", "basis", "cpu"),
+    },
 }
 _KNOWN_BUS_DEMANDS = ("proportional", "constant")
 
