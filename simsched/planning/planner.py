@@ -87,7 +87,7 @@ def quick_plan(
 ) -> Plan | None:
     """What `plan` gives with no limit, where `list` or the first step of `auto` settles it; otherwise None.
 
-    It is plain Python, and loads neither NumPy nor numba if the scenario `is_slight`. Unless the jobs wait or no time
+    It is plain Python, and loads no numerical library if the scenario `is_slight`. Unless the jobs wait or no time
     is known, it leaves the scenario to `plan`, whose bounds are stronger.
     """
     if algorithm not in ("auto", "list") or not REORDERING.accepts(scenario):
