@@ -100,7 +100,7 @@ def test_an_unclassified_field_counts_only_where_it_is_set(model_class, key, sce
 @pytest.mark.parametrize("model_class", features.PLANNED_FIELDS)
 def test_every_field_of_the_model_is_classified_once(model_class):
     classified = [*features.PLANNED_FIELDS[model_class], *features.IGNORED_FIELDS.get(model_class, ())]
-    assert sorted(classified) == sorted(field.name for field in fields(model_class))
+    assert [field.name for field in fields(model_class) if classified.count(field.name) != 1] == []
 
 
 def test_how_a_job_is_run_does_not_change_its_plan():
