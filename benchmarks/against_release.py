@@ -96,7 +96,7 @@ def compare_plans(ours, theirs, paths, options):
             print(f"{path.name}, {algorithm}: {'; '.join(changes)}", flush=True)
     outcomes = ["same", "declined", "described otherwise", "different"]
     table(["algorithm", *outcomes], [[name, *(count[key] for key in outcomes)] for name, count in counts.items()])
-    return verdict(not any(count["different"] for count in counts.values()), "every plan is the same")
+    return verdict("Every plan is the same", not any(count["different"] for count in counts.values()))
 
 
 def compare_speeds(ours, theirs, paths, options):
@@ -118,7 +118,7 @@ def compare_speeds(ours, theirs, paths, options):
         sys.exit("no scenario could be measured")
     table(["scenario", "search", "theirs /s", "ours /s", "change"], rows)
     print(f"Geometric mean: {statistics.geometric_mean(ratios) - 1:+.1%}")
-    return verdict(min(ratios) >= 1 - MOST_SLOWDOWN, f"no search is more than {MOST_SLOWDOWN:.0%} slower")
+    return verdict(f"No search is more than {MOST_SLOWDOWN:.0%} slower", min(ratios) >= 1 - MOST_SLOWDOWN)
 
 
 def main():
@@ -138,4 +138,4 @@ def main():
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(not main())

@@ -4,15 +4,13 @@ Every vector has one entry for each of `resources(host)`. Memory is the first.
 """
 
 import math
+from collections.abc import Sequence
 from operator import add, le, sub
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 from simsched.model.host import Host
 from simsched.model.job import Job
 from simsched.model.tolerances import ROUNDING
-
-if TYPE_CHECKING:
-    from simsched.model.scenario import Scenario
 
 Claims = tuple[float, ...]
 MEMORY = 0  # its position in every vector
@@ -39,7 +37,22 @@ def capacities(host: Host, leeway: float = 0.0) -> Claims:
     return tuple(resource.capacity * (1 + leeway) for resource in resources(host))
 
 
-def scarce_resources(scenario: "Scenario") -> tuple[int, ...]:
+def limited_resources(host: Host) -> tuple[int, ...]:
+    """The positions of the resources that have a limit."""
+    return tuple(position for position, capacity in enumerate(capacities(host)) if capacity < math.inf)
+
+
+class _JobsOnHost(Protocol):
+    """A scenario. Its module imports this one, to check that each job fits."""
+
+    @property
+    def host(self) -> Host: ...
+
+    @property
+    def jobs(self) -> Sequence[Job]: ...
+
+
+def scarce_resources(scenario: _JobsOnHost) -> tuple[int, ...]:
     """The positions of the resources of which the jobs together claim more than the host has."""
     host = scenario.host
     limits = capacities(host)

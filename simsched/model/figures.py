@@ -4,10 +4,12 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from simsched.model.host import Host
-from simsched.model.physics import Demands, bus_demands, paces, shape_of, watts
+from simsched.model.bus import BusTraffic
+from simsched.model.contention import uses_bus
+from simsched.model.load import piece_load, shape_of, watts, work_in
 from simsched.model.plan import Piece
 from simsched.model.scenario import Scenario
+from simsched.model.sweep import sweep
 
 FEW_PIECES = 250  # up to here, plain Python integrates the paces sooner than numpy loads
 
@@ -43,45 +45,42 @@ def job_ends(pieces: Sequence[Piece]) -> dict[str, float]:
 
 def paced_seconds(scenario: Scenario, pieces: Sequence[Piece]) -> list[float]:
     """Each piece's pace integrated over its interval: how long it would have taken with all the bus it asks for."""
-    host = scenario.host
-    demands = [bus_demands(host, shape_of(scenario, piece), piece.cores, piece.speed) for piece in pieces]
-    if not any(demands):
+    if not uses_bus(scenario):
         return [piece.end - piece.start for piece in pieces]
-    intervals = [(piece.start, piece.end) for piece in pieces]
-    if len(pieces) <= FEW_PIECES:
-        return _sum_paces(host, intervals, demands)
-    from simsched.model.integration import integrate_paces  # late, so that the daemon can do without numpy
+    if len(pieces) > FEW_PIECES:
+        from simsched.model.timeline import timeline  # late, so that the daemon can do without numpy
 
-    return integrate_paces(host, intervals, demands)
-
-
-def _sum_paces(host: Host, intervals: Sequence[tuple[float, float]], demands: Sequence[Demands]) -> list[float]:
-    asking = {index for index, (start, end) in enumerate(intervals) if demands[index] and start < end}
-    seconds = [0.0 if index in asking else end - start for index, (start, end) in enumerate(intervals)]
-    running: dict[int, Demands] = {}
-    since = 0.0
-    changes = sorted((moment, index) for index in asking for moment in intervals[index])
-    for moment, index in changes:
-        if running and moment > since:
-            for own, pace in zip(running, paces(host, running.values()), strict=True):
-                seconds[own] += pace * (moment - since)
-        since = moment
-        if running.pop(index, None) is None:
-            running[index] = demands[index]
+        return timeline(scenario, pieces).paced_seconds()
+    loads = [piece_load(scenario, piece) for piece in pieces]
+    seconds = [0.0 if load.demands else piece.end - piece.start for piece, load in zip(pieces, loads, strict=True)]
+    asking = [position for position, load in enumerate(loads) if load.demands]
+    traffic = BusTraffic()
+    for period in sweep((pieces[position].start, pieces[position].end) for position in asking):
+        for index in period.ended:
+            traffic.remove(loads[asking[index]])
+        for index in period.started:
+            traffic.add(loads[asking[index]])
+        for index in period.running:
+            seconds[asking[index]] += traffic.pace(loads[asking[index]]) * (period.end - period.start)
     return seconds
 
 
 def work_done(scenario: Scenario, pieces: Sequence[Piece], seconds: Sequence[float] | None = None) -> list[float]:
     """The fraction of its job that each piece completes. `seconds` are its paced seconds, if they are known."""
-    paced = paced_seconds(scenario, pieces) if seconds is None else seconds
-    return [own * piece.speed / shape_of(scenario, piece).time for piece, own in zip(pieces, paced, strict=True)]
+    if seconds is None:
+        seconds = paced_seconds(scenario, pieces)
+    pairs = zip(pieces, seconds, strict=True)
+    return [work_in(shape_of(scenario, piece), piece.speed, paced) for piece, paced in pairs]
 
 
 def figures(scenario: Scenario, pieces: Sequence[Piece], seconds: Sequence[float] | None = None) -> Figures:
     """The figures of these pieces, from their times alone. `seconds` are their paced seconds, if they are known."""
-    paced = paced_seconds(scenario, pieces) if seconds is None else seconds
-    host, ends = scenario.host, job_ends(pieces)
+    if seconds is None:
+        seconds = paced_seconds(scenario, pieces)
+    host = scenario.host
+    ends = job_ends(pieces)
     makespan = max(ends.values(), default=0.0)
-    dynamic = math.fsum(watts(host, len(p.cores), p.speed) * own for p, own in zip(pieces, paced, strict=True))
+    pairs = zip(pieces, seconds, strict=True)
+    dynamic = math.fsum(watts(host, len(piece.cores), piece.speed) * paced for piece, paced in pairs)
     energy = dynamic + host.power.idle * makespan
     return Figures(float(objective_value(scenario, ends, energy)), float(makespan), float(energy))

@@ -9,6 +9,7 @@ from itertools import groupby
 
 from simsched.model.checks import check_choice, check_count, check_number
 from simsched.model.errors import FieldError
+from simsched.model.tolerances import ROUNDING
 
 BUS_CAPACITY = 100.0
 BUS_DEMANDS = ("proportional", "constant")
@@ -72,13 +73,13 @@ class Speeds:
         """The fastest allowed speed that is not above this one, else the slowest."""
         if self.levels is None:
             return min(max(speed, self.min), self.max)
-        return self.levels[max(bisect_right(self.levels, speed * (1 + 1e-9)) - 1, 0)]
+        return self.levels[max(bisect_right(self.levels, speed * (1 + ROUNDING)) - 1, 0)]
 
     def at_least(self, speed: float) -> float:
         """The slowest allowed speed that is not below this one, else the fastest."""
         if self.levels is None:
             return self.at_most(speed)
-        return self.levels[min(bisect_left(self.levels, speed * (1 - 1e-9)), len(self.levels) - 1)]
+        return self.levels[min(bisect_left(self.levels, speed * (1 - ROUNDING)), len(self.levels) - 1)]
 
     def nearest(self, speed: float) -> float:
         below, above = self.at_most(speed), self.at_least(speed)
@@ -130,7 +131,7 @@ class Host:
     @property
     def memory_room(self) -> float:
         """What a planner may fill: infinite without a limit, and with leeway for the rounding of sums."""
-        return (self.memory or math.inf) * (1 + 1e-9)
+        return (self.memory or math.inf) * (1 + ROUNDING)
 
     @cached_property
     def bus_of(self) -> tuple[int, ...]:

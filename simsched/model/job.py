@@ -1,5 +1,6 @@
 """A job, and the shapes in which it can run."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -174,6 +175,10 @@ class Job:
     def widest(self, cores: int) -> int:
         """The most cores that it can spread over on a host with so many; 1 unless it is moldable."""
         return min(self.max_cores or 1, cores)
+
+    def width_for(self, seconds: float, cores: int) -> int:
+        """The least width at which it takes at most so many seconds at speed 1, or else its greatest."""
+        return min(math.ceil(self.shape().time / seconds), self.widest(cores))
 
     def shapes(self, cores: int) -> list[Shape]:
         """Every shape that it has on a host with so many cores: by mode, or by ascending width."""

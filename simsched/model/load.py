@@ -64,6 +64,11 @@ def speed_for(shape: Shape, seconds: float, work: float = 1.0) -> float:
     return work * shape.time / seconds
 
 
+def rescaled_speed(shape: Shape, speed: float, work_factor: float, time_factor: float) -> float:
+    """The speed at which `work_factor` times the work takes `time_factor` times as long as at this speed."""
+    return speed * work_factor / time_factor
+
+
 def nominal_seconds(shape: Shape, speed: float, seconds: float) -> float:
     """How long the work of so many seconds at this speed would take at speed 1."""
     return seconds * speed

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-OPTIMALITY_TOLERANCE = 1e-6
+from simsched.model.tolerances import OPTIMALITY_TOLERANCE
 
 
 class Piece(NamedTuple):
@@ -38,6 +38,8 @@ class Plan:
     guarantee: str | None = None  # only where a theorem's assumptions hold
     notes: tuple[str, ...] = ()  # what the user should know about this plan
     evaluations: int = 0  # candidates that a search tried
+    slots: int | None = None  # only where the jobs shared cores: the pieces' `cores` then number so many slots
+    cpu: tuple[float, ...] = ()  # with `slots`: how many cores each piece kept busy on average
 
     @property
     def gap(self) -> float | None:

@@ -4,48 +4,49 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from simsched.model.claims import Claims, limited_resources
 from simsched.model.figures import work_done
-from simsched.model.physics import Demands, bus_demands, shape_of
+from simsched.model.load import Load, piece_load
 from simsched.model.plan import Piece
 from simsched.model.scenario import Scenario
 
 
-class Step(NamedTuple):
+class ReplayStep(NamedTuple):
     """A piece as a decision. Steps refer to each other by position."""
 
     piece: Piece  # its `work` is set if the job is cut, and a job's works sum to 1
     not_before: float  # the planned start, or the release if that is later
-    seconds: float  # at full pace
-    demands: Demands
+    load: Load
     waits: dict[int, float]  # earlier steps that must end first, and the setup that follows each
-    claims: float  # the memory that it takes at its start; steps claim in their order
-    frees: float  # the memory that it gives back at its end
+    claims: Claims  # what it takes at its start, in the steps' order; empty if that is nothing with a limit
+    frees: Claims  # what it gives back at its end; empty likewise
 
 
-def steps(scenario: Scenario, pieces: Sequence[Piece]) -> list[Step]:
+def steps(scenario: Scenario, pieces: Sequence[Piece]) -> list[ReplayStep]:
     """The pieces in their planned order. Raises ValueError if that order puts a job before its predecessor."""
     ordered = _with_work(scenario, sorted(pieces, key=lambda piece: (piece.start, piece.end)))
     last = {piece.job: position for position, piece in enumerate(ordered)}
     latest_of: dict[str, int] = {}
+    limited = limited_resources(scenario.host)
     result = []
     for position, (piece, on_cores) in enumerate(zip(ordered, core_waits(scenario, ordered), strict=True)):
-        job, shape = scenario.job(piece.job), shape_of(scenario, piece)
+        job = scenario.job(piece.job)
+        load = piece_load(scenario, piece)
         begins = job.id not in latest_of
         waits = {last[name]: 0.0 for name in job.after} if begins else {latest_of[job.id]: 0.0}
         if waits and max(waits) > position:
             raise ValueError(f"job {job.id!r} is planned before the end of {ordered[max(waits)].job!r}")
         waits |= on_cores
         latest_of[job.id] = position
-        memory = 0.0 if scenario.host.memory is None else job.memory
+        held = load.claims if any(map(load.claims.__getitem__, limited)) else ()
         result.append(
-            Step(
+            ReplayStep(
                 piece,
                 not_before=max(piece.start, job.release),
-                seconds=(piece.work or 1.0) * shape.time / piece.speed,
-                demands=bus_demands(scenario.host, shape, piece.cores, piece.speed),
+                load=load,
                 waits=waits,
-                claims=memory if begins else 0.0,
-                frees=memory if position == last[job.id] else 0.0,
+                claims=held if begins else (),
+                frees=held if position == last[job.id] else (),
             )
         )
     return result
@@ -57,10 +58,11 @@ def core_waits(scenario: Scenario, ordered: Sequence[Piece]) -> Iterator[dict[in
     for position, piece in enumerate(ordered):
         waits = dict.fromkeys(map(latest_on.__getitem__, piece.cores), 0.0)
         waits.pop(-1, None)
-        for core in piece.cores if scenario.has_setups else ():
-            if (before := latest_on[core]) >= 0:
-                setup = scenario.setup(core, scenario.job(ordered[before].job), scenario.job(piece.job))
-                waits[before] = max(waits[before], setup)
+        if scenario.has_setups:
+            for core in piece.cores:
+                if (before := latest_on[core]) >= 0:
+                    setup = scenario.setup(core, scenario.job(ordered[before].job), scenario.job(piece.job))
+                    waits[before] = max(waits[before], setup)
         for core in piece.cores:
             latest_on[core] = position
         yield waits

@@ -6,6 +6,7 @@ from functools import cached_property, wraps
 from typing import Any, TypeVar
 
 from simsched.model.checks import check_choice, check_number
+from simsched.model.claims import Resource, claims_of, resources
 from simsched.model.errors import FieldError, suggestion
 from simsched.model.host import Host
 from simsched.model.job import Job, Mode
@@ -39,8 +40,10 @@ class Scenario:
             if getattr(self, key) is not None:
                 check_number(key, getattr(self, key), positive=True)
         self._check_ids()
+        offered = resources(self.host)
         for position, job in enumerate(self.jobs):
-            self._check_fit(position, job)
+            self._check_cores(position, job)
+            self._check_claims(position, job, offered)
         self._check_cycles()
         self._check_setups()
         self._check_speeds_are_bounded()
@@ -112,8 +115,8 @@ class Scenario:
                     cause = f"after names {name!r}, which is not a job{suggestion(str(name), seen)}"
                     raise FieldError(cause, ("jobs", position, "after"), job.id)
 
-    def _check_fit(self, position: int, job: Job) -> None:
-        cores, memory = self.host.cores, self.host.memory
+    def _check_cores(self, position: int, job: Job) -> None:
+        cores = self.host.cores
         owners: list[tuple[int | None, Job | Mode]] = [(None, job), *enumerate(job.modes)]
         for mode, owner in owners:
             path: tuple[str | int, ...] = ("jobs", position) if mode is None else ("jobs", position, "modes", mode)
@@ -122,16 +125,20 @@ class Scenario:
                 raise FieldError(cause, (*path, "pin"), job.id)
             if owner.cores and owner.cores > cores:
                 raise FieldError(f"it needs {owner.cores} cores, but the host has {cores}", (*path, "cores"), job.id)
-        if memory is not None and job.memory > memory:
-            cause = f"it needs {job.memory:g} MB of memory, but the host has {memory:g}"
-            raise FieldError(cause, ("jobs", position, "memory"), job.id)
+
+    def _check_claims(self, position: int, job: Job, offered: tuple[Resource, ...]) -> None:
+        for (name, unit, capacity), claim in zip(offered, claims_of(self.host, job), strict=True):
+            if claim > capacity:
+                cause = f"it needs {claim:g} {unit} of {name}, but the host has {capacity:g}"
+                raise FieldError(cause, ("jobs", position, name), job.id)
 
     def _check_cycles(self) -> None:
         if len(self.topological_order) == len(self.jobs):
             return
         stuck = set(range(len(self.jobs))) - set(self.topological_order)
         # Every stuck job waits for a stuck job, so walking backwards must close a cycle.
-        job, trail = min(stuck), dict[int, int]()
+        job = min(stuck)
+        trail = dict[int, int]()
         while job not in trail:
             trail[job] = len(trail)
             job = next(before for before in self.predecessors[job] if before in stuck)

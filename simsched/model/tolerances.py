@@ -1,7 +1,8 @@
 """Named tolerances for comparing floating-point numbers.
 
 Each is relative to the size of what is compared, unless it says otherwise. Changing a value changes plans. A
-threshold that only one algorithm needs is a named constant in that algorithm's module.
+threshold that only one algorithm needs is a named constant in that algorithm's module. numba compiles some of
+these into the engine.
 """
 
 TINY = 1e-300  # absolute: keeps a divisor or the argument of a logarithm above 0

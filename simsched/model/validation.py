@@ -2,17 +2,20 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from itertools import accumulate, pairwise
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
+from simsched.model.claims import claims_of, limited_resources, resources
 from simsched.model.figures import Figures, figures, job_ends, paced_seconds, work_done
 from simsched.model.plan import Piece
 from simsched.model.replay import core_waits
 from simsched.model.scenario import Scenario
+from simsched.model.sweep import sweep
+from simsched.model.tolerances import SIMULTANEOUS, VALIDATION_TOLERANCE, WORK_TOLERANCE
 
-TOLERANCE = 2e-7  # relative to the makespan for times, and to the limit for limits
-WORK_TOLERANCE = 2e-6
+TOLERANCE = VALIDATION_TOLERANCE
+_SPEED_TOLERANCE = 5e-7  # relative to the host's nearest speed
 
 
 class Verdict(NamedTuple):
@@ -37,9 +40,9 @@ def judge(scenario: Scenario, pieces: Sequence[Piece]) -> Verdict:
 
 
 def limit_breaches(scenario: Scenario, makespan: float, energy: float) -> Iterator[str]:
-    if scenario.energy_budget is not None and energy > scenario.energy_budget * (1 + TOLERANCE):
+    if scenario.energy_budget is not None and energy > scenario.energy_budget * (1 + VALIDATION_TOLERANCE):
         yield f"its energy, {energy:.6g} J, is over the budget of {scenario.energy_budget:.6g} J"
-    if scenario.deadline is not None and makespan > scenario.deadline * (1 + TOLERANCE):
+    if scenario.deadline is not None and makespan > scenario.deadline * (1 + VALIDATION_TOLERANCE):
         yield f"its makespan, {makespan:.6g} s, is past the deadline of {scenario.deadline:.6g} s"
 
 
@@ -65,10 +68,13 @@ def decision_faults(scenario: Scenario, pieces: Sequence[Piece]) -> Iterator[str
 
 
 def _piece_faults(scenario: Scenario, piece: Piece) -> Iterator[str]:
-    host, job, cores = scenario.host, scenario.job(piece.job), piece.cores
+    host = scenario.host
+    job = scenario.job(piece.job)
+    cores = piece.cores
     if not 0 <= piece.start < piece.end < math.inf:
         yield f"runs from {piece.start} to {piece.end}"
-    if not 0 < piece.speed < math.inf or not math.isclose(piece.speed, host.speeds.nearest(piece.speed), rel_tol=5e-7):
+    finite = 0 < piece.speed < math.inf
+    if not finite or not math.isclose(piece.speed, host.speeds.nearest(piece.speed), rel_tol=_SPEED_TOLERANCE):
         yield f"runs at speed {piece.speed}, which the host does not have"
     if not cores or len(set(cores)) < len(cores) or min(cores) < 0 or max(cores) >= host.cores:
         yield f"runs on {list(cores)}, which are not distinct cores of the host"
@@ -81,9 +87,9 @@ def _piece_faults(scenario: Scenario, piece: Piece) -> Iterator[str]:
 
 
 def order_faults(scenario: Scenario, pieces: Sequence[Piece]) -> Iterator[str]:
-    """Releases, precedence, one piece at a time for each job and core, setups and memory."""
+    """Releases, precedence, one piece at a time for each job and core, setups and claims."""
     ends = job_ends(pieces)
-    slack = TOLERANCE * max(ends.values())
+    slack = VALIDATION_TOLERANCE * max(ends.values())
     of_job: dict[str, list[Piece]] = defaultdict(list)
     ordered = sorted(pieces, key=lambda piece: (piece.start, piece.end))
     for piece, waits in zip(ordered, core_waits(scenario, ordered), strict=True):
@@ -93,27 +99,43 @@ def order_faults(scenario: Scenario, pieces: Sequence[Piece]) -> Iterator[str]:
                 jobs = scenario.job(before.job), scenario.job(piece.job)
                 core = max(sorted({*before.cores} & {*piece.cores}), key=lambda core: scenario.setup(core, *jobs))
                 yield f"job {piece.job!r} starts on core {core} before {before.job!r} and any setup are over"
-    for name, own in of_job.items():
+    for name, parts in of_job.items():
         job = scenario.job(name)
-        if any(later.start < earlier.end - slack for earlier, later in pairwise(own)):
+        start = parts[0].start
+        if any(later.start < earlier.end - slack for earlier, later in pairwise(parts)):
             yield f"job {name!r} overlaps itself"
-        if own[0].start < job.release - slack:
+        if start < job.release - slack:
             yield f"job {name!r} starts before its release"
-        yield from (f"job {name!r} starts before {a!r} ends" for a in job.after if own[0].start < ends[a] - slack)
-    if scenario.host.memory is not None:
-        changes = [(own[0].start, scenario.job(name).memory) for name, own in of_job.items()]
-        changes += [(end - slack, -scenario.job(name).memory) for name, end in ends.items()]
-        peak = max(accumulate(size for _, size in sorted(changes)))
-        if peak > scenario.host.memory * (1 + TOLERANCE):
-            yield f"the jobs hold {peak:g} MB at once, and the host has {scenario.host.memory:g}"
+        for predecessor in job.after:
+            if start < ends[predecessor] - slack:
+                yield f"job {name!r} starts before {predecessor!r} ends"
+    if limited_resources(scenario.host):
+        yield from _claim_faults(scenario, {name: (of_job[name][0].start, end - slack) for name, end in ends.items()})
+
+
+def _claim_faults(scenario: Scenario, spans: Mapping[str, tuple[float, float]]) -> Iterator[str]:
+    """`spans` has the time for which each job holds its claims."""
+    claims = [claims_of(scenario.host, scenario.job(name)) for name in spans]
+    for position in limited_resources(scenario.host):
+        held = peak = 0.0
+        for period in sweep(spans.values()):
+            for job in period.ended:
+                held -= claims[job][position]
+            for job in period.started:
+                held += claims[job][position]
+            peak = max(peak, held)
+        _, unit, capacity = resources(scenario.host)[position]
+        if peak > capacity * (1 + VALIDATION_TOLERANCE):
+            yield f"the jobs hold {peak:g} {unit} at once, and the host has {capacity:g}"
 
 
 def _work_faults(scenario: Scenario, pieces: Sequence[Piece], seconds: Sequence[float]) -> Iterator[str]:
     done: dict[str, float] = defaultdict(float)
-    blur: dict[str, float] = defaultdict(float)  # a short job late in a long plan has few digits for its length
+    # A short piece late in a long plan has a length with few exact digits, and so has its work.
+    rounding: dict[str, float] = defaultdict(float)
     for piece, work in zip(pieces, work_done(scenario, pieces, seconds), strict=True):
         done[piece.job] += work
-        blur[piece.job] += 2e-13 * piece.end / (piece.end - piece.start) * work
+        rounding[piece.job] += 2 * SIMULTANEOUS * piece.end / (piece.end - piece.start) * work
     for name, work in done.items():
-        if abs(work - 1) > WORK_TOLERANCE + blur[name]:
+        if abs(work - 1) > WORK_TOLERANCE + rounding[name]:
             yield f"the pieces of job {name!r} do {work:.7f} of its work"

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from simsched.model import Piece, Scenario
 from simsched.model.figures import work_done
+from simsched.model.tolerances import TINY
 from simsched.planning.retiming import excess, retime, standing
 
 _SCALES = [2 ** (step / 2) for step in (1, 2, 3, 4, 6, 8, 12, 20, 40)]
@@ -27,17 +28,21 @@ def within_limits(
 
     `joules` gives the dynamic energy at a factor. Where the limits ask for nothing else, only one plan is built.
     """
-    deadline, budget, speeds = scenario.deadline, scenario.energy_budget, scenario.host.speeds
+    deadline = scenario.deadline
+    budget = scenario.energy_budget
+    speeds = scenario.host.speeds
     if speeds.fixed or not (deadline or budget):
         return build(1.0)
 
     def attempt(point: float) -> _Trial:
         if joules and not deadline and not scenario.host.power.idle:
-            pieces, energy, makespan = None, joules(math.exp(point)), 0.0
+            pieces = None
+            energy = joules(math.exp(point))
+            makespan = 0.0
         else:
             pieces = build(math.exp(point))
             _, _, energy, makespan = standing(scenario, pieces)
-        strain = max(makespan / (deadline or math.inf), energy / (budget or math.inf), 1e-300)
+        strain = max(makespan / (deadline or math.inf), energy / (budget or math.inf), TINY)
         return _Trial(point, excess(scenario, makespan, energy), math.log(strain), pieces)
 
     best = first = attempt(0.0)

@@ -7,18 +7,21 @@ from simsched.model import Scenario
 
 def heads(scenario: Scenario, seconds: Sequence[float]) -> tuple[list[float], list[int]]:
     """Each job's earliest start, and the predecessor that sets it (-1 where its release does)."""
-    starts, causes = [float(job.release) for job in scenario.jobs], [-1] * len(seconds)
+    starts = [float(job.release) for job in scenario.jobs]
+    causes = [-1] * len(seconds)
     predecessors = scenario.predecessors
     for job in scenario.topological_order:
         for before in predecessors[job]:
             if starts[before] + seconds[before] >= starts[job]:
-                starts[job], causes[job] = starts[before] + seconds[before], before
+                starts[job] = starts[before] + seconds[before]
+                causes[job] = before
     return starts, causes
 
 
-def tails(scenario: Scenario, seconds: Sequence[float], own: Iterable[float] | None = None) -> list[float]:
-    """The longest chain after each job's end. A chain that ends with a job counts that job's `own` tail too."""
-    after, predecessors = [0.0] * len(seconds) if own is None else list(own), scenario.predecessors
+def tails(scenario: Scenario, seconds: Sequence[float], last_tails: Iterable[float] | None = None) -> list[float]:
+    """The longest chain after each job's end. A chain also counts its last job's entry in `last_tails`."""
+    after = [0.0] * len(seconds) if last_tails is None else list(last_tails)
+    predecessors = scenario.predecessors
     for job in reversed(scenario.topological_order):
         for before in predecessors[job]:
             after[before] = max(after[before], after[job] + seconds[job])
@@ -27,7 +30,7 @@ def tails(scenario: Scenario, seconds: Sequence[float], own: Iterable[float] | N
 
 def chain_lengths(scenario: Scenario, seconds: Sequence[float]) -> list[float]:
     """The longest chain that begins with each job."""
-    return [own + tail for own, tail in zip(seconds, tails(scenario, seconds), strict=True)]
+    return [length + tail for length, tail in zip(seconds, tails(scenario, seconds), strict=True)]
 
 
 def latest_ends(scenario: Scenario, seconds: Sequence[float], dues: Iterable[float]) -> list[float]:

@@ -7,10 +7,14 @@ from heapq import heappop, heappush
 from typing import NamedTuple
 
 from simsched.model import Piece, Scenario
+from simsched.model.claims import FreeCapacity
 from simsched.model.figures import job_ends, objective_value
-from simsched.model.physics import dynamic_energy, shape_of
+from simsched.model.load import dynamic_energy, shape_of
 from simsched.model.progress import Progress
 from simsched.model.replay import steps
+from simsched.model.tolerances import ROUNDING
+
+_LEAST_GAIN = 1e-10  # a plan that is better by a smaller fraction is only rounded differently
 
 
 def retime(scenario: Scenario, pieces: Sequence[Piece], *, keep_starts: bool = False) -> list[Piece]:
@@ -27,18 +31,21 @@ def retime(scenario: Scenario, pieces: Sequence[Piece], *, keep_starts: bool = F
             followers[before].append(position)
     timers = sorted((earliest[position], position) for position, count in enumerate(blockers) if not count)
     claimants = deque(position for position, step in enumerate(todo) if step.claims)
-    free_memory, only_memory_missing = scenario.host.memory_room, set()
-    progress, timed = Progress(scenario.host), [step.piece for step in todo]
+    free = FreeCapacity(scenario.host)
+    only_claims_missing = set()
+    progress = Progress(scenario.host)
+    timed = [step.piece for step in todo]
 
     def start(position: int) -> None:
         earliest[position] = progress.now
-        progress.start(position, todo[position].demands, todo[position].seconds)
+        progress.add(position, todo[position].load)
 
     while timers or progress:
         for position in progress.advance(min(progress.next_end(), timers[0][0] if timers else math.inf)):
             begun = earliest[position]
             timed[position] = timed[position]._replace(start=begun, end=end_after(begun, progress.now))
-            free_memory += todo[position].frees
+            if todo[position].frees:
+                free.give_back(todo[position].frees)
             for later in followers[position]:
                 earliest[later] = max(earliest[later], progress.now + todo[later].waits[position])
                 blockers[later] -= 1
@@ -47,11 +54,11 @@ def retime(scenario: Scenario, pieces: Sequence[Piece], *, keep_starts: bool = F
         while timers and timers[0][0] <= progress.now:
             position = heappop(timers)[1]
             if todo[position].claims:
-                only_memory_missing.add(position)
+                only_claims_missing.add(position)
             else:
                 start(position)
-        while claimants and claimants[0] in only_memory_missing and todo[claimants[0]].claims <= free_memory:
-            free_memory -= todo[claimants[0]].claims
+        while claimants and claimants[0] in only_claims_missing and free.fits(todo[claimants[0]].claims):
+            free.take(todo[claimants[0]].claims)
             start(claimants.popleft())
     if claimants:
         raise ValueError(f"job {todo[claimants[0]].piece.job!r} never gets its memory in this order")
@@ -71,7 +78,7 @@ class Standing(NamedTuple):
     energy: float
     makespan: float
 
-    def beats(self, other: "Standing", by: float = 1e-10) -> bool:
+    def beats(self, other: "Standing", by: float = _LEAST_GAIN) -> bool:
         """Nearer to the limits, or better by more than this fraction, or as good for clearly less energy."""
         if self.excess != other.excess:
             return self.excess < other.excess * (1 - by) or not self.excess
@@ -81,7 +88,8 @@ class Standing(NamedTuple):
 
 def standing(scenario: Scenario, pieces: Sequence[Piece]) -> Standing:
     """The figures of valid pieces that state their work where they are cut. It need not integrate the bus."""
-    host, ends = scenario.host, job_ends(pieces)
+    host = scenario.host
+    ends = job_ends(pieces)
     makespan = max(ends.values())
     dynamic = sum((p.work or 1.0) * dynamic_energy(host, shape_of(scenario, p), p.speed) for p in pieces)
     energy = dynamic + host.power.idle * makespan
@@ -92,4 +100,4 @@ def excess(scenario: Scenario, makespan: float, energy: float) -> float:
     """How far past its limits a plan is, as a fraction of them; 0 within them."""
     late = makespan / scenario.deadline - 1 if scenario.deadline else 0.0
     over = energy / scenario.energy_budget - 1 if scenario.energy_budget else 0.0
-    return (late if late > 1e-9 else 0.0) + (over if over > 1e-9 else 0.0)
+    return (late if late > ROUNDING else 0.0) + (over if over > ROUNDING else 0.0)

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import simpy
 
-from simsched.model import BUS_CAPACITY, Host
-from simsched.model.physics import Demands
+from simsched.model import Host
+from simsched.model.load import Demands, Load
 from simsched.model.progress import Progress
 from simsched.simulation.series import Series
 
@@ -14,33 +14,35 @@ Process = Generator[simpy.Event, object, None]
 
 
 @dataclass(slots=True)
-class _Peers:
+class _EqualPace:
     """Running pieces with equal demands, which have one pace."""
 
     watts: dict[int, float] = field(default_factory=dict)  # each one's, at full pace
     total: float = 0.0
-    member: int = 0
+    member: int = 0  # the key of any one of them
 
 
 class Buses:
     def __init__(self, env: simpy.Environment, host: Host) -> None:
         self.use = tuple(Series() for _ in host.bus_cores)
         self.power = Series()
-        self._env, self._host = env, host
+        self._env = env
+        self._host = host
         self._progress = Progress(host)
         self._ends: dict[int, tuple[simpy.Event, Demands]] = {}
-        self._peers: dict[Demands, _Peers] = {}
+        self._groups: dict[Demands, _EqualPace] = {}
         self._touched = set(range(len(self.use)))
         self._changed = env.event()
         env.process(self._pace())
 
-    def run(self, key: int, demands: Demands, seconds: float, watts: float) -> simpy.Event:
-        """Start a piece that takes so many seconds at full pace. The event is its end."""
+    def run(self, key: int, load: Load) -> simpy.Event:
+        """Start a piece. The event is its end."""
         self._catch_up()
-        self._progress.start(key, demands, seconds)
-        self._ends[key] = (end := self._env.event()), demands
-        self._peers.setdefault(demands, _Peers()).watts[key] = watts
-        self._regroup(demands)
+        self._progress.add(key, load)
+        end = self._env.event()
+        self._ends[key] = end, load.demands
+        self._groups.setdefault(load.demands, _EqualPace()).watts[key] = load.watts
+        self._regroup(load.demands)
         if not self._changed.triggered:
             self._changed.succeed()
         return end
@@ -68,22 +70,24 @@ class Buses:
     def _advance(self, until: float) -> None:
         for key in self._progress.advance(until):
             end, demands = self._ends.pop(key)
-            del self._peers[demands].watts[key]
+            del self._groups[demands].watts[key]
             self._regroup(demands)
             end.succeed()
 
     def _regroup(self, demands: Demands) -> None:
         self._touched.update(bus for bus, _ in demands)
-        peers = self._peers[demands]
-        if peers.watts:
-            peers.total, peers.member = sum(peers.watts.values()), next(iter(peers.watts))
+        group = self._groups[demands]
+        if group.watts:
+            group.total = sum(group.watts.values())
+            group.member = next(iter(group.watts))
         else:
-            del self._peers[demands]
+            del self._groups[demands]
 
     def _meter(self) -> None:
-        now, pace = self._env.now, self._progress.pace
-        dynamic = sum([peers.total * pace(peers.member) for peers in self._peers.values()])
+        now = self._env.now
+        pace = self._progress.pace
+        dynamic = sum([group.total * pace(group.member) for group in self._groups.values()])
         self.power.record(now, self._host.power.idle + dynamic)
         for bus in self._touched:
-            self.use[bus].record(now, min(float(sum(self._progress.asked[bus])), BUS_CAPACITY))
+            self.use[bus].record(now, self._progress.traffic.served(bus))
         self._touched.clear()

@@ -6,11 +6,10 @@ from dataclasses import dataclass, field
 
 from simsched.model import InputError, Plan, Scenario
 from simsched.model.figures import job_ends, objective_value
-from simsched.model.physics import watts
-from simsched.model.replay import Step, steps
+from simsched.model.replay import ReplayStep, steps
 from simsched.model.validation import decision_faults, limit_breaches
 from simsched.planning.bounds import quick_bound
-from simsched.simulation.enactment import Enactment
+from simsched.simulation.processes import ReplayModel
 from simsched.simulation.series import Series
 
 
@@ -31,24 +30,24 @@ def simulate(scenario: Scenario, plan: Plan) -> Simulation:
     Raises InputError if the plan's decisions do not fit the scenario. Exceeded limits are listed in `breaches`.
     """
     todo = checked_steps(scenario, plan)
-    enactment = Enactment(scenario, todo)
-    enactment.run()
-    if None in enactment.pieces:
-        raise _misfit(f"job {todo[enactment.pieces.index(None)].piece.job!r} never gets its memory in this order")
-    pieces = sorted(filter(None, enactment.pieces), key=lambda piece: (piece.start, piece.end, piece.cores))
+    model = ReplayModel(scenario, todo)
+    model.run()
+    if None in model.pieces:
+        raise _misfit(f"job {todo[model.pieces.index(None)].piece.job!r} never gets its memory in this order")
+    pieces = sorted(filter(None, model.pieces), key=lambda piece: (piece.start, piece.end, piece.cores))
     ends = job_ends(pieces)
     makespan = max(ends.values())
-    for series in (*enactment.buses.use, enactment.buses.power):
+    for series in (*model.buses.use, model.buses.power):
         series.close(makespan)
 
     job_energy = dict.fromkeys(scenario.index, 0.0)
     for step in todo:  # power falls as the pace does, so a piece's energy is what it takes at full pace
-        job_energy[step.piece.job] += watts(scenario.host, len(step.piece.cores), step.piece.speed) * step.seconds
+        job_energy[step.piece.job] += step.load.watts * step.load.seconds
     idle_energy = scenario.host.power.idle * makespan
     energy = math.fsum(job_energy.values()) + idle_energy
     value = objective_value(scenario, ends, energy)
     breaches = tuple(limit_breaches(scenario, makespan, energy))
-    # The plan's own bound may be for other times. No bound speaks of a run that exceeds a limit.
+    # The plan's own bound may be for other times. Bounds hold only for runs that keep the limits.
     bound = -math.inf if breaches else quick_bound(scenario)
     return Simulation(
         plan.algorithm,
@@ -59,15 +58,15 @@ def simulate(scenario: Scenario, plan: Plan) -> Simulation:
         tuple(pieces),
         lower_bound=float(min(bound, value)) if math.isfinite(bound) else None,
         notes=tuple(f"The replay exceeds a limit: {breach}." for breach in breaches),
-        bus_use=enactment.buses.use,
-        power=enactment.buses.power,
+        bus_use=model.buses.use,
+        power=model.buses.power,
         job_energy=job_energy,
         idle_energy=idle_energy,
         breaches=breaches,
     )
 
 
-def checked_steps(scenario: Scenario, plan: Plan) -> list[Step]:
+def checked_steps(scenario: Scenario, plan: Plan) -> list[ReplayStep]:
     if fault := next(decision_faults(scenario, plan.pieces), None):
         raise _misfit(fault)
     try:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-ONE_MOMENT = 1e-12  # relative to the clock: changes that rounding alone sets apart
+from simsched.model.tolerances import FINE_ROUNDING
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Series:
         return math.fsum(value * (end - start) for (start, value), (end, _) in pairwise(self))
 
     def record(self, time: float, value: float) -> None:
-        if self.times and time - self.times[-1] <= ONE_MOMENT * time:
+        if self.times and time - self.times[-1] <= FINE_ROUNDING * time:
             time = self.times.pop()
             self.values.pop()
         if not self.values or value != self.values[-1]:
@@ -36,7 +36,7 @@ class Series:
             self.values.append(value)
 
     def close(self, time: float) -> None:
-        if self.times[-1] >= time * (1 - ONE_MOMENT):
+        if self.times[-1] >= time * (1 - FINE_ROUNDING):
             del self.times[-1], self.values[-1]
         self.times.append(time)
         self.values.append(0.0)

@@ -6,10 +6,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from simsched.model import Host, Job, Piece, Power, Speeds
+from simsched.model.bus import paces, water_level
 from simsched.model.figures import figures, paced_seconds
-from simsched.model.physics import bus_demands, paces, water_level
+from simsched.model.load import bus_demands, load_of
 from simsched.model.progress import Progress
 from support.scenarios import scenario_of
+
+
+def load(host, cores, bus, time=10):
+    job = Job("a", time, bus=bus, cores=len(cores))
+    return load_of(host, job, job.shape(), 1.0, cores)
 
 
 def test_small_demands_are_served_and_the_rest_split_equally():
@@ -25,10 +31,10 @@ def test_a_bus_hands_out_what_is_asked_or_all_it_has(demands):
 
 def test_a_piece_on_two_buses_goes_at_the_pace_of_the_busier():
     host = Host(4, buses=2)
-    wide = bus_demands(host, Job("wide", 1, bus=120, cores=2).shape(), (1, 2), 1.0)
-    stream = bus_demands(host, Job("stream", 1, bus=100).shape(), (0,), 1.0)
-    assert wide == ((0, 60), (1, 60))
-    assert paces(host, [wide, stream]) == pytest.approx([50 / 60, 50 / 100])
+    wide = load(host, (1, 2), bus=120)
+    stream = load(host, (0,), bus=100)
+    assert wide.demands == ((0, 60), (1, 60))
+    assert paces([wide, stream]) == pytest.approx([50 / 60, 50 / 100])
 
 
 @pytest.mark.parametrize(("rule", "demand"), [("proportional", 45), ("constant", 90)])
@@ -41,7 +47,7 @@ def test_a_moldable_job_asks_for_the_bus_per_core(rule, demand):
 def test_pieces_are_repaced_when_one_ends():
     progress, ends = Progress(Host(3)), {}
     for key, demand in enumerate([20, 60, 80]):
-        progress.start(key, ((0, demand),), 10)
+        progress.add(key, load(Host(3), (key,), demand))
     while progress:
         ends |= dict.fromkeys(progress.advance(progress.next_end()), progress.now)
     # 40 each until 10, then 50 each: the second has 200 left, and the third 400, the last 200 of it at 80.
@@ -50,8 +56,8 @@ def test_pieces_are_repaced_when_one_ends():
 
 def test_a_stopped_piece_says_what_it_has_left():
     progress = Progress(Host(2))
-    progress.start(0, ((0, 100),), 10)
-    progress.start(1, ((0, 100),), 10)
+    progress.add(0, load(Host(2), (0,), 100))
+    progress.add(1, load(Host(2), (1,), 100))
     progress.advance(8)
     assert progress.stop(0) == pytest.approx(6)  # 8 s at half pace
     assert progress.next_end() == pytest.approx(14)

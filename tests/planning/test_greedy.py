@@ -50,19 +50,19 @@ class PlainRule:
     def add(self, job):
         self.ready.append(job)
 
-    def take(self, floor):
-        aim = max(100 - sum(floor.progress.asked[0]), 0) / len(floor.free)
+    def take(self, state):
+        aim = max(state.progress.traffic.spare(0), 0) / len(state.free)
         jobs = [(job, self.jobs[job]) for job in self.ready]
         fit = [
             (abs(own.bus / own.cores - aim), job)
             for job, own in jobs
-            if own.cores <= len(floor.free) and own.memory <= floor.free_memory
+            if own.cores <= len(state.free) and state.free_capacity.fits((own.memory,))
         ]
         if not fit:
             return None
         job = min(fit)[1]
         self.ready.remove(job)
-        return job, tuple(floor.free[: self.jobs[job].cores])
+        return job, tuple(state.free[: self.jobs[job].cores])
 
 
 @pytest.mark.parametrize("seed", range(10))

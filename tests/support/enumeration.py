@@ -7,7 +7,8 @@ import numpy as np
 from scipy.optimize import linprog
 
 from simsched.model import Piece
-from simsched.model.physics import bus_demands, dynamic_energy, paces
+from simsched.model.bus import paces
+from simsched.model.load import load_of
 from simsched.model.validation import judge
 from simsched.planning.retiming import retime
 
@@ -73,10 +74,10 @@ def _timed(scenario, chosen, events):
     work, energy, costs = np.zeros((len(jobs), width)), np.zeros(width), np.eye(width)[len(columns) :]
     for column, (span, running) in enumerate(columns):
         time[span:, column], energy[column] = 1, host.power.idle
-        own = paces(host, [bus_demands(host, shape, cores, speed) for shape, speed, cores in running.values()])
-        for (job, (shape, speed, _)), pace in zip(running.items(), own, strict=True):
-            work[job, column] = speed * pace / shape.time
-            energy[column] += work[job, column] * dynamic_energy(host, shape, speed)
+        loads = [load_of(host, jobs[job], *way) for job, way in running.items()]
+        for job, load, pace in zip(running, loads, paces(loads), strict=True):
+            work[job, column] = pace / load.seconds
+            energy[column] += work[job, column] * load.joules
     rows = [(-time[start[job]], -jobs[job].release) for job in indices]
     rows += [(row, limit) for row, limit in ((time[-1], scenario.deadline), (energy, scenario.energy_budget)) if limit]
     for core in range(host.cores) if scenario.has_setups else ():

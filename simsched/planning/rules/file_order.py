@@ -1,7 +1,7 @@
 """`list`: what `xargs -P` does."""
 
 from simsched.model import Piece, Scenario
-from simsched.model.physics import dynamic_energy
+from simsched.model.load import dynamic_energy
 from simsched.planning.effort import Draft, Effort
 from simsched.planning.limits import within_limits
 from simsched.planning.rules.first_fit import first_fit
@@ -10,7 +10,8 @@ from simsched.planning.rules.loop import Choice
 
 def plan(scenario: Scenario, effort: Effort) -> Draft:
     """File order, first mode, least width, and one speed for all: the nearest to 1 that keeps the limits."""
-    host, shapes = scenario.host, [job.shape() for job in scenario.jobs]
+    host = scenario.host
+    shapes = [job.shape() for job in scenario.jobs]
     built: dict[float, list[Piece]] = {}
 
     def at(scale: float) -> list[Piece]:

@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Sequence
 
 from simsched.model import Piece, Scenario
-from simsched.planning.rules.loop import Choice, Floor, run_rule
+from simsched.planning.rules.loop import Choice, HostState, run_rule
 from simsched.planning.rules.ready_jobs import ReadyJobs
 
 
 class FirstFit:
     def __init__(self, scenario: Scenario, choices: Sequence[Choice], order: Iterable[int]) -> None:
-        self._choices, self._ranks = choices, [0] * len(choices)
+        self._choices = choices
+        self._ranks = [0] * len(choices)
         for rank, job in enumerate(order):
             self._ranks[job] = rank
         self._ready = ReadyJobs(scenario, choices, self._ranks)
@@ -17,14 +18,14 @@ class FirstFit:
     def add(self, job: int) -> None:
         self._ready.add(job)
 
-    def take(self, floor: Floor) -> tuple[int, tuple[int, ...]] | None:
-        shelves, room = self._ready.fitting(floor)
-        if not shelves:
+    def take(self, state: HostState) -> tuple[int, tuple[int, ...]] | None:
+        groups, room = self._ready.fitting(state)
+        if not groups:
             return None
-        job = min([shelf.jobs[shelf.find(room) or 0] for shelf in shelves], key=self._ranks.__getitem__)
+        job = min([group.jobs[group.find(room) or 0] for group in groups], key=self._ranks.__getitem__)
         self._ready.remove(job)
         shape = self._choices[job].shape
-        return job, shape.pin or tuple(floor.free[: shape.width])
+        return job, shape.pin or tuple(state.free[: shape.width])
 
 
 def first_fit(scenario: Scenario, choices: Sequence[Choice], order: Iterable[int] | None = None) -> list[Piece]:

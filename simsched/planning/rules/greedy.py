@@ -6,16 +6,16 @@ bus free that aim is 0, which picks the job that asks for least.
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import chain, islice
 
-from simsched.model import BUS_CAPACITY, Piece, Scenario
-from simsched.model.physics import bus_demands, demand_at, dynamic_energy
+from simsched.model import Piece, Scenario
+from simsched.model.load import bus_demands, demand_at, dynamic_energy
 from simsched.planning.effort import Draft, Effort
 from simsched.planning.limits import within_limits
 from simsched.planning.retiming import standing
-from simsched.planning.rules.loop import Choice, Floor, remove_cores, run_rule
-from simsched.planning.rules.ready_jobs import ReadyJobs, Shelf
+from simsched.planning.rules.loop import Choice, HostState, remove_cores, run_rule
+from simsched.planning.rules.ready_jobs import JobGroup, ReadyJobs
 from simsched.planning.speeds.blind import BlindSpeeds
 
 
@@ -23,7 +23,8 @@ class NearestDemand:
     """The rule. With several buses, the one with the most to spare for each free core chooses first."""
 
     def __init__(self, scenario: Scenario, choices: Sequence[Choice]) -> None:
-        self._host, self._choices = scenario.host, choices
+        self._host = scenario.host
+        self._choices = choices
         per_core = [demand_at(self._host, shape, speed) / shape.width for shape, speed in choices]
         self._ready = ReadyJobs(scenario, choices, per_core)
         self._free: dict[int, list[int]] = {}  # the free cores of each bus that has some
@@ -33,45 +34,47 @@ class NearestDemand:
     def add(self, job: int) -> None:
         self._ready.add(job)
 
-    def take(self, floor: Floor) -> tuple[int, tuple[int, ...]] | None:
-        shelves, room = self._ready.fitting(floor)
-        if not shelves:
+    def take(self, state: HostState) -> tuple[int, tuple[int, ...]] | None:
+        groups, room = self._ready.fitting(state)
+        if not groups:
             return None
-        if self._expected != (floor.progress.now, len(floor.free)):
-            self._survey(floor)
+        if self._expected != (state.progress.now, len(state.free)):
+            self._read_buses(state)
         aims = {bus: max(self._spare[bus], 0.0) / len(cores) for bus, cores in self._free.items()}
-        buses, bus_of = sorted(aims, key=lambda bus: -aims[bus]), self._host.bus_of
-        options = (_nearest(shelf, aims[bus_of[shelf.pin[0]] if shelf.pin else buses[0]], room) for shelf in shelves)
+        buses = sorted(aims, key=lambda bus: -aims[bus])
+        bus_of = self._host.bus_of
+        options = (_nearest(group, aims[bus_of[group.pin[0]] if group.pin else buses[0]], room) for group in groups)
         _, job = min(chain.from_iterable(options))
         shape = self._choices[job].shape
         cores = shape.pin or tuple(sorted(islice(chain.from_iterable(self._free[bus] for bus in buses), shape.width)))
-        self._book(job, cores)
-        self._expected = floor.progress.now, len(floor.free) - len(cores)
+        self._note_start(job, cores)
+        self._expected = state.progress.now, len(state.free) - len(cores)
         return job, cores
 
-    def _survey(self, floor: Floor) -> None:
-        self._free = self._host.by_bus(floor.free)
-        self._spare = {bus: BUS_CAPACITY - sum(floor.progress.asked[bus]) for bus in self._free}
+    def _read_buses(self, state: HostState) -> None:
+        self._free = self._host.by_bus(state.free)
+        self._spare = {bus: state.progress.traffic.spare(bus) for bus in self._free}
 
-    def _book(self, job: int, cores: tuple[int, ...]) -> None:
+    def _note_start(self, job: int, cores: tuple[int, ...]) -> None:
         shape, speed = self._choices[job]
         self._ready.remove(job)
         for bus, demand in bus_demands(self._host, shape, cores, speed):
             self._spare[bus] -= demand
-        for bus, own in self._host.by_bus(cores).items():
-            remove_cores(self._free[bus], own)
+        for bus, taken in self._host.by_bus(cores).items():
+            remove_cores(self._free[bus], taken)
             if not self._free[bus]:
                 del self._free[bus]
 
 
-def _nearest(shelf: Shelf, aim: float, room: float) -> Iterator[tuple[float, int]]:
+def _nearest(group: JobGroup, aim: float, room: float) -> Iterator[tuple[float, int]]:
     """(distance, job) for the nearest demand on each side of the aim. Among equals, the first in the file."""
-    demands, at = shelf.keys, bisect_left(shelf.keys, aim)
-    if (above := shelf.find(room, at)) is not None:
-        yield demands[above] - aim, shelf.jobs[above]
-    if at and (below := shelf.find(room, at - 1, upwards=False)) is not None:
-        first = shelf.find(room, bisect_left(demands, demands[below]))
-        yield aim - demands[below], shelf.jobs[below if first is None else first]
+    demands = group.keys
+    at = bisect_left(group.keys, aim)
+    if (above := group.find(room, at)) is not None:
+        yield demands[above] - aim, group.jobs[above]
+    if at and (below := group.find(room, at - 1, upwards=False)) is not None:
+        first = group.find(room, bisect_left(demands, demands[below]))
+        yield aim - demands[below], group.jobs[below if first is None else first]
 
 
 def greedy_pieces(scenario: Scenario, speeds: BlindSpeeds) -> list[Piece]:
@@ -80,7 +83,7 @@ def greedy_pieces(scenario: Scenario, speeds: BlindSpeeds) -> list[Piece]:
     if not scenario.host.speeds.fixed and standing(scenario, pieces).excess:
         # Speeds that favour some jobs can miss a deadline and a budget that one speed for all would keep.
         even = _fitted(scenario, speeds.even_choices)
-        return min(pieces, even, key=lambda own: standing(scenario, own))
+        return min(pieces, even, key=partial(standing, scenario))
     return pieces
 
 

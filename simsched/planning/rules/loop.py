@@ -7,7 +7,8 @@ from itertools import filterfalse
 from typing import NamedTuple, Protocol
 
 from simsched.model import Job, Piece, Scenario, Shape
-from simsched.model.physics import bus_demands
+from simsched.model.claims import FreeCapacity, limited_resources
+from simsched.model.load import Load, load_of
 from simsched.model.progress import Progress
 from simsched.planning.retiming import end_after
 
@@ -19,25 +20,30 @@ class Choice(NamedTuple):
     speed: float
 
 
-class Floor:
+class HostState:
     """What a rule sees of the host."""
 
     def __init__(self, scenario: Scenario, choices: Sequence[Choice]) -> None:
         self.free = list(range(scenario.host.cores))  # ascending
-        self.free_memory = scenario.host.memory_room
+        self.free_capacity = FreeCapacity(scenario.host)
         self.progress = Progress(scenario.host)
         self.busy_pins: set[int] = set()  # the busy cores, kept only where some job is pinned
         self._pinned = any(choice.shape.pin for choice in choices)
+        self._limited = bool(limited_resources(scenario.host))
 
-    def occupy(self, cores: tuple[int, ...]) -> None:
+    def occupy(self, load: Load) -> None:
         if self._pinned:
-            self.busy_pins.update(cores)
-        remove_cores(self.free, cores)
+            self.busy_pins.update(load.cores)
+        if self._limited:
+            self.free_capacity.take(load.claims)
+        remove_cores(self.free, load.cores)
 
-    def vacate(self, cores: tuple[int, ...]) -> None:
+    def vacate(self, load: Load) -> None:
         if self._pinned:
-            self.busy_pins.difference_update(cores)
-        self.free += cores
+            self.busy_pins.difference_update(load.cores)
+        if self._limited:
+            self.free_capacity.give_back(load.claims)
+        self.free += load.cores
         self.free.sort()
 
 
@@ -51,44 +57,45 @@ class Rule(Protocol):
     def add(self, job: int) -> None:
         """This job has become ready."""
 
-    def take(self, floor: Floor) -> tuple[int, tuple[int, ...]] | None:
+    def take(self, state: HostState) -> tuple[int, tuple[int, ...]] | None:
         """The ready job to start now and its cores, or None to wait. It must start one if nothing runs."""
 
 
 def run_rule(scenario: Scenario, choices: Sequence[Choice], rule: Rule) -> list[Piece]:
-    """Run every job uncut under the whole physics. A job holds its cores and memory while it waits for a setup."""
-    jobs, host, floor = scenario.jobs, scenario.host, Floor(scenario, choices)
-    progress = floor.progress
+    """Run every job uncut under the whole physics. A job holds its cores and claims while it waits for a setup."""
+    jobs = scenario.jobs
+    host = scenario.host
+    state = HostState(scenario, choices)
+    progress = state.progress
     blockers = [len(earlier) for earlier in scenario.predecessors]
     releases = sorted((job.release, index) for index, job in enumerate(jobs) if not job.after)
     setting_up: list[tuple[float, int]] = []
-    placed: dict[int, tuple[float, tuple[int, ...]]] = {}
+    placed: dict[int, tuple[float, Load]] = {}  # with its start
     last_on: list[tuple[Job | None, float]] = [(None, 0.0)] * host.cores
     pieces = []
 
-    def begin(job: int) -> None:
-        shape, speed = choices[job]
-        progress.start(job, bus_demands(host, shape, placed[job][1], speed), shape.time / speed)
-
     def place(job: int, cores: tuple[int, ...]) -> None:
+        load = load_of(host, jobs[job], *choices[job], cores)
+        state.occupy(load)
         start = progress.now
-        floor.occupy(cores)
-        for core in cores if scenario.has_setups else ():
-            start = max(start, last_on[core][1] + scenario.setup(core, last_on[core][0], jobs[job]))
-        floor.free_memory -= jobs[job].memory
-        placed[job] = start, cores
+        if scenario.has_setups:
+            for core in cores:
+                before, free_since = last_on[core]
+                start = max(start, free_since + scenario.setup(core, before, jobs[job]))
+        placed[job] = start, load
         if start > progress.now:
             heappush(setting_up, (start, job))
         else:
-            begin(job)
+            progress.add(job, load)
 
     def finish(job: int) -> None:
-        (start, cores), (shape, speed) = placed.pop(job), choices[job]
-        pieces.append(Piece(jobs[job].id, start, end_after(start, progress.now), cores, speed, shape.mode))
-        floor.free_memory += jobs[job].memory
-        floor.vacate(cores)
-        for core in cores if scenario.has_setups else ():
-            last_on[core] = jobs[job], progress.now
+        start, load = placed.pop(job)
+        end = end_after(start, progress.now)
+        pieces.append(Piece(jobs[job].id, start, end, load.cores, load.speed, load.shape.mode))
+        state.vacate(load)
+        if scenario.has_setups:
+            for core in load.cores:
+                last_on[core] = jobs[job], progress.now
         for later in scenario.successors[job]:
             blockers[later] -= 1
             if not blockers[later]:
@@ -101,7 +108,8 @@ def run_rule(scenario: Scenario, choices: Sequence[Choice], rule: Rule) -> list[
         while releases and releases[0][0] <= progress.now:
             rule.add(heappop(releases)[1])
         while setting_up and setting_up[0][0] <= progress.now:
-            begin(heappop(setting_up)[1])
-        while floor.free and (taken := rule.take(floor)):
+            job = heappop(setting_up)[1]
+            progress.add(job, placed[job][1])
+        while state.free and (taken := rule.take(state)):
             place(*taken)
     return pieces

@@ -1,26 +1,33 @@
 """The ready jobs, kept so that the next one that fits is found in log time.
 
-A job must fit the free cores and the free memory. The jobs are shelved by their pin and by one of those two needs, the
-one with fewer distinct values, and each shelf is a tree of minima over the other.
+A job's needs are its cores and its claims. The jobs are grouped by their pin and by all their needs but one, the one
+with the most distinct values, and each group is a tree of minima over that one.
 """
 
 import math
 from collections.abc import Sequence
 
 from simsched.model import Scenario
-from simsched.planning.rules.loop import Choice, Floor
+from simsched.model.claims import claims_of, limited_resources
+from simsched.planning.rules.loop import Choice, HostState
 
 
-class Shelf:
+class JobGroup:
     """Jobs in numbered slots, by ascending key. One that is not ready has an infinite size."""
 
-    def __init__(self, jobs: list[int], keys: list[float], need: float, pin: tuple[int, ...] | None) -> None:
-        self.jobs, self.keys, self.need, self.pin = jobs, keys, need, pin
+    def __init__(
+        self, jobs: list[int], keys: list[float], needs: tuple[float, ...], pin: tuple[int, ...] | None
+    ) -> None:
+        self.jobs = jobs
+        self.keys = keys
+        self.needs = needs
+        self.pin = pin
         self._leaves = 1 << len(jobs).bit_length()
         self.least = [math.inf] * (2 * self._leaves)  # the root is at 1
 
     def put(self, slot: int, size: float) -> None:
-        least, node = self.least, self._leaves + slot
+        least = self.least
+        node = self._leaves + slot
         while node and least[node] != size:
             least[node] = size
             size = min(size, least[node ^ 1])
@@ -46,31 +53,38 @@ class ReadyJobs:
     """`keys` are by job. Among equal keys, the jobs keep the file's order."""
 
     def __init__(self, scenario: Scenario, choices: Sequence[Choice], keys: Sequence[float]) -> None:
-        widths: Sequence[float] = [choice.shape.width for choice in choices]
-        memories: Sequence[float] = [job.memory if scenario.host.memory else 0.0 for job in scenario.jobs]
-        self._by_width = len(set(widths)) < len(set(memories))
-        needs, self._sizes = (widths, memories) if self._by_width else (memories, widths)
-        groups: dict[tuple[float, tuple[int, ...] | None], list[int]] = {}
+        host = scenario.host
+        self._limited = limited_resources(host)
+        columns: list[list[float]] = [[choice.shape.width for choice in choices]]
+        columns += ([claims_of(host, job)[resource] for job in scenario.jobs] for resource in self._limited)
+        self._tree_column = max(range(len(columns)), key=lambda column: len(set(columns[column])))
+        self._sizes = columns.pop(self._tree_column)
+        needs = list(zip(*columns, strict=True)) or [()] * len(choices)
+        members: dict[tuple[tuple[float, ...], tuple[int, ...] | None], list[int]] = {}
         for job in sorted(range(len(choices)), key=keys.__getitem__):
-            groups.setdefault((needs[job], choices[job].shape.pin), []).append(job)
-        shelves = (Shelf(jobs, [keys[job] for job in jobs], *shared) for shared, jobs in groups.items())
-        self._places = {job: (shelf, slot) for shelf in shelves for slot, job in enumerate(shelf.jobs)}
-        self._stocked: dict[Shelf, None] = {}
+            members.setdefault((needs[job], choices[job].shape.pin), []).append(job)
+        groups = (JobGroup(jobs, [keys[job] for job in jobs], *shared) for shared, jobs in members.items())
+        self._places = {job: (group, slot) for group in groups for slot, job in enumerate(group.jobs)}
+        self._nonempty: dict[JobGroup, None] = {}
 
     def add(self, job: int) -> None:
-        shelf, slot = self._places[job]
-        shelf.put(slot, self._sizes[job])
-        self._stocked[shelf] = None
+        group, slot = self._places[job]
+        group.put(slot, self._sizes[job])
+        self._nonempty[group] = None
 
     def remove(self, job: int) -> None:
-        shelf, slot = self._places[job]
-        shelf.put(slot, math.inf)
-        if shelf.least[1] == math.inf:
-            del self._stocked[shelf]
+        group, slot = self._places[job]
+        group.put(slot, math.inf)
+        if group.least[1] == math.inf:
+            del self._nonempty[group]
 
-    def fitting(self, floor: Floor) -> tuple[list[Shelf], float]:
-        """The shelves with a job that fits, and the room for their `find`."""
-        cores, memory = len(floor.free), min(floor.free_memory, 1e300)
-        most, room = (cores, memory) if self._by_width else (memory, cores)
-        shelves = [shelf for shelf in self._stocked if shelf.need <= most and shelf.least[1] <= room]
-        return [shelf for shelf in shelves if not shelf.pin or floor.busy_pins.isdisjoint(shelf.pin)], room
+    def fitting(self, state: HostState) -> tuple[list[JobGroup], float]:
+        """The groups with a job that fits, and the room for their `find`."""
+        free: list[float] = [len(state.free)]
+        for resource in self._limited:
+            free.append(state.free_capacity.amounts[resource])
+        room = free.pop(self._tree_column)
+        groups = [group for group in self._nonempty if group.least[1] <= room]
+        for column, amount in enumerate(free):
+            groups = [group for group in groups if group.needs[column] <= amount]
+        return [group for group in groups if not group.pin or state.busy_pins.isdisjoint(group.pin)], room

@@ -14,7 +14,9 @@ def reorder(scenario: Scenario, seconds: float, enough: float, seed: int = 0) ->
 
     Jobs keep their first shape and the speed nearest to 1, and limits are not looked at.
     """
-    deadline, rng, speed = time.monotonic() + seconds, random.Random(seed), scenario.host.speeds.nearest(1.0)
+    deadline = time.monotonic() + seconds
+    rng = random.Random(seed)
+    speed = scenario.host.speeds.nearest(1.0)
     choices = [Choice(job.shape(), speed) for job in scenario.jobs]
     order = list(range(len(choices)))
     best = first_fit(scenario, choices, order)
@@ -24,7 +26,9 @@ def reorder(scenario: Scenario, seconds: float, enough: float, seed: int = 0) ->
     while least > enough and len(order) > 1:
         pieces = first_fit(scenario, choices, trial)
         if (makespan := max(piece.end for piece in pieces)) <= least:
-            order, best, least = trial, pieces, makespan
+            order = trial
+            best = pieces
+            least = makespan
         if time.monotonic() >= deadline:
             break
         trial = order.copy()

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
+from simsched.model.tolerances import LAST_DIGITS, ROUNDING
 from simsched.planning import clock
 
 Terms = dict[int, float]  # coefficients, by variable
 
 
-class Program:
+class ConicProgram:
     def __init__(self) -> None:
         self._count = 0
         self._cost: Terms = {}
@@ -41,7 +42,7 @@ class Program:
 
         rows = [*self._equal, *self._at_most, *(({member: -1.0}, 0.0) for cone, _ in self._cones for member in cone)]
         entries = [
-            (row, *term) for row, (terms, _) in enumerate(rows) for term in terms.items() if abs(term[1]) > 1e-14
+            (row, *term) for row, (terms, _) in enumerate(rows) for term in terms.items() if abs(term[1]) > LAST_DIGITS
         ]
         at_row, at_column, values = zip(*entries, strict=True)
         matrix = csc_matrix((np.array(values, dtype=float), (at_row, at_column)), shape=(len(rows), self._count))
@@ -50,8 +51,11 @@ class Program:
         cones = [clarabel.ZeroConeT(len(self._equal)), clarabel.NonnegativeConeT(len(self._at_most))]
         cones += [clarabel.PowerConeT(exponent) for _, exponent in self._cones]
         settings = clarabel.DefaultSettings()
-        settings.verbose, settings.time_limit, settings.max_threads, settings.max_iter = False, seconds, 1, 80
-        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-9
+        settings.verbose = False
+        settings.time_limit = seconds
+        settings.max_threads = 1
+        settings.max_iter = 80
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = ROUNDING
         limits = np.array([value for _, value in rows], dtype=float)
         result = clarabel.DefaultSolver(csc_matrix((self._count,) * 2), cost, matrix, limits, cones, settings).solve()
         usable = str(result.status) in ("Solved", "AlmostSolved", "InsufficientProgress", "MaxIterations")

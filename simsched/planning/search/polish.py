@@ -8,40 +8,43 @@ It goes straight to Clarabel, since a search solves many and importing cvxpy tak
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import pairwise
 
 import numpy as np
 
 from simsched.model import Piece, Scenario
-from simsched.model.physics import paces, shape_of, watts
-from simsched.model.replay import Step, steps
+from simsched.model.bus import paces
+from simsched.model.load import demand_follows_speed, rescaled_speed
+from simsched.model.replay import ReplayStep, steps
+from simsched.model.sweep import sweep
+from simsched.model.tolerances import NEGLIGIBLE, SOLVER_TOLERANCE
 from simsched.planning.retiming import retime
-from simsched.planning.search.conic import Program, Terms
+from simsched.planning.search.conic import ConicProgram, Terms
 
 MOST_PIECES = 400
-_ROOM = 1 - 1e-7  # of a limit, left for the solver's tolerance
-_SLIVER = 1e-6  # of a job's work
+_ROOM = 1 - SOLVER_TOLERANCE  # of a limit, left for the solver's tolerance
+_START_COST = 1e-5  # of all starts together, so that the solver puts them as early as it can
 
 
 def polish(scenario: Scenario, pieces: Sequence[Piece], seconds: float = math.inf) -> list[Piece] | None:
     """Retimed pieces, or None if the solver fails. They may be worse, where a new speed changes a bus demand."""
-    model = _Model(scenario, steps(scenario, pieces))
+    model = _PolishModel(scenario, steps(scenario, pieces))
     solution = model.program.solve(seconds)
     return None if solution is None else model.pieces(solution)
 
 
-class _Model:
+class _PolishModel:
     """Times are in makespans, and energies in the plan's own."""
 
-    def __init__(self, scenario: Scenario, todo: list[Step]) -> None:
-        self._scenario, self._steps, self.program = scenario, todo, Program()
+    def __init__(self, scenario: Scenario, todo: list[ReplayStep]) -> None:
+        self._scenario = scenario
+        self._steps = todo
+        self.program = ConicProgram()
         self._unit = max(step.piece.end for step in todo)
-        self._shapes = [shape_of(scenario, step.piece) for step in todo]
         host = scenario.host
-        self._joules = [watts(host, len(step.piece.cores), step.piece.speed) * step.seconds for step in todo]
+        self._joules = [step.load.watts * step.load.seconds for step in todo]
         self._energy_unit = sum(self._joules) + host.power.idle * self._unit or 1.0
         new = self.program.variables
-        # A length is in seconds at full pace and a work is a share of the job, each as a multiple of today's.
+        # A length is in seconds at full pace and a work is a share of the job, each as a multiple of the plan's.
         self._starts, self._ends, self._lengths, self._works = (new(len(todo)) for _ in range(4))
         (self._makespan,) = new(1)
         self._keep_waits()
@@ -61,26 +64,30 @@ class _Model:
                 at_most({self._ends[before]: 1, self._starts[position]: -1}, -setup / self._unit)
 
     def _relate_lengths_to_times(self) -> None:
-        """The events of the pieces that share a bus or memory keep their order; the others are free to pass."""
-        todo, tie = self._steps, 1e-7 * self._unit
-        events: list[tuple[float, int, int]] = []
+        """The events of the pieces that share a bus or a resource keep their order; the others are free to pass."""
+        todo = self._steps
+        tie = SOLVER_TOLERANCE * self._unit
+        events: list[tuple[float, int, int]] = []  # (time, position, variable)
         for position, step in enumerate(todo):
-            if step.demands or step.claims or step.frees:
+            if step.load.demands or step.claims or step.frees:
                 end = max(step.piece.end - tie, (step.piece.start + step.piece.end) / 2)  # ends go first in a tie
                 events += (step.piece.start, position, self._starts[position]), (end, position, self._ends[position])
+        variables = [variable for _, _, variable in sorted(events)]
+        # The sweep runs over the events' ranks, so that two events at one time still have a period between them.
+        ranks = {variable: rank for rank, variable in enumerate(variables)}
+        spans = [(ranks.get(start, 0), ranks.get(end, 0)) for start, end in zip(self._starts, self._ends, strict=True)]
         paced: list[Terms] = [defaultdict(float) for _ in todo]
-        running: set[int] = set()
-        for (_, position, now), (_, _, then) in pairwise(sorted(events)):
+        for period in sweep(spans):
+            now = variables[int(period.start)]
+            then = variables[int(period.end)]
             self.program.at_most({now: 1, then: -1}, 0)
-            running ^= {position}
-            for member, pace in zip(
-                running, paces(self._scenario.host, (todo[m].demands for m in running)), strict=True
-            ):
+            loads = [todo[member].load for member in period.running]
+            for member, pace in zip(period.running, paces(loads), strict=True):
                 paced[member][then] += pace
                 paced[member][now] -= pace
         for position, step in enumerate(todo):
             terms = paced[position] or {self._ends[position]: 1, self._starts[position]: -1}
-            self.program.equal({**terms, self._lengths[position]: -step.seconds / self._unit}, 0)
+            self.program.equal({**terms, self._lengths[position]: -step.load.seconds / self._unit}, 0)
 
     def _complete_jobs(self) -> None:
         shares: dict[str, Terms] = defaultdict(dict)
@@ -90,15 +97,16 @@ class _Model:
             self.program.equal(terms, 1)
 
     def _speeds_and_energy(self) -> Terms:
-        host, program = self._scenario.host, self.program
+        host = self._scenario.host
+        program = self.program
         energy: Terms = {self._makespan: host.power.idle * self._unit / self._energy_unit}
         for step, length, work, joules in zip(self._steps, self._lengths, self._works, self._joules, strict=True):
             if host.speeds.levels:
                 program.equal({work: 1, length: -1}, 0)
                 energy[work] = joules / self._energy_unit
                 continue
-            # The speed is today's times work / length. Where demand follows speed, the paces hold only near it.
-            trust = 1.1 if step.demands and host.bus_demand == "proportional" else 30.0
+            # The speed is the plan's times work / length. Where demand follows speed, the paces hold only near it.
+            trust = 1.1 if step.load.demands and demand_follows_speed(host) else 30.0
             program.at_most({work: 1, length: -min(host.speeds.max / step.piece.speed, trust)}, 0)
             program.at_most({work: -1, length: max(host.speeds.min / step.piece.speed, 1 / trust)}, 0)
             (used,) = program.variables(1)
@@ -114,7 +122,8 @@ class _Model:
             self.program.at_most({self._makespan: 1}, room * self._scenario.deadline / self._unit)
 
     def _minimise(self, energy: Terms) -> None:
-        scenario, program = self._scenario, self.program
+        scenario = self._scenario
+        program = self.program
         last_ends = {step.piece.job: end for step, end in zip(self._steps, self._ends, strict=True)}
         dated = [(job, job.due / self._unit) for job in scenario.jobs if job.due is not None]
         heaviest = sum(job.weight for job in scenario.jobs) or 1.0
@@ -136,18 +145,24 @@ class _Model:
                 program.at_most({last_ends[job.id]: 1, latest: -1}, due)
             cost = {latest: 1}
         # An interior-point solver would leave what does not matter far out in the middle of its range.
-        cost[self._makespan] = cost.get(self._makespan, 0) + (1 if scenario.objective == "makespan" else 1e-7)
-        cost |= dict.fromkeys(self._starts, 1e-5 / len(self._starts))
+        cost[self._makespan] = cost.get(self._makespan, 0) + (
+            1 if scenario.objective == "makespan" else SOLVER_TOLERANCE
+        )
+        cost |= dict.fromkeys(self._starts, _START_COST / len(self._starts))
         program.minimise(cost)
 
     def pieces(self, solution: np.ndarray) -> list[Piece] | None:
-        speeds, pieces = self._scenario.host.speeds, []
+        speeds = self._scenario.host.speeds
+        pieces = []
         for position, step in enumerate(self._steps):
-            length, work = solution[self._lengths[position]], solution[self._works[position]]
+            length = solution[self._lengths[position]]
+            work = solution[self._works[position]]
             start, end = (max(float(solution[at[position]]), 0.0) * self._unit for at in (self._starts, self._ends))
             share = float(work) * (step.piece.work or 1.0)
-            if share > _SLIVER or step.piece.work is None:
-                speed = step.piece.speed if speeds.levels else speeds.at_most(float(step.piece.speed * work / length))
+            if share > NEGLIGIBLE or step.piece.work is None:
+                speed = step.piece.speed
+                if not speeds.levels:
+                    speed = speeds.at_most(float(rescaled_speed(step.load.shape, speed, work, length)))
                 pieces.append(step.piece._replace(start=start, end=end, speed=speed, work=share))
         try:
             return retime(self._scenario, pieces, keep_starts=True)

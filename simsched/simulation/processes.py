@@ -1,23 +1,23 @@
-"""The SimPy model of a replay: cores are resources, memory is a container, and each job is a process."""
+"""The SimPy model of a replay: cores are resources, each limited claim is a container, and each job is a process."""
 
 from collections.abc import Iterator, Sequence
 
 import simpy
 
 from simsched.model import Piece, Scenario
-from simsched.model.physics import watts
-from simsched.model.replay import Step
+from simsched.model.claims import Claims, capacities, limited_resources
+from simsched.model.replay import ReplayStep
+from simsched.model.tolerances import ROUNDING
 from simsched.planning.retiming import end_after
 from simsched.simulation.buses import Buses, Process
 
-MEMORY_ROUNDING = 1e-9
 
-
-class _Milestones:
+class _StepEvents:
     """One event for each step, which exists only while someone waits for it."""
 
     def __init__(self, env: simpy.Environment, count: int) -> None:
-        self._env, self._passed = env, bytearray(count)
+        self._env = env
+        self._passed = bytearray(count)
         self._awaited: dict[int, simpy.Event] = {}
 
     def wait(self, position: int) -> Iterator[simpy.Event]:
@@ -30,20 +30,23 @@ class _Milestones:
             event.succeed()
 
 
-class Enactment:
-    """A step is called up once all that it waits for has started, and only then joins the queues of its cores.
+class ReplayModel:
+    """A step is admitted once all that it waits for has started, and only then joins the queues of its cores.
 
     That keeps each core's order, and only the jobs near the front have a process, however many there are.
     """
 
-    def __init__(self, scenario: Scenario, steps: Sequence[Step]) -> None:
-        self._host, self._steps = scenario.host, steps
+    def __init__(self, scenario: Scenario, steps: Sequence[ReplayStep]) -> None:
+        self._steps = steps
         self._env = env = simpy.Environment()
         self.buses = Buses(env, scenario.host)
         self.pieces: list[Piece | None] = [None] * len(steps)  # None for one that never ran
         self._cores = {core: simpy.Resource(env) for core in {core for step in steps for core in step.piece.cores}}
-        self._memory = simpy.Container(env, init=(scenario.host.memory or 0.0) * (1 + MEMORY_ROUNDING))
-        self._called, self._claimed, self._ended = (_Milestones(env, len(steps)) for _ in range(3))
+        amounts = capacities(scenario.host, ROUNDING)
+        self._containers = {
+            resource: simpy.Container(env, init=amounts[resource]) for resource in limited_resources(scenario.host)
+        }
+        self._admitted, self._claimed, self._ended = (_StepEvents(env, len(steps)) for _ in range(3))
         self._unstarted = [len(step.waits) for step in steps]
         self._followers: list[list[int]] = [[] for _ in steps]
         self._earlier_claim: dict[int, int | None] = {}
@@ -54,35 +57,36 @@ class Enactment:
             for before in step.waits:
                 self._followers[before].append(position)
             if step.claims:
-                self._earlier_claim[position], claimant = claimant, position
+                self._earlier_claim[position] = claimant
+                claimant = position
 
     def run(self) -> None:
         for position, step in enumerate(self._steps):
             if not step.waits:
-                self._call_up(position)
+                self._admit(position)
         self._env.run()
 
-    def _call_up(self, position: int) -> None:
-        self._called.reach(position)
+    def _admit(self, position: int) -> None:
+        self._admitted.reach(position)
         if positions := self._steps_of.pop(self._steps[position].piece.job, None):
             self._env.process(self._job(positions))
 
     def _job(self, positions: list[int]) -> Process:
         for position in positions:
             step = self._steps[position]
-            yield from self._called.wait(position)
+            yield from self._admitted.wait(position)
             requests = [self._cores[core].request() for core in step.piece.cores]
             yield from requests
             yield from self._wait_until_ready(step)
             if step.claims:
-                yield from self._claim_memory(position)
+                yield from self._claim(position)
             yield from self._work(position)
             for core, request in zip(step.piece.cores, requests, strict=True):
                 self._cores[core].release(request)
-            if step.frees:
-                self._memory.put(step.frees)
+            for container, amount in self._in_containers(step.frees):
+                container.put(amount)
 
-    def _wait_until_ready(self, step: Step) -> Process:
+    def _wait_until_ready(self, step: ReplayStep) -> Process:
         """For its predecessors, its setups, its release and its planned start."""
         ready = step.not_before
         for before, setup in step.waits.items():
@@ -93,19 +97,25 @@ class Enactment:
         while ready > self._env.now:
             yield self._env.timeout(ready - self._env.now)
 
-    def _claim_memory(self, position: int) -> Process:
+    def _claim(self, position: int) -> Process:
         if (earlier := self._earlier_claim[position]) is not None:
             yield from self._claimed.wait(earlier)
-        yield self._memory.get(self._steps[position].claims)
+        for container, amount in self._in_containers(self._steps[position].claims):
+            yield container.get(amount)
         self._claimed.reach(position)
 
+    def _in_containers(self, claims: Claims) -> Iterator[tuple[simpy.Container, float]]:
+        for resource, amount in enumerate(claims):
+            if amount and resource in self._containers:
+                yield self._containers[resource], amount
+
     def _work(self, position: int) -> Process:
-        step, start = self._steps[position], float(self._env.now)
+        step = self._steps[position]
+        start = float(self._env.now)
         for later in self._followers[position]:
             self._unstarted[later] -= 1
             if not self._unstarted[later]:
-                self._call_up(later)
-        power = watts(self._host, len(step.piece.cores), step.piece.speed)
-        yield self.buses.run(position, step.demands, step.seconds, power)
+                self._admit(later)
+        yield self.buses.run(position, step.load)
         self.pieces[position] = step.piece._replace(start=start, end=end_after(start, float(self._env.now)))
         self._ended.reach(position)
