@@ -84,6 +84,8 @@ class Job:
     shell: str | None = None  # the program that runs a `run` line; None is /bin/sh
     spread: float = 0.0  # the standard deviation of the logarithm of an estimated `time`; 0 for a stated one
     cpu: float | None = None  # how many cores it keeps busy on average when it runs alone; None is its width
+    shared_spread: float = 0.0  # the part of `spread` that it has in common with the batch's other jobs
+    basis: str | None = None  # what an estimated `time` rests on, as a phrase for users
 
     def __post_init__(self) -> None:
         if not isinstance(self.id, str) or not self.id:
@@ -100,7 +102,7 @@ class Job:
         self._check_command()
 
     def _check_numbers(self) -> None:
-        for key in ("bus", "memory", "release", "weight", "spread"):
+        for key in ("bus", "memory", "release", "weight", "spread", "shared_spread"):
             check_number(key, getattr(self, key), job=self.id)
         for key, positive in (("time", True), ("timeout", True), ("due", False), ("cpu", False)):
             if getattr(self, key) is not None:
