@@ -1,30 +1,43 @@
 """Shell commands, one to a line, as GNU parallel takes them."""
 
-from array import array
+import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 from simsched.formats import limits
 from simsched.formats.machine import Request
 from simsched.formats.scenario_document import from_entries
+from simsched.formats.script_check import interpreter, refuse_script
 from simsched.formats.source import Source
 from simsched.model import Scenario
 
 
 def read_command_list(source: Source, request: Request) -> Scenario:
-    limits.check_job_count(source.text.count("\n"), source.name)
-    lines = array("I")
+    """Take each line for a job, whatever it holds."""
+    return _scenario(list(_commands(source)), source, request)
 
-    def entries() -> Iterator[dict[str, str]]:
-        for line, command in _commands(source):
-            lines.append(line)
-            yield {"run": command}
 
-    return from_entries(entries(), lines, source, request)
+def read_unless_script(source: Source, request: Request) -> Scenario:
+    """For a file that nobody has called a list."""
+    commands = list(_commands(source))
+    refuse_script(source, commands)
+    return _scenario(commands, source, request)
+
+
+def _scenario(commands: list[tuple[int, str]], source: Source, request: Request) -> Scenario:
+    named = interpreter(source)
+    if named and not request.shell and re.fullmatch(r"(.*/)?(ba|z|k|mk)sh", named[0]):
+        request = replace(request, shell=named[0])
+    entries = ({"run": command} for _, command in commands)
+    return from_entries(entries, [line for line, _ in commands], source, request)
 
 
 def _commands(source: Source) -> Iterator[tuple[int, str]]:
     """Comments are skipped, and a line that ends in a backslash goes on, as in the shell."""
-    first, parts = 0, list[str]()
+    source.check_is_text()
+    limits.check_job_count(source.text.count("\n"), source.name)
+    first = 0
+    parts: list[str] = []
     for line, text in source.lines():
         if parts and line != first + len(parts):
             break
@@ -33,8 +46,13 @@ def _commands(source: Source) -> Iterator[tuple[int, str]]:
         first = first if parts else line
         parts.append(text)
         if (len(text) - len(text.rstrip("\\"))) % 2 == 0:
-            command = "\n".join(parts).lstrip()
-            yield first, command if command.rstrip().endswith("\\") else command.rstrip()
+            yield first, _trimmed("\n".join(parts))
             parts = []
     if parts:
         raise source.error(first + len(parts) - 1, "the line ends in a backslash, and nothing follows it")
+
+
+def _trimmed(command: str) -> str:
+    """Only spaces and tabs part the shell's words. Any other blank, or an escaped one, is part of a name."""
+    trimmed = command.strip(" \t")
+    return command.lstrip(" \t") if trimmed.endswith("\\") else trimmed

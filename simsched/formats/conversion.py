@@ -1,8 +1,11 @@
 """Any file as a scenario's document. What the file leaves to the machine stays left to it."""
 
+from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from simsched.formats.completion import estimate_all
 from simsched.formats.machine import Estimate, Machine
 from simsched.formats.reading import read_scenario
 from simsched.formats.scenario_document import to_document
@@ -13,31 +16,50 @@ class _Unstated(float):
     """A stand-in for a time, which is not written out."""
 
 
-class _Reticent:
+class _NamedProfileOnly:
     """A machine that keeps its own measurements out of the scenario. Those of a profile that the file names go in."""
 
     def __init__(self, machine: Machine) -> None:
-        self._machine, self._named = machine, False
+        self._machine = machine
+        self._named = False
         self.local: Host | None = None
 
     def host(self, name: str | None, relative_to: Path) -> Host:
         host = self._machine.host(name, relative_to)
-        self._named, self.local = name is not None, None if name else host
+        self._named = name is not None
+        self.local = None if name else host
         return host
 
-    def estimate(self, job: Job) -> Estimate:
-        return self._machine.estimate(job) if self._named and job.kernel else Estimate(_Unstated(1.0))
+    def estimate_all(self, jobs: Sequence[Job]) -> list[Estimate]:
+        unstated = Estimate(_Unstated(1.0))
+        if not self._named:
+            return [unstated] * len(jobs)
+        of_kernels = iter(estimate_all(self._machine, [job for job in jobs if job.kernel]))
+        return [next(of_kernels) if job.kernel else unstated for job in jobs]
 
 
 def convert(source: str | Path, machine: Machine, **options: Any) -> dict[str, Any]:
     """`options` are those of `read_scenario`."""
-    reticent = _Reticent(machine)
-    scenario = read_scenario(source, machine=reticent, **options)
+    restricted = _NamedProfileOnly(machine)
+    scenario = read_scenario(source, machine=restricted, **options)
     document = to_document(scenario)
-    if scenario.host is reticent.local and not options.get("cores"):
+    if scenario.host is restricted.local and not options.get("cores"):
         del document["host"]
     for entry in document["jobs"]:
         for owner in (entry, *entry.get("modes", ())):
             if isinstance(owner.get("time"), _Unstated):
                 del owner["time"]
+    _state_shell_once(document)
     return document
+
+
+def _state_shell_once(document: dict[str, Any]) -> None:
+    """If every shell line has a shell, the commonest becomes the scenario's."""
+    lines = [entry for entry in document["jobs"] if isinstance(entry.get("run"), str)]
+    shells = Counter(entry.get("shell") for entry in lines)
+    if not shells or None in shells:
+        return
+    document["shell"] = shells.most_common(1)[0][0]
+    for entry in lines:
+        if entry["shell"] == document["shell"]:
+            del entry["shell"]

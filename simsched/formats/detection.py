@@ -1,22 +1,32 @@
 """Which format a text is in.
 
 Any text is a list of commands, and those get run. So whatever looks like an attempt at another format goes to that
-format's reader, which says what is wrong with it.
+format's reader, which says what is wrong with it. A line that starts as a command does is no such attempt.
 """
 
 import re
 from itertools import islice
 from typing import Any
 
-from simsched.formats.job_table import find_table
-from simsched.formats.sheet import DELIMITERS
+from simsched.formats.job_log import is_job_log
+from simsched.formats.ninja_log import is_ninja_log
+from simsched.formats.sacct import is_sacct
+from simsched.formats.script_check import interpreter, refuse_makefile
 from simsched.formats.source import Source
+from simsched.formats.swf import is_swf_line
+from simsched.formats.table_detection import is_table, is_table_without_header
+from simsched.shell.programs import starts_like_a_command
+from simsched.shell.syntax import parse_line
 
 _HEAD = 50
+_JOBS_KEY = re.compile(r"""["']?jobs["']?\s*:\s*($|[\[#&])""")
+_SCENARIO_KEY = re.compile(r"(host|jobs|version|objective)(\s*:(\s|$|[\[{0-9])|\s+=|=[\[{])")
 _TREE = re.compile(
-    r"""---|%YAML|-\s|//\s|/\*\s|[\w"'-]{1,40} ?:(\s|$)|(host|jobs|version|objective)\s*[:=]"""
+    r"""---|%YAML|-\s|//\s|/\*\s|[\w"'-]{1,40} ?:(\s|$)|(host|jobs|version|objective):"""
     r"""|\{\s*($|[}"']|[\w-]+\s*:)|\[\s*($|[{\]])|\[+["0-9[]"""
 )
+_SHELL_BRACKETS = re.compile(r"\[\[\s+[^\s{\[].*\s\]\]|\{\s.*[;&]\s*\}|\[\[\s+[-!$]")
+_MARKUP = re.compile(r"""<[?!]|<[A-Za-z][\w:.-]*(\s+[\w:.-]+=("[^"]*"|'[^']*'))*\s*(/?>\s*($|<)|>.*</|$)""")
 _NUMBERS = re.compile(r"[-+0-9][-+0-9.eE]*+(\s++[-+0-9][-+0-9.eE]*+)*+")
 _BY_SUFFIX = {
     ".yaml": "yaml",
@@ -31,29 +41,41 @@ _BY_SUFFIX = {
 
 def detect(source: Source) -> str:
     """The format's name. `yaml` stands for every YAML or JSON document, which `detect_document` tells apart."""
+    if is_job_log(source):
+        return "joblog"
+    source.check_is_text()
+    if is_ninja_log(source):
+        return "ninja"
+    if is_sacct(source):
+        return "sacct"
     stripped = (text[:10_000].strip() for _, text in source.lines())
     head = [*islice((text for text in stripped if not text.startswith(("#", ";"))), _HEAD)]
     if head and head[0].startswith("```"):
         raise source.error(None, "it starts with a Markdown fence; remove the ``` lines")
-    if any(re.match(r"""["']?jobs["']?\s*:\s*($|[\[#&])""", text) for text in head):
+    if _has_jobs_key(head):
         return "yaml"
-    if not re.match(r"\s*[{\[]", source.text) and find_table(source):
+    if _has_swf_header(head):
+        return "swf"
+    if not re.match(r"\s*[{\[]", source.text) and is_table(source):
         return "csv"
     if not head:
         raise source.error(None, "it has no jobs")
-    if _TREE.match(head[0]) and source.suffix not in (".csv", ".tsv"):
+    if source.suffix not in _BY_SUFFIX:
+        refuse_makefile(source)
+        if interpreter(source):
+            return "commands"
+    if _starts_tree(head) and source.suffix not in (".csv", ".tsv"):
         return "yaml"
     if source.suffix in _BY_SUFFIX:
         return _BY_SUFFIX[source.suffix]
-    if re.match(r"\s*;", source.text) or _is_swf_line(head[0]):
+    if re.match(r"\s*;", source.text) or is_swf_line(head[0]):
         return "swf"
     if _NUMBERS.fullmatch(head[0]):
         return "stg" if len(head[0].split()) == 1 else "orlib"
-    if _looks_tabular(head):
+    if is_table_without_header(head):
         return "csv"
-    if re.match(r"#!|\s*<[?!a-zA-Z][^>\n]*>", source.text):
-        kind = "a script, whose lines may depend on each other" if source.text[0] == "#" else "XML or HTML"
-        raise source.error(1, f"it looks like {kind}; if each line is a job of its own, give --format commands")
+    if _MARKUP.match(head[0]):
+        raise source.error(1, "it looks like XML or HTML; if each line is a job of its own, give --format commands")
     return "commands"
 
 
@@ -65,20 +87,27 @@ def detect_document(document: Any) -> str:
     return "yaml"
 
 
-def _is_swf_line(text: str) -> bool:
-    """An OR-Library file has 20 numbers to a line, none of them negative."""
-    words = text.split()
-    return bool(_NUMBERS.fullmatch(" ".join(words[:18]))) and (len(words) == 18 or "-1" in words)
-
-
-def _looks_tabular(head: list[str]) -> bool:
-    """Rows of as many cells each, starting with a single word, with a number or a duration in every row."""
-    if all(re.fullmatch(r"[0-9]\S*(\s+[0-9.]+)+", text) for text in head):
-        return True
-    for delimiter in DELIMITERS:
-        rows = [text.split(delimiter) for text in head]
-        if len({len(row) for row in rows}) == 1 and len(rows[0]) > 1 and all(" " not in row[0] for row in rows):
-            numeric = re.compile(r'[\s"]*[0-9][0-9.,:]*[a-z%]{0,3}[\s"]*')
-            if all(any(map(numeric.fullmatch, row)) for row in rows[1:] or rows):
-                return True
+def _has_jobs_key(head: list[str]) -> bool:
+    """A script that writes a scenario with a here-document has the key too."""
+    for text in head:
+        if _JOBS_KEY.match(text):
+            return True
+        if "<<" in text and starts_like_a_command(text) and parse_line(text).unclosed == "<<":
+            return False
     return False
+
+
+def _has_swf_header(head: list[str]) -> bool:
+    """Alea writes a row of column names above the log, which would pass for a table's."""
+    return len(head) > 1 and len(head[0].split()) >= 18 and is_swf_line(head[1]) and len(head[1].split()) >= 18
+
+
+def _starts_tree(head: list[str]) -> bool:
+    first = head[0]
+    if _SCENARIO_KEY.match(first):
+        return True
+    if not _TREE.match(first) or _SHELL_BRACKETS.match(first):
+        return False
+    if first == "{":
+        return len(head) == 1 or not starts_like_a_command(head[1]) or head[1] == "}"
+    return first[0] in "{[/" or not starts_like_a_command(first)

@@ -22,7 +22,7 @@ OTHER_NAMES = {
     other: key
     for key, others in {
         "id": "name job job_id job_name task",
-        "time": "duration runtime run_time walltime seconds",
+        "time": "duration runtime run_time walltime wall_time seconds",
         "run": "command cmd",
         "after": "depends depends_on dependencies deps needs requires parents predecessors",
         "cores": "cpus threads procs",
@@ -76,11 +76,11 @@ def fields(value: Any, converters: Mapping[str, Converter], what: str) -> dict[s
     if not isinstance(value, dict):
         raise FieldError(f"{what} must be a mapping of keys to values, not {shown(value)}")
     found = {}
-    for key, own in value.items():
+    for key, item in value.items():
         if key not in converters:
-            raise FieldError(f"{shown(key)} is not a key of {what}{hint(str(key), own, converters)}", (key,))
-        if own is not None and type(own) is not Null:
-            found[key] = field(key, key, converters[key], own)
+            raise FieldError(f"{shown(key)} is not a key of {what}{hint(str(key), item, converters)}", (key,))
+        if not is_absent(item):
+            found[key] = field(key, key, converters[key], item)
     return found
 
 
@@ -146,6 +146,6 @@ def keyed(convert: Callable[[Any], Value], label: str) -> Callable[[Any], dict[s
     def convert_all(value: Any) -> dict[str, Value]:
         if not isinstance(value, dict):
             raise ValueError("must be a mapping")
-        return {text(key): field(key, f"{label} {shown(key)}", convert, own) for key, own in value.items()}
+        return {text(key): field(key, f"{label} {shown(key)}", convert, item) for key, item in value.items()}
 
     return convert_all

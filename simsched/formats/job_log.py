@@ -7,9 +7,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from simsched.formats import limits
+from simsched.formats.machine import Request
+from simsched.formats.shell_warnings import warn_of_bashisms
 from simsched.formats.source import Source, open_verbatim
+from simsched.formats.traces import Trace, most_at_once
+from simsched.model import Scenario
 
 COLUMNS = ("Seq", "Host", "Starttime", "JobRuntime", "Send", "Receive", "Exitval", "Signal", "Command")
+RESOLUTION_SECONDS = 0.001
 
 # A log that was copied from a terminal has spaces in place of its tabs.
 _GAP = r"(?: *\t *| +)"
@@ -71,3 +76,30 @@ def job_log_rows(source: Source) -> Iterator[JobLogRow]:
             logging.getLogger("simsched").warning("%s:%d: the last row is cut short, and is skipped", source.name, line)
         else:
             raise source.error(line, f"it is not a row of a GNU parallel job log, which has {', '.join(COLUMNS)}")
+
+
+def read_job_log(source: Source, request: Request) -> Scenario:
+    """The commands with the times that they took, in the order in which they were given."""
+    trace = Trace(source, request)
+    rows = list(job_log_rows(source))
+    latest: dict[tuple[int, str], JobLogRow] = {}
+    for row in rows:
+        if (row.seq, row.command) in latest:  # --resume-failed and --retry-failed add a row for each new attempt
+            trace.note("run more than once, and given the latest time", str(row.seq))
+        latest[row.seq, row.command] = row
+    names: set[str] = set()
+    for row in sorted(latest.values(), key=lambda row: row.seq):
+        name = str(row.seq)
+        if name in names:
+            trace.note("renamed to NUMBER@LINE, for repeating a job number", name)
+            name = f"{name}@{row.line}"
+        names.add(name)
+        if not row.succeeded:
+            trace.note("failed, and kept for the time that was used", name)
+        run = row.command if row.command.strip() else None
+        trace.add(row.line, name, max(row.seconds, RESOLUTION_SECONDS), run=run, shell=request.shell if run else None)
+    # Start and length are rounded apart, so a job can seem to overlap the one that took its place.
+    at_once = most_at_once((row.start, row.start + row.seconds - 2 * RESOLUTION_SECONDS, 1) for row in rows)
+    scenario = trace.scenario(trace.cores_in_use(at_once))
+    warn_of_bashisms(scenario.jobs, lambda position: f"{source.name}:{trace.line_of(position)}")
+    return scenario

@@ -19,37 +19,38 @@ from simsched.formats.sheet import Sheet, find_sheet
 from simsched.formats.source import Source
 from simsched.model import FieldError, Scenario
 
-_COLUMNS = JOB_KEYS.keys() - {"modes", "guessed"}
+_COLUMNS = JOB_KEYS.keys() - {"modes", "guessed", "spread", "shared_spread", "basis", "cpu"}
 _UNITS = dict.fromkeys(("time", "release", "due", "timeout"), units.SECONDS) | {"memory": units.MEGABYTES}
-_NUMERIC = {*_UNITS, "bus", "weight", "cores", "max_cores", "size", "repeat", "retries"}
+NUMERIC_KEYS = {*_UNITS, "bus", "weight", "cores", "max_cores", "size", "repeat", "retries"}
 _BATSIM = {"submission_time", "execution_time"}
 _WITH_UNIT = re.compile(r"(.+?)_?(?:\((.*)\)|\[(.*)\]|_(?:in_)?([^_]+)|(%))")
+_ASKED_TIME = re.compile("wall_?time")  # beside another time, it is what was asked for and not what happened
 _TOTALS = ("total", "totals", "grand total", "sum")
 
 _log = logging.getLogger("simsched")
 
 
-class _Column(NamedTuple):
+class TableColumn(NamedTuple):
     key: str
     unit: str = ""
     exact: bool = True  # it has the key's own name, not another scheduler's
 
 
-def _column(name: str) -> _Column | None:
+def column_named(name: str) -> TableColumn | None:
     if OTHER_NAMES.get(name, name) in _COLUMNS:
-        return _Column(OTHER_NAMES.get(name, name), "", name in _COLUMNS)
+        return TableColumn(OTHER_NAMES.get(name, name), "", name in _COLUMNS)
     match = _WITH_UNIT.fullmatch(name) if len(name) < 60 else None
-    if not match or (key := OTHER_NAMES.get(match[1], match[1])) not in _NUMERIC:
+    if not match or (key := OTHER_NAMES.get(match[1], match[1])) not in NUMERIC_KEYS:
         return None
     unit = match[match.lastindex or 0]
     if unit in _UNITS.get(key, ()) or (key == "bus" and unit in ("%", "percent", "pct")):
-        return _Column(key, unit if key in _UNITS else "", match[1] == key)
-    return _Column(key) if key in _UNITS and re.fullmatch("h+:m+:s+", unit) else None
+        return TableColumn(key, unit if key in _UNITS else "", match[1] == key)
+    return TableColumn(key) if key in _UNITS and re.fullmatch("h+:m+:s+", unit) else None
 
 
 def find_table(source: Source) -> Sheet | None:
-    sheet = find_sheet(source, lambda name: name in _BATSIM or _column(name) is not None)
-    known = {column.key for column in map(_column, sheet.header) if column} if sheet else set()
+    sheet = find_sheet(source, lambda name: name in _BATSIM or column_named(name) is not None)
+    known = {column.key for column in map(column_named, sheet.header) if column} if sheet else set()
     return sheet if sheet and (len(known) > 1 or known & {"time", "run"} or set(sheet.header) >= _BATSIM) else None
 
 
@@ -59,15 +60,16 @@ def read_job_table(source: Source, request: Request) -> Scenario:
         raise source.error(None, "no row near its top is a header that names columns such as id, time, cores and run")
     if set(sheet.header) >= _BATSIM:
         return read_batsim_jobs(sheet, request)
-    table = _Table(sheet)
+    table = _JobTable(sheet)
     return from_entries(table.entries(), table.lines, source, request)
 
 
-class _Table:
+class _JobTable:
     """The first pass over the rows learns their ids and decimal marks, which the second needs to read a cell."""
 
     def __init__(self, sheet: Sheet) -> None:
-        self.sheet, self.source = sheet, sheet.source
+        self.sheet = sheet
+        self.source = sheet.source
         self.lines = array("I")
         self.columns = self._columns()
         self.ids: set[str] = set()
@@ -76,8 +78,8 @@ class _Table:
         buses: set[str] = set()
         for line, cells in self._rows():
             self.ids.add(cells.get("id", ""))
-            self.marks.update(filter(None, (decimal_mark(cells[key]) for key in cells.keys() & _NUMERIC)))
-            is_total = cells.get("id", "").lower().rstrip(":") in _TOTALS and cells.keys() <= {"id", *_NUMERIC}
+            self.marks.update(filter(None, (decimal_mark(cells[key]) for key in cells.keys() & NUMERIC_KEYS)))
+            is_total = cells.get("id", "").lower().rstrip(":") in _TOTALS and cells.keys() <= {"id", *NUMERIC_KEYS}
             self.total_line = line if is_total else 0
             if len(buses) < 1000:
                 buses.add(cells.get("bus", "0"))
@@ -87,9 +89,13 @@ class _Table:
     def _warn(self, line: int, message: str) -> None:
         _log.warning("%s:%d: %s", self.source.name, line, message)
 
-    def _columns(self) -> dict[int, _Column]:
-        header, line = self.sheet.header, self.sheet.header_line
-        found = {index: column for index, name in enumerate(header) if (column := _column(name))}
+    def _columns(self) -> dict[int, TableColumn]:
+        header = self.sheet.header
+        line = self.sheet.header_line
+        found = {index: column for index, name in enumerate(header) if (column := column_named(name))}
+        asked = {index: column for index, column in found.items() if _ASKED_TIME.match(header[index])}
+        if any(column.key == "time" for index, column in found.items() if index not in asked):
+            found = {index: column for index, column in found.items() if index not in asked}
         exact = {column.key for column in found.values() if column.exact}
         found = {index: column for index, column in found.items() if column.exact or column.key not in exact}
         first: dict[str, int] = {}
@@ -99,10 +105,11 @@ class _Table:
                     line, f"the columns {header[earlier]!r} and {header[index]!r} both give {column.key}"
                 )
         ignored = [name for index, name in enumerate(header) if index not in found and name]
+        missing = sorted(_COLUMNS - first.keys() - {"shell"})  # a "cell" or a "shelf" is no misspelt shell
         for name in ignored:
             if name == "modes":
                 raise self.source.error(line, "a table cannot give modes; write the scenario in YAML")
-            if near := get_close_matches(re.split(r"_?[(\[]", name)[0], sorted(_COLUMNS - first.keys()), 1, 0.75):
+            if near := get_close_matches(re.split(r"_?[(\[]", name)[0], missing, 1, 0.75):
                 raise self.source.error(line, f"{name!r} is not a known column; did you mean {near[0]!r}?")
         if ignored:
             self._warn(line, f"columns that are ignored: {', '.join(map(repr, ignored[:10]))}")
@@ -113,7 +120,7 @@ class _Table:
         for line, cells in self.sheet.rows():
             if any(index < len(cells) and cells[index] for index in nameless):
                 raise self.source.error(line, "the row has a cell under a column that has no name")
-            yield line, {own.key: cells[at] for at, own in self.columns.items() if at < len(cells) and cells[at]}
+            yield line, {column.key: cells[at] for at, column in self.columns.items() if at < len(cells) and cells[at]}
 
     def entries(self) -> Iterator[dict[str, Any]]:
         header_units = {column.key: column.unit for column in self.columns.values()}
@@ -132,7 +139,7 @@ class _Table:
             yield entry
 
     def _value(self, key: str, cell: str, unit: str) -> Any:
-        if key in _NUMERIC:
+        if key in NUMERIC_KEYS:
             number = cell if cell.isdigit() else standard_number(cell, self.marks, self.sheet.delimiter)
             return number + unit if number[-1:].isdigit() and ":" not in number else number
         if key == "after":

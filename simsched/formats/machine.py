@@ -1,5 +1,6 @@
 """What a reader asks of its caller, for the things that a file may leave out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple, Protocol
@@ -8,19 +9,23 @@ from simsched.model import Host, Job
 
 
 class Estimate(NamedTuple):
-    """A job's `time`, `bus` and `memory`, in the sense of those keys. None where nothing is known."""
+    """Values for the job's keys of these names. None where nothing is known."""
 
     time: float | None = None
     bus: float | None = None
     memory: float | None = None
+    cpu: float | None = None
+    spread: float | None = None
+    shared_spread: float | None = None
+    basis: str | None = None
 
 
 class Machine(Protocol):
     def host(self, name: str | None, relative_to: Path) -> Host:
         """The host of the profile with this name or path, or this machine's. It is asked before any estimate."""
 
-    def estimate(self, job: Job) -> Estimate:
-        """What is known of a job with a command or kernel. If it states no time, it is `guessed`."""
+    def estimate_all(self, jobs: Sequence[Job]) -> list[Estimate]:
+        """What is known of each of a scenario's commands and kernels. One that states no time is `guessed`."""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Where in a YAML or JSON text a value stands. This is looked up only when there is an error to place."""
+"""Where in a YAML or JSON text a value stands. This is looked up only for an error or a warning."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -9,20 +9,37 @@ import yaml
 from simsched.formats.source import Source
 from simsched.model import InputError
 
-YAML_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _JSON_TOKEN = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"|[{}\[\]]|[^\s,:{}\[\]"]+')
 Token = tuple[str, str, int]  # `{`, `[`, `]` for either end, or `=` for a scalar; the scalar's text; its line
 
 
+def yaml_events(text: str) -> Iterator[Any]:
+    """libyaml is much faster, but refuses the escapes that stand for raw bytes."""
+    has_raw_bytes = re.search(r"\\u[dD][cC][89a-fA-F]", text)
+    return iter(yaml.parse(text, yaml.BaseLoader if has_raw_bytes else getattr(yaml, "CBaseLoader", yaml.BaseLoader)))
+
+
 def line_of(source: Source, path: Sequence[str | int]) -> int | None:
     """The line of the value at this path, or of the nearest thing around it that is written out."""
-    wanted, best, depth = [str(step) for step in path], None, 0
+    wanted = [str(step) for step in path]
+    best = None
+    depth = 0
     for here, line in _places(source):
         if len(here) > depth and here == wanted[: len(here)]:
-            best, depth = line, len(here)
+            best = line
+            depth = len(here)
         elif here[:depth] != wanted[:depth]:
             break
     return best
+
+
+def lines_of_commands(source: Source) -> dict[int, int]:
+    """The line of `run` in each entry under `jobs`, or the entry's own if an alias brings it."""
+    lines = {}
+    for here, line in _places(source):
+        if here[0] == "jobs" and here[2:] in ([], ["run"]) and len(here) > 1 and here[1].isdigit():
+            lines[int(here[1])] = line
+    return lines
 
 
 def repeated_key(source: Source) -> InputError:
@@ -57,9 +74,11 @@ def _places(source: Source) -> Iterator[tuple[list[str], int]]:
 
 
 def _json_tokens(source: Source) -> Iterator[Token]:
-    line, since = 1, 0
+    line = 1
+    since = 0
     for match in _JSON_TOKEN.finditer(source.text):
-        line, since = line + source.text.count("\n", since, match.start()), match.start()
+        line += source.text.count("\n", since, match.start())
+        since = match.start()
         yield {"{": "{", "[": "[", "}": "]", "]": "]"}.get(match[0], "="), match[0].strip('"'), line
 
 
@@ -67,7 +86,7 @@ def _tokens(source: Source) -> Iterator[Token]:
     kinds = {yaml.MappingStartEvent: "{", yaml.SequenceStartEvent: "[", yaml.ScalarEvent: "=", yaml.AliasEvent: "="}
     kinds |= {yaml.MappingEndEvent: "]", yaml.SequenceEndEvent: "]"}
     try:
-        for event in yaml.parse(source.text, YAML_LOADER):
+        for event in yaml_events(source.text):
             if kind := kinds.get(type(event)):
                 yield kind, getattr(event, "value", ""), line_of_event(event)
     except yaml.YAMLError:  # JSON that YAML does not take: the line stays unknown

@@ -3,19 +3,25 @@
 import os
 import re
 from collections.abc import Callable, Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from simsched.formats.batsim import read_batsim
-from simsched.formats.command_list import read_command_list
+from simsched.formats.command_list import read_command_list, read_unless_script
 from simsched.formats.detection import detect, detect_document
+from simsched.formats.encoding import has_raw_bytes
 from simsched.formats.examples import examples
+from simsched.formats.file_names import with_existing_file_names
+from simsched.formats.job_log import read_job_log
 from simsched.formats.job_table import read_job_table
 from simsched.formats.machine import Estimate, Machine, Request
+from simsched.formats.ninja_log import read_ninja_log
 from simsched.formats.orlib import read_orlib
-from simsched.formats.places import line_of
+from simsched.formats.places import line_of, lines_of_commands
+from simsched.formats.sacct import read_sacct
 from simsched.formats.scenario_document import from_document
-from simsched.formats.source import Source, open_source
+from simsched.formats.source import Source, open_verbatim
 from simsched.formats.swf import read_swf
 from simsched.formats.task_graph import read_task_graph
 from simsched.formats.trees import parse_json, parse_tree
@@ -26,14 +32,25 @@ from simsched.model.checks import check_choice
 __all__ = ["FORMATS", "Estimate", "Machine", "read_scenario"]
 
 
-def _read_own(document: Any, source: Source, request: Request) -> Scenario:
+def _read_scenario_document(document: Any, source: Source, request: Request) -> Scenario:
     if isinstance(document, dict) and "pieces" in document:
         raise source.error(None, "it is a plan, and a scenario is needed here")
-    return from_document(document, request, source.folder)
+    lines = cache(lambda: lines_of_commands(source))
+
+    def place_of(entry: int) -> str:
+        return f"{source.name}:{lines()[entry]}" if entry in lines() else f"{source.name}: job {entry + 1}"
+
+    return from_document(document, request, source.folder, place_of)
 
 
-_TEXT_READERS: dict[str, Callable[[Source, Request], Scenario]] = {
+# These keep bytes that are not UTF-8, since their lines hold commands or the names of files.
+_VERBATIM_READERS: dict[str, Callable[[Source, Request], Scenario]] = {
     "commands": read_command_list,
+    "joblog": read_job_log,
+    "ninja": read_ninja_log,
+    "sacct": read_sacct,
+}
+_TEXT_READERS: dict[str, Callable[[Source, Request], Scenario]] = {
     "csv": read_job_table,
     "tsv": read_job_table,
     "swf": read_swf,
@@ -41,12 +58,12 @@ _TEXT_READERS: dict[str, Callable[[Source, Request], Scenario]] = {
     "orlib": read_orlib,
 }
 _DOCUMENT_READERS: dict[str, Callable[[Any, Source, Request], Scenario]] = {
-    "yaml": _read_own,
-    "json": _read_own,
+    "yaml": _read_scenario_document,
+    "json": _read_scenario_document,
     "wfformat": read_wfformat,
     "batsim": read_batsim,
 }
-FORMATS = (*_DOCUMENT_READERS, *_TEXT_READERS)
+FORMATS = (*_DOCUMENT_READERS, *_VERBATIM_READERS, *_TEXT_READERS)
 
 
 def read_scenario(
@@ -63,12 +80,28 @@ def read_scenario(
     if format is not None:
         check_choice("the format", format, FORMATS)
     if isinstance(source, Mapping):
-        return from_document(dict(source), Request(machine, cores, objective, shell=shell))
+        return from_document(dict(source), Request(machine, cores, objective, shell=shell), place_of=_numbered)
     path, instance = _locate(source)
-    opened, request = open_source(path, encoding), Request(machine, cores, objective, instance, shell)
+    opened = open_verbatim(path, encoding)
+    request = Request(machine, cores, objective, instance, shell)
     chosen = format or detect(opened)
     if instance is not None and chosen != "orlib":
         raise opened.error(None, f"#{instance} picks an instance of an OR-Library file, and this is not one")
+    if chosen == "commands" and format is None:
+        return read_unless_script(opened, request)
+    if chosen in _VERBATIM_READERS:
+        return _VERBATIM_READERS[chosen](opened, request)
+    is_legacy = has_raw_bytes(opened.text)
+    opened = opened.as_unicode()
+    scenario = _read_text(opened, request, chosen, format)
+    return with_existing_file_names(scenario) if is_legacy else scenario
+
+
+def _numbered(entry: int) -> str:
+    return f"job {entry + 1}"
+
+
+def _read_text(opened: Source, request: Request, chosen: str, format: str | None) -> Scenario:
     if chosen in _TEXT_READERS:
         return _TEXT_READERS[chosen](opened, request)
     document = parse_json(opened) if format == "json" else parse_tree(opened)

@@ -1,20 +1,22 @@
 """Scenarios as plain documents: what a YAML or JSON file holds, and what the daemon stores."""
 
 import dataclasses
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from simsched.formats import fields
+from simsched.formats.completion import complete
 from simsched.formats.job_entries import JobList
 from simsched.formats.machine import Request, resized
+from simsched.formats.shell_warnings import warn_of_bashisms
 from simsched.formats.source import Source
 from simsched.model import FieldError, Host, Job, Mode, Power, Scenario, Speeds
 
 VERSION = 1
 
-_JOB_DEFAULTS = [(own.name, own.default) for own in dataclasses.fields(Job)]
-_MODE_DEFAULTS = [(own.name, own.default) for own in dataclasses.fields(Mode)]
+_JOB_DEFAULTS = [(field.name, field.default) for field in dataclasses.fields(Job)]
+_MODE_DEFAULTS = [(field.name, field.default) for field in dataclasses.fields(Mode)]
 
 
 def _speeds(value: Any) -> Speeds:
@@ -46,6 +48,13 @@ def _core_setups(value: Any) -> dict[int, Any]:
     return by_core
 
 
+def _shell(value: Any) -> str:
+    name = fields.text(value)
+    if not name.strip() or "\0" in name:
+        raise ValueError("must name a program")
+    return name
+
+
 def _entries(value: Any) -> Iterable[Any]:
     if not isinstance(value, list | tuple | Iterator):
         raise ValueError("must be a list")
@@ -69,14 +78,20 @@ SCENARIO_KEYS: dict[str, fields.Converter] = {
     "energy_budget": fields.joules,
     "deadline": fields.duration,
     "preemptive": fields.flag,
+    "shell": _shell,
     "setups": _setups,
     "core_setups": _core_setups,
     "jobs": _entries,
 }
 
 
-def from_document(document: Any, request: Request | None = None, folder: Path = Path()) -> Scenario:
-    """The scenario. A FieldError's path leads to the wrong value in the document."""
+def from_document(
+    document: Any, request: Request | None = None, folder: Path = Path(), place_of: Callable[[int], str] | None = None
+) -> Scenario:
+    """The scenario. A FieldError's path leads to the wrong value in the document.
+
+    With `place_of`, which names the place of an entry under `jobs`, lines that need another shell get a warning.
+    """
     request = request or Request()
     if isinstance(document, dict):
         _check_version(document.get("version"))
@@ -87,22 +102,28 @@ def from_document(document: Any, request: Request | None = None, folder: Path = 
         keys["objective"] = request.objective
     with fields.under("host"):
         keys["host"] = resized(_host(keys.get("host"), request, folder), request.cores)
+    stated_shell = keys.pop("shell", None)
     with fields.under("jobs"):
-        listed = JobList(keys.pop("jobs", ()), request.machine)
+        listed = JobList(keys.pop("jobs", ()), request.shell or stated_shell, estimating=request.machine is not None)
+    if request.machine is not None:
+        complete(listed.jobs, listed.incomplete, request.machine, keys["host"])
     try:
-        return Scenario(jobs=tuple(listed.jobs), **keys)
+        scenario = Scenario(jobs=tuple(listed.jobs), **keys)
     except FieldError as error:
         if len(error.path) < 2 or error.path[0] != "jobs":
             raise
         raise FieldError(
             error.cause, ("jobs", listed.entry_of[int(error.path[1])], *error.path[2:]), error.job
         ) from None
+    if place_of is not None:
+        warn_of_bashisms(scenario.jobs, lambda position: place_of(listed.entry_of[position]))
+    return scenario
 
 
 def from_entries(entries: Iterator[Any], lines: Sequence[int], source: Source, request: Request) -> Scenario:
     """The scenario of a file that holds jobs alone. `lines` has the line of each entry that was yielded so far."""
     try:
-        return from_document({"jobs": entries}, request, source.folder)
+        return from_document({"jobs": entries}, request, source.folder, lambda entry: f"{source.name}:{lines[entry]}")
     except FieldError as error:
         placed = len(error.path) > 1 and error.path[0] == "jobs"
         raise source.error(lines[int(error.path[1])] if placed else None, error) from None
@@ -146,7 +167,8 @@ def to_document(scenario: Scenario) -> dict[str, Any]:
 
 
 def host_to_document(host: Host) -> dict[str, Any]:
-    speeds, plain = host.speeds, Host(host.cores)
+    speeds = host.speeds
+    plain = Host(host.cores)
     written = {
         "buses": host.buses,
         "speeds": "any" if speeds.unlimited else speeds.levels or {"min": speeds.min, "max": speeds.max},

@@ -6,14 +6,22 @@ from typing import Any, TextIO
 import yaml
 
 from simsched.formats.saving import saving
-from simsched.model import InputError
 
 _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 
 
+class _OneLineDumper(yaml.SafeDumper):
+    """Text goes in double quotes, the one style in which it may hold escapes and stays on its line."""
+
+    def choose_scalar_style(self) -> str:
+        style: str = super().choose_scalar_style()
+        return '"' if style else style
+
+
 def write_scenario(document: dict[str, Any], path: str, format: str | None = None) -> None:
     """In the format that is named, else as JSON if the file's name says so, else as YAML."""
-    head, jobs = {key: value for key, value in document.items() if key != "jobs"}, document["jobs"]
+    head = {key: value for key, value in document.items() if key != "jobs"}
+    jobs = document["jobs"]
     as_json = format == "json" or (format is None and path.lower().endswith(".json"))
     with saving(path) as file:
         (_write_json if as_json else _write_yaml)(head, jobs, file)
@@ -30,8 +38,8 @@ def _yaml_line(value: Any) -> str:
     style: dict[str, Any] = {"default_flow_style": True, "sort_keys": False, "allow_unicode": True, "width": 1 << 30}
     try:
         return yaml.dump([_tidy(value)], Dumper=_DUMPER, **style).strip()[1:-1]
-    except UnicodeError:
-        raise InputError("the scenario holds bytes that are not text, which YAML cannot; write it as JSON") from None
+    except UnicodeError:  # libyaml refuses the surrogates that stand for raw bytes, and PyYAML escapes them
+        return yaml.dump([_tidy(value)], Dumper=_OneLineDumper, **style).strip()[1:-1]
 
 
 def _write_json(head: dict[str, Any], jobs: list[Any], file: TextIO) -> None:
@@ -43,7 +51,7 @@ def _write_json(head: dict[str, Any], jobs: list[Any], file: TextIO) -> None:
 def _tidy(value: Any) -> Any:
     """Whole numbers without their `.0`."""
     if isinstance(value, dict):
-        return {key: _tidy(own) for key, own in value.items()}
+        return {key: _tidy(item) for key, item in value.items()}
     if isinstance(value, list):
         return [_tidy(item) for item in value]
     return int(value) if isinstance(value, float) and value.is_integer() else value

@@ -52,16 +52,18 @@ class Sheet:
 
 def find_sheet(source: Source, is_column: Callable[[str], bool]) -> Sheet | None:
     """The table under the row near the top that names the most known columns."""
-    best, most = None, 0
+    best = None
+    most = 0
     for line, text in islice(source.lines(), HEADER_WITHIN):
-        if len(text) >= csv.field_size_limit() or _OPTION.search(text):
+        if len(text) >= csv.field_size_limit() or _OPTION.search(text) or "\r" in text:
             continue
         for delimiter in DELIMITERS:
             cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
-            header = tuple(re.sub(r"[\s-]+", "_", cell.strip(" #\t\xa0\u200b").lower()) for cell in cells)
+            header = tuple(re.sub(r"[\s-]+", "_", cell.strip(" #\t\xa0\udca0\u200b").lower()) for cell in cells)
             while header and not header[-1]:
                 header = header[:-1]
             known = len({name for name in header if is_column(name)})
             if known > most:
-                best, most = Sheet(source, delimiter, line, header), known
+                best = Sheet(source, delimiter, line, header)
+                most = known
     return best

@@ -15,6 +15,7 @@ from simsched.formats.encoding import decode, decode_legacy, has_raw_bytes
 from simsched.model import InputError
 from simsched.system_errors import cause_of
 
+STANDARD_INPUT = "standard input"
 _LINE = re.compile(r"[^\n]+")
 
 
@@ -30,9 +31,11 @@ class Source:
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """The lines that are not blank, with their numbers, without a second copy of the text."""
-        number, end = 1, 0
+        number = 1
+        end = 0
         for match in _LINE.finditer(self.text):
-            number, end = number + match.start() - end, match.end()
+            number += match.start() - end
+            end = match.end()
             if not match[0].isspace():
                 yield number, match[0]
 
@@ -57,7 +60,7 @@ def open_source(path: str | Path, encoding: str | None = None) -> Source:
 
 def open_verbatim(path: str | Path, encoding: str | None = None) -> Source:
     """As `open_source`, but the lines keep their bytes, as commands must."""
-    name = "standard input" if path == "-" else str(path)
+    name = STANDARD_INPUT if path == "-" else str(path)
     try:
         if path == "-":
             data = _read(sys.stdin.buffer, name)

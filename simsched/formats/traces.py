@@ -3,6 +3,7 @@
 import logging
 from array import array
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -11,17 +12,29 @@ from simsched.formats.machine import Request
 from simsched.formats.source import Source
 from simsched.model import FieldError, Host, Job, Scenario
 from simsched.model.checks import SMALLEST
+from simsched.model.sweep import sweep
+from simsched.model.tolerances import SHORTEST_SECONDS
 
 # Bypassing a dropped job gives each of its successors all its predecessors. Past this many, that would not be linear.
 MOST_BYPASSED = 100
-JUNCTION_SECONDS = 1e-6
+
+
+def most_at_once(spans: Iterable[tuple[float, float, int]]) -> int:
+    """The most cores that were in use at one time, from each job's start, end and cores. At least 1."""
+    listed = list(spans)
+    in_use = most = 0
+    for period in sweep([(start, end) for start, end, _ in listed]):
+        in_use += sum(listed[index][2] for index in period.started) - sum(listed[index][2] for index in period.ended)
+        most = max(most, in_use)
+    return max(most, 1)
 
 
 class Trace:
     """Jobs as another tool recorded them, on their way to a scenario."""
 
     def __init__(self, source: Source, request: Request) -> None:
-        self.source, self.request = source, request
+        self.source = source
+        self.request = request
         self.jobs: list[Job] = []
         self._lines = array("I")
         self._dropped: dict[str, tuple[str, ...]] = {}
@@ -52,6 +65,15 @@ class Trace:
         self._lines.append(line)
         limits.check_job_count(len(self.jobs), self.source.name)
 
+    def line_of(self, position: int) -> int:
+        return self._lines[position]
+
+    def cores_in_use(self, at_once: int) -> int:
+        """The host's cores for a log that states none, with a warning unless the caller has chosen them."""
+        if not self.request.cores:
+            self.warn(f"the host has as many cores as were in use at once, {at_once}; --cores chooses another number")
+        return at_once
+
     def scenario(self, stated_cores: int | None, objective: str = "makespan") -> Scenario:
         """The scenario on the cores that were asked for, else on those of the file, else on this machine's."""
         cores = self.request.cores or stated_cores or self._local_cores()
@@ -75,7 +97,8 @@ class Trace:
         return cores
 
     def _fold(self, cores: int) -> None:
-        what = f"folded onto the host's {cores} core{'s' * (cores > 1)}, running longer for the same core-seconds"
+        size = "1 core" if cores == 1 else f"{cores} cores"
+        what = f"folded onto the host's {size}, running longer for the same core-seconds"
         for index, job in enumerate(self.jobs):
             if job.cores and job.time and job.cores > cores:
                 self.note(what, job.id)
@@ -96,7 +119,8 @@ class Trace:
                 self.jobs[index] = replace(job, after=_through(job.after, bypass))
 
     def _resolve(self, first: str, bypass: dict[str, tuple[str, ...]]) -> None:
-        stack, entered = [first], set[str]()
+        stack = [first]
+        entered: set[str] = set()
         while stack:
             name = stack[-1]
             waiting = (
@@ -111,7 +135,7 @@ class Trace:
                 bypass[name] = _through(self._dropped[name], bypass)
                 if len(bypass[name]) > MOST_BYPASSED:
                     self.note("of those dropped put back as a microsecond, to join many others", name)
-                    self.add(0, name, JUNCTION_SECONDS, bypass[name])
+                    self.add(0, name, SHORTEST_SECONDS, bypass[name])
                     bypass[name] = (name,)
 
 

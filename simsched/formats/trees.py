@@ -12,7 +12,7 @@ from typing import Any
 import yaml
 
 from simsched.formats import limits
-from simsched.formats.places import YAML_LOADER, line_of_event, repeated_key
+from simsched.formats.places import line_of_event, repeated_key, yaml_events
 from simsched.formats.source import Source
 from simsched.model import InputError
 
@@ -128,7 +128,7 @@ class _YamlBuilder:
         self.weight = self.repeated = self.line = 0
 
     def build(self) -> Any:
-        for event in yaml.parse(self.source.text, YAML_LOADER):
+        for event in yaml_events(self.source.text):
             self.line = line_of_event(event)
             if isinstance(event, yaml.ScalarEvent):
                 self._scalar(event)

@@ -13,8 +13,8 @@ class FourCores:
     def host(self, name, relative_to):
         return Host(4)
 
-    def estimate(self, job):
-        return Estimate(12 / (job.cores or 1), 30.0, 100.0) if job.run == "./known" else Estimate()
+    def estimate_all(self, jobs):
+        return [Estimate(12 / (job.cores or 1), 30.0, 100.0) if job.run == "./known" else Estimate() for job in jobs]
 
 
 def read(folder, content, name="input", **options):

@@ -99,3 +99,30 @@ jobs:
 """
 
 COMMANDS = "# two jobs\n./known\n\ngzip -9 'a b' \\\n  c\n"
+
+
+JOB_LOG = (
+    "Seq\tHost\tStarttime\tJobRuntime\tSend\tReceive\tExitval\tSignal\tCommand\n"
+    "2\t:\t1700000000.010\t     2.500\t0\t0\t0\t0\techo a\tb\0echo c\n"
+    "3\t:\t1700000002.509\t     1.000\t0\t0\t1\t0\t./flaky\n"
+    "4\t:\t1700000004.000\t     0.000\t0\t0\t1\t0\tfalse\n"
+    '1\t:\t1700000000.000\t    10.000\t0\t0\t0\t0\txz "a b",c\n'
+    "3\t:\t1700000100.000\t     4.000\t0\t0\t0\t0\t./flaky\n"
+)
+
+SACCT = """JobID|JobName|Submit|Start|Elapsed|AllocCPUS|ReqMem|MaxRSS|State
+7|"a|b|2024-03-01T09:00:00|2024-03-01T09:00:05|1-02:00:00|4|8G||COMPLETED
+7.batch|batch|2024-03-01T09:00:05|2024-03-01T09:00:05|1-02:00:00|4||1024K|COMPLETED
+7.0|solve|2024-03-01T09:00:06|2024-03-01T09:00:06|1-01:59:00|4||2G|COMPLETED
+8_1|sweep|2024-03-01T09:01:00|2024-03-01T10:00:00|00:01:30|2|500Mc||CANCELLED by 1000
+8_[2-9]|sweep|2024-03-01T09:01:00|Unknown|00:00:00|2|500Mc||PENDING
+"""
+
+NINJA_LOG = (
+    "# ninja log v5\n"
+    "0\t100\t17\ta.h\tc1\n"
+    "0\t100\t17\ta.c\tc1\n"  # a second output of the same command
+    "0\t500\t18\tb.o\tc2\n"
+    "500\t2000\t19\tmy app\tc3\n"
+    "1\t701\t20\tb.o\tc2\n"  # the next build
+)

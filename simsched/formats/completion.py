@@ -1,0 +1,99 @@
+"""Filling in what the jobs of a file leave out, with the estimates of the caller's machine."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import islice
+from statistics import median
+from typing import Any, NamedTuple
+
+from simsched.formats.machine import Estimate, Machine
+from simsched.model import Host, Job, Mode
+from simsched.model.job import STAND_IN_SECONDS
+
+NO_TIME = "%s no time and no history; planning with %.3g s until a run shows better"
+ESTIMATED_KEYS = frozenset(("bus", "memory", "cpu"))  # besides the time
+
+
+class IncompleteJob(NamedTuple):
+    position: int
+    timed: bool  # the file gives its time
+    stated: frozenset[str]  # those of ESTIMATED_KEYS that the file gives, even as 0
+
+
+def complete(jobs: list[Job], incomplete: Sequence[IncompleteJob], machine: Machine, host: Host) -> None:
+    """Replace the incomplete jobs in the list. The machine is asked once, about all of them."""
+    if not incomplete:
+        return
+    asked = [stand_in for entry in incomplete for stand_in in _one_job_for_each_mode(jobs[entry.position])]
+    estimates = (_within(host, estimate) for estimate in estimate_all(machine, asked))
+    for entry in incomplete:
+        job = jobs[entry.position]
+        if job.modes:
+            jobs[entry.position] = _with_mode_estimates(job, entry, list(islice(estimates, len(job.modes))))
+        else:
+            jobs[entry.position] = _with_estimate(job, entry, next(estimates))
+    _guess_times(jobs, [entry.position for entry in incomplete if not entry.timed and jobs[entry.position].guessed])
+
+
+def estimate_all(machine: Any, jobs: Sequence[Job]) -> list[Estimate]:
+    if hasattr(machine, "estimate_all"):
+        return list(machine.estimate_all(jobs))
+    return [machine.estimate(job) for job in jobs]
+
+
+def _one_job_for_each_mode(job: Job) -> list[Job]:
+    if not job.modes:
+        return [job]
+    return [
+        replace(job, modes=(), pin=None, cores=shape.width, time=shape.time, guessed=job.guessed and mode.time is None)
+        for mode, shape in zip(job.modes, map(job.shape, range(len(job.modes))), strict=True)
+    ]
+
+
+def _within(host: Host, estimate: Estimate) -> Estimate:
+    """An estimate must not make the scenario invalid."""
+    if estimate.memory and host.memory is not None and estimate.memory > host.memory:
+        return estimate._replace(memory=host.memory)
+    return estimate
+
+
+def _with_estimate(job: Job, entry: IncompleteJob, estimate: Estimate) -> Job:
+    found = {key: value for key in ESTIMATED_KEYS - entry.stated if (value := getattr(estimate, key))}
+    if estimate.time and not entry.timed:
+        found |= {"time": estimate.time, "guessed": False, **_uncertainty(estimate)}
+    return replace(job, **found) if found else job
+
+
+def _uncertainty(estimate: Estimate) -> dict[str, Any]:
+    return {key: value for key in ("spread", "shared_spread", "basis") if (value := getattr(estimate, key))}
+
+
+def _with_mode_estimates(job: Job, entry: IncompleteJob, estimates: list[Estimate]) -> Job:
+    modes = tuple(_completed(mode, estimate, entry) for mode, estimate in zip(job.modes, estimates, strict=True))
+    found: dict[str, Any] = {"modes": modes}
+    if "memory" not in entry.stated:
+        found["memory"] = max(estimate.memory or 0.0 for estimate in estimates)
+    if not entry.timed and all(mode.time for mode in modes):
+        least_certain = max(estimates, key=lambda estimate: estimate.spread or 0.0)
+        found |= {"time": None, "guessed": False, **_uncertainty(least_certain)}
+    return replace(job, **found)
+
+
+def _completed(mode: Mode, estimate: Estimate, entry: IncompleteJob) -> Mode:
+    time = estimate.time if mode.time is None and not entry.timed else mode.time
+    bus = estimate.bus if mode.bus is None and "bus" not in entry.stated else mode.bus
+    return replace(mode, time=time, bus=bus)
+
+
+def _guess_times(jobs: list[Job], untimed: list[int]) -> None:
+    """A job of which nothing is known is taken to be like the others."""
+    if not untimed:
+        return
+    known = [job.time for job in jobs if job.time and not job.guessed]
+    seconds = median(known) if known else STAND_IN_SECONDS
+    for position in untimed:
+        if jobs[position].time != seconds:
+            jobs[position] = replace(jobs[position], time=seconds)
+    who = f"job {jobs[untimed[0]].id!r} has" if len(untimed) == 1 else f"{len(untimed):,} jobs have"
+    logging.getLogger("simsched").warning(NO_TIME, who, seconds)

@@ -1,0 +1,197 @@
+"""What a line holds that means one thing to bash, and another or nothing to a POSIX shell such as dash."""
+
+import os
+import re
+from collections.abc import Callable, Iterator, Mapping
+from functools import lru_cache
+from itertools import takewhile
+
+from simsched.shell.programs import exported_functions, is_installed
+from simsched.shell.syntax import ASSIGNMENT, ParsedLine, SimpleCommand, Word, parse_line
+
+_POSIX_SHELLS = ("sh", "dash", "ash", "posh")
+
+_OPERATORS = {
+    **{token: token for token in ("&>", "&>>", "|&", "<<<", "<(", ">(", ";&", ";;&", "[[", "((")},
+    **{keyword: keyword for keyword in ("function", "select", "coproc")},
+    **{f"{sign}(": f"{sign}(…)" for sign in "?*+@!"},
+    "=(": "name=(…)",
+}
+_EXPANSION = re.compile(
+    r"""\$['"[]|\$\(\s*<[^<(]|\$\(\((?s:.*)(?:\*\*|\+\+|--|\w\[|[0-9]#)"""
+    r"|\$\{(?:![\w@*]|#?\w+\[|(?:\w+|[@*])(?:[/^,]|@[A-Za-z]|:[^-=?+]))"
+)
+_VARIABLES = (
+    "RANDOM|SRANDOM|SECONDS|EPOCHSECONDS|EPOCHREALTIME|PIPESTATUS|BASHPID|BASH_REMATCH|BASH_SOURCE|FUNCNAME"
+    "|UID|EUID|HOSTNAME|HOSTTYPE|MACHTYPE|OSTYPE"
+)
+_VARIABLE = re.compile(rf"\$\{{?({_VARIABLES})\b(?!:?[-=+])")
+_BRACES = re.compile(
+    r"\{(?:[^{},]*+,[^{}]*+|-?[0-9]+\.\.-?[0-9]+(?:\.\.-?[0-9]+)?|[A-Za-z]\.\.[A-Za-z](?:\.\.[0-9]+)?)\}"
+)
+_PLACEHOLDER = re.compile(r"\{\w*\}")
+_BUILTINS = "source|declare|typeset|let|shopt|pushd|popd|dirs|mapfile|readarray|disown|builtin|compgen"
+_BASH_OPTIONS = {  # the letters that only bash's builtin takes
+    "echo": "eE",
+    "printf": "v",
+    "read": "adeinNstu",
+    "export": "fn",
+    "exec": "acl",
+    "wait": "nfp",
+    "type": "aftpP",
+    "set": "BEHPT",
+    "trap": "lp",
+    "ulimit": "eiqux",
+}
+_SIGNAL = re.compile(r"-?SIG[A-Z0-9]+|ERR|DEBUG|RETURN")
+
+# Nearly all lines hold none of these, and are passed without being parsed.
+_SUSPECT = re.compile(
+    r"&>|\|&|<<<|\(|;&|\[[\[^]|>&\s*[^0-9\s]|[\s;&|][0-9]{2,}[<>]|\}[<>]|[+\]]=|=~|/dev/(?:tcp|udp)/"
+    rf"""|\$['"[]|\$\{{(?!\w+\}})|\$\{{?(?:{_VARIABLES})|\{{[^{{}},]*(?:,|\.\.|\{{)"""
+)
+_SUSPECT_WORDS = frozenset(
+    (*_BUILTINS.split("|"), *_BASH_OPTIONS, "function", "select", "coproc", "time", "test", "[", ".", "kill")
+)
+_WORD_BREAKS = str.maketrans(dict.fromkeys(";&|`", " "))
+_SAME_DIGITS = str.maketrans("023456789", "1" * 9)
+
+
+def is_posix_shell(shell: str | None) -> bool:
+    """Whether this value of a job's `shell` names one that need not know bash's additions."""
+    return shell is None or shell.rpartition("/")[2] in _POSIX_SHELLS
+
+
+class BashismFinder:
+    """Finds them in the lines of one batch, which is run in this process's environment."""
+
+    def __init__(self) -> None:
+        self._functions = exported_functions()
+        self._suspect_words = _SUSPECT_WORDS | self._functions
+        self._is_portable = lru_cache(maxsize=4096)(lambda line: not any(self._find(line, {})))
+
+    def find(self, line: str, env: Mapping[str, str] | None = None) -> list[str]:
+        """Each construct once, as a phrase. `env` has the variables that the job adds."""
+        if self._suspect_words.isdisjoint(line.translate(_WORD_BREAKS).split()) and not _SUSPECT.search(line):
+            return []
+        # The lines of a long list mostly differ in their numbers alone, so one verdict serves many.
+        if not self._functions and self._is_portable(line.translate(_SAME_DIGITS)):
+            return []
+        return list(dict.fromkeys(self._find(line, env or {})))
+
+    def _find(self, line: str, env: Mapping[str, str]) -> Iterator[str]:
+        parsed = parse_line(line)
+        yield from (f"`{_OPERATORS[token]}`" for token in parsed.operators if token in _OPERATORS)
+        if _needs_time_keyword(parsed):
+            yield "`time`"
+        for _, expansion in parsed.expansions:
+            if _EXPANSION.match(expansion):
+                yield _quoted(expansion)
+            elif (variable := _VARIABLE.match(expansion)) and not _is_set(variable[1], line, env):
+                yield f"`${variable[1]}`"
+        for command in parsed.commands:
+            yield from map(_quoted, _in_command(command))
+            if command.name in self._functions and command.name not in parsed.functions:
+                yield f"the exported function `{command.name}`"
+
+
+def _quoted(text: str) -> str:
+    return f"`{text}`" if len(text) <= 40 else f"`{text[:39]}…`"
+
+
+def _is_set(variable: str, line: str, env: Mapping[str, str]) -> bool:
+    return variable in env or variable in os.environ or re.search(rf"\b{variable}=", line) is not None
+
+
+def _needs_time_keyword(parsed: ParsedLine) -> bool:
+    """Other shells run the program `time`, which cannot time a builtin or a compound command."""
+    if "time" not in parsed.operators:
+        return False
+    following = parsed.operators[parsed.operators.index("time") + 1 :][:1]
+    return not is_installed("time") or not {"(", "{", "for", "while", "until", "if"}.isdisjoint(following)
+
+
+def _in_command(command: SimpleCommand) -> Iterator[str]:
+    for word in command.assignments:
+        if (match := ASSIGNMENT.match(word.bare)) and (match[2] or match[3]):
+            yield word.text.partition("=")[0] + "="
+    for operator, target in command.redirections:
+        if re.match(r"[0-9]{2}|\{", operator):
+            yield operator
+        elif operator == ">&" and not re.fullmatch(r"[0-9]+|-|_", target.bare):
+            yield f">& {target.text}"
+        elif target.value.startswith(("/dev/tcp/", "/dev/udp/")):
+            yield target.value[:8]
+    name = command.name
+    if name in ("[[", "case"):
+        return
+    yield from (word.text for word in command.words if _is_expanded_by_bash_alone(word, name))
+    if re.fullmatch(_BUILTINS, name):
+        yield name
+    if name in _BASH_OPTIONS:
+        options = takewhile(
+            lambda word: re.fullmatch(r"-[neE]+" if name == "echo" else r"-\w+", word), command.arguments
+        )
+        yield from (f"{name} {option}" for option in options if not set(option).isdisjoint(_BASH_OPTIONS[name]))
+    if name in _ARGUMENT_CHECKS:
+        yield from (f"{name} {found}" for found in _ARGUMENT_CHECKS[name](command.arguments))
+
+
+def _is_expanded_by_bash_alone(word: Word, program: str) -> bool:
+    if "{" in word.bare and _BRACES.search(_PLACEHOLDER.sub("_", word.bare)):
+        return True
+    if re.search(r"\[\^.+\]", word.bare):  # elsewhere the ^ is one of the characters, and ! negates
+        return True
+    return program not in ("export", "readonly", "local") and re.match(r"[A-Za-z_]\w*=~(/|$)", word.bare) is not None
+
+
+def _in_test(arguments: list[str]) -> Iterator[str]:
+    operands = [word for word in arguments if word not in ("!", "]")]
+    if "==" in operands[1:-1]:
+        yield "… =="
+    if len(operands) == 2 and operands[0] in ("-v", "-a", "-o"):
+        yield operands[0]
+
+
+def _in_echo(arguments: list[str]) -> Iterator[str]:
+    """bash prints a backslash as it is, and dash takes it for an escape."""
+    text = " ".join(arguments)
+    if not re.match(r"-n?[eE]", text) and "$(" not in text and (escape := re.search(r"\\[abcfnrtv0\\]", text)):
+        yield f"…{escape[0]}"
+
+
+def _in_printf(arguments: list[str]) -> Iterator[str]:
+    directives = re.findall(r"%%|\\\\|(%-?[0-9]*q|%\(|\\[xuU](?=[0-9A-Fa-f]))", arguments[0] if arguments else "")
+    return filter(None, directives)
+
+
+def _in_read(arguments: list[str]) -> Iterator[str]:
+    if arguments in ([], ["-r"]):
+        yield "(into $REPLY)"
+
+
+def _in_dot(arguments: list[str]) -> Iterator[str]:
+    if len(arguments) > 1:
+        yield "FILE ARGUMENT"
+
+
+def _in_set(arguments: list[str]) -> Iterator[str]:
+    named = ("pipefail", "errtrace", "functrace", "braceexpand", "posix")
+    return (f"-o {word}" for word in arguments if word in named)
+
+
+def _signals(arguments: list[str]) -> Iterator[str]:
+    return filter(_SIGNAL.fullmatch, arguments)
+
+
+_ARGUMENT_CHECKS: dict[str, Callable[[list[str]], Iterator[str]]] = {
+    "[": _in_test,
+    "test": _in_test,
+    "echo": _in_echo,
+    "printf": _in_printf,
+    "read": _in_read,
+    ".": _in_dot,
+    "set": _in_set,
+    "trap": _signals,
+    "kill": _signals,
+}
