@@ -35,7 +35,7 @@ def test_finished_batches_keep_their_status_logs_and_reports(upgraded):
     assert upgraded.run("logs", "1", "naïve/name") == b"caf\xe9\n"
     assert upgraded.run("logs", "2", "bad") == b"trying\ntrying\n"
     assert upgraded.run("logs", "c1", "good") == b"good\n"
-    assert b"timed out" in upgraded.run("status", "2")
+    assert b"2 failed, 1 skipped, 1 done" in upgraded.run("status", "2")
     for name in ("2", "c1"):
         assert b"<html" in upgraded.run("report", name, "--bounds-only", "-o", "-")
     assert client.submit(client.scenario("1"), token="once").id == "1"
