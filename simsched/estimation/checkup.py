@@ -8,7 +8,8 @@ from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
-from simsched.estimation.history import History, history_path
+from simsched.estimation.database import history_path
+from simsched.estimation.history import History
 from simsched.hardware.affinity import usable_topology
 from simsched.hardware.cgroups import cpu_quota
 from simsched.hardware.cpufreq import Frequencies, journal_path
@@ -129,6 +130,6 @@ def _profile(topology: Topology, library: str | None) -> Finding:
 def _history() -> Finding:
     with closing(History()) as history:
         count = history.count()
-        if history.empty and history_path().exists():
+        if history.is_unreadable:
             return Finding("history", False, f"{history_path()} cannot be read", "delete it to start a new one")
     return Finding("history", True, f"commands with known times: {count:,}")

@@ -2,19 +2,25 @@
 
 import hashlib
 import json
+import os
 import re
 import shlex
+from collections.abc import Sequence
 from functools import cache
+from json.encoder import encode_basestring_ascii as json_string
+from typing import TYPE_CHECKING
 
 import msgspec
 
 from simsched.hardware.identity import processor
 from simsched.model import Job
-from simsched.profiling.profile import Profile
 from simsched.shell.invocation import place
 
+if TYPE_CHECKING:
+    from simsched.profiling.profile import Profile
+
 _SHELL_SYNTAX = re.compile(r"[|&;<>()$`\\*?\[\]#~\n]")
-_processor = cache(processor)
+this_processor = cache(processor)
 
 
 def command_key(job: Job, directory: str) -> bytes | None:
@@ -31,13 +37,28 @@ def command_key(job: Job, directory: str) -> bytes | None:
     return _digest(identity)
 
 
-def kernel_key(kernel: str, profile: Profile) -> bytes:
+def command_keys(jobs: Sequence[Job], directory: str) -> list[bytes | None]:
+    """The `command_key` of each job. For a plain list it writes the same JSON by hand, which is several times faster."""
+    before = f"[{json_string(this_processor())}, "
+    after = f", {json_string(os.path.normpath(directory))}, []]"
+    keys: list[bytes | None] = []
+    for job in jobs:
+        if job.run is None or job.cwd or job.env:
+            keys.append(command_key(job, directory))
+            continue
+        words = _words(job.run)
+        text = json_string(words) if isinstance(words, str) else f"[{', '.join(map(json_string, words))}]"
+        keys.append(hashlib.blake2b(f"{before}{text}{after}".encode(), digest_size=16).digest())
+    return keys
+
+
+def kernel_key(kernel: str, profile: "Profile") -> bytes:
     """For a kernel's runs at any size, as multiples of what this profile predicted. A new profile starts afresh."""
     return _digest([kernel, msgspec.to_builtins(profile.kernels[kernel])])
 
 
 def _digest(identity: list[object]) -> bytes:
-    return hashlib.blake2b(json.dumps([_processor(), *identity]).encode(), digest_size=16).digest()
+    return hashlib.blake2b(json.dumps([this_processor(), *identity]).encode(), digest_size=16).digest()
 
 
 def _words(run: str | tuple[str, ...]) -> str | list[str]:

@@ -1,41 +1,32 @@
-"""What each command has taken before: observed by the daemon, or measured by `simsched profile`."""
+"""Each command's runs with their share of the bus, observed by the daemon or measured by `simsched profile`."""
 
 import logging
 import sqlite3
 import statistics
 import time
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
-from pathlib import Path
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import msgspec
 
 from simsched.estimation.command_key import command_key, kernel_key
+from simsched.estimation.database import connect, filled_tables, history_path, trouble, writing
+from simsched.estimation.knowledge import KEPT_OWN_RUNS
 from simsched.estimation.learning import learnt_demand
 from simsched.estimation.observation import Exposure, Neighbour, exposures, time_alone, undisturbed
-from simsched.home import home, private_home
+from simsched.estimation.runs import Run, ended_at_once, rows_with_keys
 from simsched.model import Piece, Scenario, SimschedError
+from simsched.model.tolerances import SHORTEST_SECONDS
 from simsched.profiling.profile import Profile
 
-VERSION = 1
 KEPT_RUNS = 24
 RECENT_RUNS = 5  # the time follows these, so that it soon follows a change of the command's input
-KEPT_SECONDS = 400 * 86400
 SHORTEST_TELLING = 1.0  # seconds; a shorter kernel job tells more of its start-up than of its kernel
-
-_SCHEMA = f"""
-CREATE TABLE IF NOT EXISTS commands (
-    key BLOB, width INTEGER, updated REAL NOT NULL, record BLOB NOT NULL, PRIMARY KEY (key, width)
-) WITHOUT ROWID;
-CREATE INDEX IF NOT EXISTS by_age ON commands (updated);
-PRAGMA user_version = {VERSION};
-"""
 
 log = logging.getLogger("simsched")
 
 
-class Record(msgspec.Struct, frozen=True, omit_defaults=True):
+class CommandRecord(msgspec.Struct, frozen=True, omit_defaults=True):
     """One command on one number of cores."""
 
     runs: Sequence[Exposure]  # the oldest first
@@ -44,16 +35,28 @@ class Record(msgspec.Struct, frozen=True, omit_defaults=True):
     memory: float = 0.0  # the peak, in megabytes
 
     def time(self, demand: float) -> float:
-        return statistics.median(time_alone(run, demand) for run in self.runs[-RECENT_RUNS:])
+        return statistics.median(time_alone(run, demand) for run in _without_cached(self.runs)[-RECENT_RUNS:])
 
-    def with_runs(self, runs: Sequence[Exposure], memory: float) -> "Record":
+    def as_runs(self, width: int) -> list[Run]:
+        """Its last runs, as they were timed."""
+        real = [time_alone(run, 0) for run in _without_cached(self.runs)[-RECENT_RUNS:]]
+        return [Run(max(seconds, SHORTEST_SECONDS), memory=self.memory or None, width=width) for seconds in real]
+
+    def with_runs(self, runs: Sequence[Exposure], memory: float) -> "CommandRecord":
         kept = [*self.runs, *runs][-KEPT_RUNS:]
-        learnt = None if self.profiled else learnt_demand(kept)
-        return Record(kept, self.bus if learnt is None else learnt, self.profiled, memory or self.memory)
+        learnt = None if self.profiled else learnt_demand(_without_cached(kept))
+        return CommandRecord(kept, self.bus if learnt is None else learnt, self.profiled, memory or self.memory)
 
 
-def history_path() -> Path:
-    return home() / "history.db"
+def _without_cached(runs: Sequence[Exposure]) -> list[Exposure]:
+    """Without the reruns that ended at once, unless all the last ones did."""
+    times = [time_alone(run, 0) for run in runs]
+    usual = max(times[-KEPT_OWN_RUNS:], default=0.0)
+    return [run for run, seconds in zip(runs, times, strict=True) if not ended_at_once(seconds, usual)]
+
+
+def decode_record(stored: bytes) -> CommandRecord:
+    return msgspec.json.decode(stored, type=CommandRecord)
 
 
 def record_run(
@@ -88,18 +91,19 @@ def record_run(
                 multiple = time_alone(exposure, expected.bus) / expected.time
                 runs[kernel_key(job.kernel, profile), kind[1]].append(undisturbed(multiple))
     try:
-        with _writing() as database:
+        with writing() as database:
             for kind, own in runs.items():
-                before = _records(database, kind[0]).get(kind[1], Record(()))
+                before = _records(database, kind[0]).get(kind[1], CommandRecord(()))
                 _put(database, *kind, before.with_runs(own, peaks[kind]))
     except SimschedError as error:
         log.warning("%s", error)
 
 
-def record_measured(key: bytes, records: Mapping[int, Record]) -> None:
+def record_measured(key: bytes, records: Mapping[int, CommandRecord]) -> None:
     """Replace all that is known of a command with these records, by width."""
-    with _writing() as database:
+    with writing() as database:
         database.execute("DELETE FROM commands WHERE key = ?", (key,))
+        database.execute("DELETE FROM command_runs WHERE key = ?", (key,))
         for width, record in records.items():
             _put(database, key, width, record)
 
@@ -109,33 +113,56 @@ class History:
 
     def __init__(self) -> None:
         self._database: sqlite3.Connection | None = None
+        self._tables: set[str] = set()
+        self.is_unreadable = False
         try:
             if history_path().exists():
-                self._database = _connect()
+                self._database = connect()
+                self._tables = filled_tables(self._database)
         except (sqlite3.Error, OSError) as error:
             self._give_up(error)
 
     @property
     def empty(self) -> bool:
-        return self._database is None
+        return self._database is None or "commands" not in self._tables
 
-    def look_up(self, key: bytes | None) -> dict[int, Record]:
+    @property
+    def has_runs(self) -> bool:
+        """Whether any table has a row."""
+        return self._database is not None and bool(self._tables)
+
+    def look_up(self, key: bytes | None) -> dict[int, CommandRecord]:
         """The command's records, by width."""
         try:
-            return _records(self._database, key) if self._database and key else {}
+            return _records(self._database, key) if self._database and key and not self.empty else {}
         except (sqlite3.Error, msgspec.DecodeError) as error:
             self._give_up(error)
             return {}
 
     def correction(self, kernel: str, width: int, profile: Profile) -> float:
         """The factor by which this kernel's last runs missed the profile, which counts as a run before them."""
-        record = self.look_up(kernel_key(kernel, profile)).get(width, Record(()))
+        record = self.look_up(kernel_key(kernel, profile)).get(width, CommandRecord(()))
         return statistics.median([1.0, *(time_alone(run, 0) for run in record.runs)][-RECENT_RUNS:])
 
-    def count(self) -> int:
+    def look_up_all(self, keys: Collection[bytes]) -> dict[bytes, dict[int, CommandRecord]]:
+        """The records of those commands that have any, by width."""
+        found: dict[bytes, dict[int, CommandRecord]] = {}
         try:
-            rows = self._database.execute("SELECT count(DISTINCT key) FROM commands") if self._database else [(0,)]
-            return int(next(iter(rows))[0])
+            if self._database and not self.empty:
+                query = "SELECT key, width, record FROM commands WHERE key IN"
+                for key, width, stored in rows_with_keys(self._database, query, keys):
+                    found.setdefault(key, {})[width] = decode_record(stored)
+        except (sqlite3.Error, msgspec.DecodeError) as error:
+            self._give_up(error)
+        return found
+
+    def count(self) -> int:
+        """How many commands it knows."""
+        queries = [f"SELECT DISTINCT key FROM {table}" for table in self._tables & {"commands", "command_runs"}]
+        if not self._database or not queries:
+            return 0
+        try:
+            return int(self._database.execute(f"SELECT count(*) FROM ({' UNION '.join(queries)})").fetchone()[0])
         except sqlite3.Error as error:
             self._give_up(error)
             return 0
@@ -146,47 +173,17 @@ class History:
         self._database = None
 
     def _give_up(self, error: Exception) -> None:
-        log.warning("%s", _trouble(error))
+        log.warning("%s", trouble(error))
+        self.is_unreadable = True
         self.close()
 
 
-def _connect() -> sqlite3.Connection:
-    database = sqlite3.connect(history_path(), timeout=30, isolation_level=None)
-    try:
-        (version,) = database.execute("PRAGMA user_version").fetchone()
-        if version > VERSION:
-            raise sqlite3.DatabaseError(f"it has version {version}, and this simsched reads up to {VERSION}")
-        if not version:
-            database.executescript(f"BEGIN IMMEDIATE; {_SCHEMA} COMMIT;")
-    except sqlite3.Error:
-        database.close()
-        raise
-    return database
-
-
-@contextmanager
-def _writing() -> Iterator[sqlite3.Connection]:
-    try:
-        private_home()
-        history_path().touch(mode=0o600)
-        with closing(_connect()) as database, database:
-            database.execute("BEGIN IMMEDIATE")
-            yield database
-            database.execute("DELETE FROM commands WHERE updated < ?", (time.time() - KEPT_SECONDS,))
-    except (sqlite3.Error, OSError, msgspec.DecodeError) as error:
-        raise SimschedError(_trouble(error)) from None
-
-
-def _trouble(error: Exception) -> str:
-    return f"{history_path()}: cannot use the history of job times: {error}. Deleting the file starts a new one"
-
-
-def _records(database: sqlite3.Connection, key: bytes) -> dict[int, Record]:
+def _records(database: sqlite3.Connection, key: bytes) -> dict[int, CommandRecord]:
     rows = database.execute("SELECT width, record FROM commands WHERE key = ?", (key,))
-    return {width: msgspec.json.decode(record, type=Record) for width, record in rows}
+    return {width: decode_record(record) for width, record in rows}
 
 
-def _put(database: sqlite3.Connection, key: bytes, width: int, record: Record) -> None:
+def _put(database: sqlite3.Connection, key: bytes, width: int, record: CommandRecord) -> None:
     database.execute(
         "REPLACE INTO commands VALUES (?, ?, ?, ?)", (key, width, time.time(), msgspec.json.encode(record))
     )

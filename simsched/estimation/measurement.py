@@ -4,7 +4,7 @@ import statistics
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from simsched.estimation.history import Record
+from simsched.estimation.history import CommandRecord
 from simsched.estimation.observation import undisturbed
 from simsched.model import BUS_CAPACITY, Job
 from simsched.profiling.noise import spread
@@ -52,13 +52,13 @@ class Measurement:
     def spread(self, width: int | None = None) -> float:
         return spread(self.times[width or self.width])
 
-    def record(self, width: int) -> Record:
+    def record(self, width: int) -> CommandRecord:
         """At another width the job moves the same data in another time, which gives its demand there."""
         middle = self.time(width)
         bus = self.bus and min(self.bus * self.time() / middle, BUS_CAPACITY)
         # A record's time follows its last few runs, so the typical ones go last.
         times = sorted(self.times[width], key=lambda seconds: -abs(seconds - middle))
-        return Record([undisturbed(seconds) for seconds in times], bus, bus is not None, self.memory)
+        return CommandRecord([undisturbed(seconds) for seconds in times], bus, bus is not None, self.memory)
 
 
 class Failure(NamedTuple):

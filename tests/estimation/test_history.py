@@ -8,7 +8,8 @@ from msgspec import structs
 
 import simsched
 from simsched.estimation.command_key import command_key
-from simsched.estimation.history import history_path, record_run
+from simsched.estimation.database import history_path
+from simsched.estimation.history import record_run
 from simsched.estimation.learning import learnt_demand
 from simsched.estimation.observation import Neighbour, exposures, time_alone
 from simsched.model import Host, Job, Piece, Scenario, Speeds

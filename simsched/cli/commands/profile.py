@@ -27,7 +27,7 @@ from simsched.cli.options import (
 )
 from simsched.cli.values import Whole
 from simsched.home import private_home
-from simsched.model import Host, Job, Scenario, SimschedError
+from simsched.model import Host, InputError, Job, Scenario, SimschedError
 
 if TYPE_CHECKING:
     from simsched.profiling.profile import Profile
@@ -38,6 +38,7 @@ log = logging.getLogger("simsched")
 
 @click.command("profile", cls=WithWords)
 @click.argument("source", metavar="[SCENARIO | -- COMMAND...]", required=False)
+@click.option("--from", "job_log", metavar="FILE", help="Learn times from a job log of GNU parallel, and run nothing.")
 @click.option("--rounds", type=Whole(1, 1000), metavar="N", help="Rounds of measuring; more see through noise.")
 @click.option("--scaling", is_flag=True, help="Also time each command on 1, 2, 4, … cores.")
 @click.option("--smt", is_flag=True, help="Count every hardware thread of the machine as a core.")
@@ -53,7 +54,16 @@ def command(source: str | None, words: tuple[str, ...] | None, **options: Any) -
     Alone, it measures the machine in about a minute and stores its profile. A command, or a job, is run several
     times, alone and beside a streaming kernel; later plans use what is found wherever `time`, `bus` or `memory` is
     left out. For a command, --cores is the number that it runs on.
+
+    With --from, give the command in the directory that the logged commands ran in, so that their files are found.
     """
+    if options["job_log"] is not None:
+        if source is not None or words is not None:
+            raise click.UsageError("give --from, a scenario or a command, and only one of them")
+        measuring = {"rounds", "scaling", "smt", "dvfs", "show", "output", "html", *LOADING} - {"encoding"}
+        refuse_flags(measuring, "--from measures nothing")
+        _learn_from_log(options)
+        return
     of_machine = source is None and words is None
     if source is not None and words is not None:
         raise click.UsageError("give a scenario or a command, not both")
@@ -66,6 +76,26 @@ def command(source: str | None, words: tuple[str, ...] | None, **options: Any) -
         _machine(options)
     else:
         _jobs(_scenario_of(words or (), options) if source is None else _load(source, options), options)
+
+
+def _learn_from_log(options: dict[str, Any]) -> None:
+    from simsched.estimation.job_logs import learn_from_log
+    from simsched.formats.job_log import read_job_log_rows
+
+    name = options["job_log"]
+    summary = learn_from_log(read_job_log_rows(name, options["encoding"]), str(Path.cwd()))
+    counts = ((summary.failed, "failed"), (summary.remote, "ran on other hosts"))
+    left_out = " and ".join(f"{count:,} that {what}" for count, what in counts if count)
+    if not summary.learnt:
+        raise InputError(f"{name}: it has no run to learn from" + (f", only {left_out}" if left_out else ""))
+    if options["as_json"]:
+        print_json({"version": 1, **summary._asdict()})
+    else:
+        runs = "1 run" if summary.learnt == 1 else f"{summary.learnt:,} runs"
+        shapes = "1 command shape" if summary.shapes == 1 else f"{summary.shapes:,} command shapes"
+        click.echo(f"Learnt from {runs} of {shapes}" + (f", leaving out {left_out}." if left_out else "."))
+    if not summary.with_sizes:
+        log.warning("no logged command names a file that is here; if they read files, do this where they ran")
 
 
 def _machine(options: dict[str, Any]) -> None:
@@ -128,11 +158,13 @@ def _jobs(scenario: Scenario, options: dict[str, Any]) -> None:
     from simsched.estimation.measurement import Failure
     from simsched.report.measured_jobs import draw_measurements, measurements_document, show_measurements
 
-    found, failures = [], []
+    found = []
+    failures = []
     with Bench(options["rounds"], scaling=options["scaling"]) as bench:
         jobs = bench.distinct(scenario)
         least, most = map(sum, zip(*map(bench.runs, jobs), strict=True))
-        times, done = f"{least:,}" if least == most else f"{least:,} to {most:,}", count(1)
+        times = f"{least:,}" if least == most else f"{least:,} to {most:,}"
+        done = count(1)
         who = "the command will run" if len(jobs) == 1 else f"{len(jobs):,} distinct jobs will run, in all,"
         log.info("%s %s times, with any side effects, and with no input; output is dropped", who, times)
         with _progress() as report:
@@ -162,7 +194,7 @@ def _unwinding_on_signals() -> Iterator[None]:
     numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
     fatal = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]  # not under nohup
     for number in fatal:
-        signal.signal(number, lambda own, _: sys.exit(128 + own))
+        signal.signal(number, lambda received, _: sys.exit(128 + received))
     try:
         yield
     finally:

@@ -1,0 +1,208 @@
+"""A quantity, such as a time, as a robust function of a few features, fitted to a few dozen points at most.
+
+The candidates are a constant, a line in a power of one feature, a power law and an exponential in one feature, and a
+power law in several. Each is judged by its absolute errors in the logarithm, and pays for its freedom, so that a feature
+that does not matter is left out. The slopes of single features are medians over pairs of points (Theil and Sen).
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+NOISE_FLOOR = 0.04  # no fit is credited for errors below this, which is about what one machine repeats to
+WORST_ERROR = 1.0  # an outlier counts for no more than this
+STEEPEST_POWER = 6.0
+MOST_FEATURES = 3
+LARGEST_LOGARITHM = 40.0
+PAIR_STRIDES = 8  # each point is paired with about so many others, which keeps the cost linear
+
+# What each form pays, beside the cost of its features, in the units of `_score`.
+POWER_LAW_COST = 2.5
+BENT_LINE_COST = 3.0
+EXPONENTIAL_COST = 4.0
+FALLING_COST = 1.0
+FURTHER_FEATURE_COST = 5.0
+
+
+class Feature(NamedTuple):
+    index: int
+    values: Sequence[float]  # at each point
+    is_size: bool  # more of it never means less work, and none of it means little
+    cost: float  # how unlikely it is to matter
+
+
+class Term(NamedTuple):
+    index: int
+    power: float
+    is_exponential: bool = False  # exp(power * x), and not x ** power
+
+
+class Curve(NamedTuple):
+    """offset + exp(log_scale) * the product of the terms. Without terms it is the offset."""
+
+    offset: float
+    log_scale: float = 0.0
+    terms: tuple[Term, ...] = ()
+
+    def at(self, features: Sequence[float | None] | dict[int, float]) -> float:
+        if not self.terms:
+            return self.offset
+        logarithm = self.log_scale
+        for index, power, is_exponential in self.terms:
+            value = features[index] or 0.0
+            if is_exponential:
+                logarithm += power * value
+            elif value > 0:
+                logarithm += power * math.log(value)
+            else:
+                logarithm -= LARGEST_LOGARITHM
+        return self.offset + math.exp(max(-LARGEST_LOGARITHM, min(logarithm, LARGEST_LOGARITHM)))
+
+
+def median(values: Sequence[float]) -> float:
+    """The `statistics` module takes longer to import than a short list takes to estimate."""
+    ordered = sorted(values)
+    return (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
+
+
+def best_curve(features: Sequence[Feature], targets: Sequence[float]) -> tuple[Curve, list[float]]:
+    """The curve, and the logarithm of each target over its value there. The targets are positive."""
+    logs = [math.log(target) for target in targets]
+    points = [{feature.index: feature.values[point] for feature in features} for point in range(len(targets))]
+
+    def errors(curve: Curve) -> list[float]:
+        return [log - math.log(curve.at(point)) for log, point in zip(logs, points, strict=True)]
+
+    best = Curve(math.exp(median(logs)))
+    best_score = _score(errors(best), 0.0)
+    for curve, cost in _candidates(features, targets, logs):
+        if cost < best_score and (score := _score(errors(curve), cost)) < best_score:
+            best = curve
+            best_score = score
+    return best, errors(best)
+
+
+def _score(errors: Sequence[float], cost: float) -> float:
+    """Twice the negative log-likelihood of Laplace errors, from 0 for a perfect fit, plus the cost."""
+    typical = sum(min(abs(error), WORST_ERROR) for error in errors) / len(errors)
+    return len(errors) * math.log1p((typical / NOISE_FLOOR) ** 2) + cost
+
+
+def _candidates(
+    features: Sequence[Feature], targets: Sequence[float], logs: Sequence[float]
+) -> Iterator[tuple[Curve, float]]:
+    for feature in features:
+        # Among many features, or many points, one may fit by chance.
+        cost = feature.cost + math.log(len(features) * len(targets) / 2)
+        for curve, form_cost in _curves_of(feature, targets, logs):
+            yield curve, cost + form_cost
+    positive = [feature for feature in features if min(feature.values) > 0]
+    if len(positive) > 1:
+        yield from _products(positive, targets)
+
+
+def _curves_of(feature: Feature, targets: Sequence[float], logs: Sequence[float]) -> Iterator[tuple[Curve, float]]:
+    values = feature.values
+    lowest = min(values)
+    if lowest >= 0:
+        for power in (1, 2, 3) if feature.is_size or lowest == 0 else (1, 2, 3, -1):
+            if line := _line(feature, power, targets):
+                yield line, 0.0 if power == 1 else BENT_LINE_COST
+    if lowest > 0:
+        power, log_scale = _median_line([math.log(value) for value in values], logs)
+        if abs(power) <= STEEPEST_POWER and (power > 0 or not feature.is_size):
+            cost = POWER_LAW_COST + (FALLING_COST if power < 0 else 0.0)
+            yield Curve(0.0, log_scale, (Term(feature.index, power),)), cost
+    if not feature.is_size:
+        rate, log_scale = _median_line(values, logs)
+        yield Curve(0.0, log_scale, (Term(feature.index, rate, is_exponential=True),)), EXPONENTIAL_COST
+
+
+def _line(feature: Feature, power: int, targets: Sequence[float]) -> Curve | None:
+    """A start-up time that is not negative, and a part that is proportional to a power of the feature."""
+    xs = [value**power for value in feature.values]
+    slope, _ = _median_line(xs, targets)
+    if not slope > 0:
+        return None
+    # The errors are relative, so the small points say the most about the offset, and the large ones about the slope.
+    offset = _weighted_median([(y - slope * x, 1 / y) for x, y in zip(xs, targets, strict=True)])
+    offset = max(offset, 0.0 if min(xs) > 0 else min(targets))
+    slope = _weighted_median([((y - offset) / x, x / y) for x, y in zip(xs, targets, strict=True) if x > 0])
+    return Curve(offset, math.log(slope), (Term(feature.index, power),)) if slope > 0 else None
+
+
+def _median_line(xs: Sequence[float], ys: Sequence[float]) -> tuple[float, float]:
+    """The slope and the intercept. A pair of points weighs as much as they are apart."""
+    points = sorted(zip(xs, ys, strict=True))
+    slopes = []
+    for stride in range(1, len(points), 1 + len(points) // PAIR_STRIDES):
+        for (x0, y0), (x1, y1) in zip(points, points[stride:], strict=False):
+            if x1 > x0:
+                slopes.append(((y1 - y0) / (x1 - x0), x1 - x0))
+    slope = _weighted_median(slopes) if slopes else 0.0
+    return slope, median([y - slope * x for x, y in points])
+
+
+def _weighted_median(weighted: list[tuple[float, float]]) -> float:
+    weighted.sort()
+    left = sum(weight for _, weight in weighted) / 2
+    for value, weight in weighted:
+        left -= weight
+        if left <= 0:
+            return value
+    return weighted[-1][0]
+
+
+def _products(features: Sequence[Feature], targets: Sequence[float]) -> Iterator[tuple[Curve, float]]:
+    """Power laws in several features, which are added one at a time, with and without a start-up time."""
+    columns = {feature.index: [math.log(value) for value in feature.values] for feature in features}
+    logs = [math.log(target) for target in targets]
+    weights = [1.0] * len(targets)
+    chosen: list[Feature] = []
+    while len(chosen) < min(MOST_FEATURES, len(features), len(targets) - 2):
+        trials = []
+        for feature in features:
+            if feature not in chosen:
+                cost = sum(used.cost for used in (*chosen, feature))
+                fit = _least_squares([columns[used.index] for used in (*chosen, feature)], logs, weights)
+                if fit:
+                    trials.append((_score(fit[2], cost), feature.index, feature, fit[2], cost))
+        if not trials:
+            return
+        _, _, feature, errors, cost = min(trials)
+        chosen.append(feature)
+        if len(chosen) == 1:
+            continue
+        cost += POWER_LAW_COST + (FURTHER_FEATURE_COST + math.log(len(features))) * (len(chosen) - 1)
+        typical = max(2 * median([abs(error) for error in errors]), NOISE_FLOOR)
+        for offset in (0.0, 0.5 * min(targets), 0.9 * min(targets)):
+            rests = [target - offset for target in targets]
+            # Outliers weigh less, and so do the points of which the offset leaves little.
+            robust = [(r / y) ** 2 / (1 + (e / typical) ** 2) for r, y, e in zip(rests, targets, errors, strict=True)]
+            fit = _least_squares([columns[used.index] for used in chosen], [math.log(rest) for rest in rests], robust)
+            if fit and max(map(abs, fit[0])) <= STEEPEST_POWER:
+                terms = tuple(Term(used.index, power) for used, power in zip(chosen, fit[0], strict=True))
+                yield Curve(offset, fit[1], terms), cost + (POWER_LAW_COST if offset else 0.0)
+
+
+def _least_squares(
+    columns: Sequence[Sequence[float]], ys: Sequence[float], weights: Sequence[float]
+) -> tuple[list[float], float, list[float]] | None:
+    """The slopes, the intercept and the errors, by Gaussian elimination. None if the columns say the same."""
+    total = sum(weights)
+    means = [sum(map(float.__mul__, column, weights)) / total for column in (*columns, ys)]
+    centred = [[value - mean for value in column] for column, mean in zip((*columns, ys), means, strict=True)]
+    weighted = [list(map(float.__mul__, column, weights)) for column in centred[:-1]]
+    rows = [[sum(map(float.__mul__, left, right)) for right in centred] for left in weighted]
+    variances = [row[index] for index, row in enumerate(rows)]
+    for index, variance in enumerate(variances):
+        pivot = rows[index][index]
+        if pivot <= 0.01 * variance:
+            return None
+        rows[index] = [value / pivot for value in rows[index]]
+        for other, row in enumerate(rows):
+            if other != index:
+                rows[other] = [value - row[index] * base for value, base in zip(row, rows[index], strict=True)]
+    slopes = [row[-1] for row in rows]
+    errors = [point[-1] - sum(map(float.__mul__, slopes, point)) for point in zip(*centred, strict=True)]
+    return slopes, means[-1] - sum(map(float.__mul__, slopes, means)), errors

@@ -1,0 +1,187 @@
+"""Choosing, for one command, between its own runs and those of ever wider groups of similar commands."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from simsched.estimation.command_shape import Command
+from simsched.estimation.curves import median
+from simsched.estimation.runs import Run
+from simsched.estimation.shape_model import SMALL_FILE, USUAL_SCATTER, Fitted, ShapeModel
+
+KEPT_RUNS = 48  # of a group
+KEPT_OF_A_BATCH = 32
+KEPT_OWN_RUNS = 12  # of a command; if they all ended at once, that is taken as its time now
+RECENT_RUNS = 5
+ENOUGH_RUNS = 3
+SAME_SIZE = 0.03
+MOST_MODELS = 16  # of a group, which has one for each pattern of missing files
+
+# How many different plain words, or scripts, a group must have seen before it speaks for yet another.
+ENOUGH_WORDS = 2
+ENOUGH_SCRIPTS = 3
+
+# Standard deviations of the logarithm of a time.
+REPEAT_SCATTER = 0.06  # of one command, until its runs show better; it counts as two runs
+REWRITTEN_INPUT = 0.2  # its size is the same
+UNKNOWN_INPUT = 0.15  # the runs were stored without their sizes
+CHANGED_PROGRAM = 0.6
+RESCALED_PROGRAM = 0.2  # the new program has run, but the curve is still the old one's
+OTHER_WIDTH = 0.5
+UNLIKE_SCRIPTS = 0.4  # scripts whose times scatter more than this say nothing of another
+
+
+class Evidence(NamedTuple):
+    seconds: float
+    cpu: float | None
+    memory: float | None
+    scatter: float  # what is this job's alone
+    doubt: float  # what it shares with the batch's other jobs, apart from the machine's drift
+    basis: str
+    has_untried_number: bool = False
+
+    @property
+    def spread(self) -> float:
+        return math.hypot(self.scatter, self.doubt)
+
+
+def sizes_of(command: Command) -> tuple[int | None, ...]:
+    return tuple([file.size if file else None for file in command.files])
+
+
+def thinned(runs: Sequence[Run], most: int) -> list[int]:
+    """The indices of runs from the shortest to the longest. A batch's last runs alone would be its shortest."""
+    if len(runs) <= most:
+        return list(range(len(runs)))
+    by_time = sorted(range(len(runs)), key=lambda index: runs[index].seconds)
+    return sorted(by_time[round(step * (len(runs) - 1) / (most - 1))] for step in range(most))
+
+
+class Group:
+    """The runs of a group of commands, and the models fitted to them."""
+
+    def __init__(self, runs: Sequence[Run] = ()) -> None:
+        self.runs = runs
+        self.members = len({run.member for run in runs})
+        self._models: dict[tuple[object, ...], tuple[ShapeModel, float, float, str]] = {}
+
+    def evidence(self, command: Command, sizes: tuple[int | None, ...], version: int, what: str) -> Evidence:
+        numbers = command.numbers
+        pattern = (version, what, *[size is None for size in sizes], *[number is None for number in numbers])
+        if pattern not in self._models:
+            if len(self._models) >= MOST_MODELS:
+                # The patterns are many, so one model without features serves the rest.
+                sizes = numbers = (None,) * len(sizes)
+                pattern = (version, what)
+            if pattern not in self._models:
+                self._models[pattern] = self._fit(command._replace(numbers=numbers), sizes, version, what)
+        model, factor, doubt, basis = self._models[pattern]
+        seconds, cpu, memory, scatter, fit_doubt, rests_on, has_untried_number = model.predict(sizes, numbers)
+        doubt = math.hypot(doubt, fit_doubt)
+        return Evidence(seconds * factor, cpu, memory, scatter, doubt, basis + rests_on, has_untried_number)
+
+    def _fit(
+        self, command: Command, sizes: Sequence[int | None], version: int, what: str
+    ) -> tuple[ShapeModel, float, float, str]:
+        """The model, a factor on its times, a doubt to add, and the basis."""
+        has_size = [size is not None for size in sizes]
+        has_number = [number is not None for number in command.numbers]
+        current = [run for run in self.runs if _same_version(run.version, version)]
+        earlier = [run for run in self.runs if not _same_version(run.version, version)]
+        if len(current) >= min(ENOUGH_RUNS, len(earlier)):
+            model = ShapeModel(current, command.shape.roles, has_size, has_number)
+            return model, 1.0, 0.0, f"{_runs(len(current))} of {what}"
+        model = ShapeModel(earlier, command.shape.roles, has_size, has_number)
+        if not current:
+            return model, 1.0, CHANGED_PROGRAM, f"{_runs(len(earlier))} of {what} before the program changed"
+        fits: list[Fitted] = [model.predict(run.sizes, run.numbers) for run in current]
+        factor = median([run.seconds / fit.seconds for run, fit in zip(current, fits, strict=True)])
+        return model, factor, RESCALED_PROGRAM, f"{_runs(len(current))} of {what} since the program changed"
+
+
+class Knowledge:
+    """The groups of a batch's commands, by key."""
+
+    def __init__(self) -> None:
+        self.groups: dict[bytes, Group] = {}
+
+    def evidence(self, command: Command, own_runs: Sequence[Run] | None, width: int) -> Evidence | None:
+        from_own, is_unchanged = _from_own_runs(command, own_runs, width) if own_runs else (None, False)
+        if from_own and is_unchanged and from_own.cpu is not None and from_own.memory is not None:
+            return from_own
+        from_groups = self._from_groups(command)
+        if not from_own or not from_groups:
+            return from_own or from_groups
+        if not is_unchanged and from_groups.spread <= from_own.spread:
+            return from_groups
+        return from_own._replace(
+            cpu=from_groups.cpu if from_own.cpu is None else from_own.cpu,
+            memory=from_groups.memory if from_own.memory is None else from_own.memory,
+        )
+
+    def _from_groups(self, command: Command) -> Evidence | None:
+        best = None
+        keys, versions, kind, _ = command.shape
+        is_past_kind = False
+        for level, key in enumerate(keys):
+            group = self.groups.get(key)
+            needed = 1 if level == 0 else ENOUGH_SCRIPTS if is_past_kind else ENOUGH_WORDS
+            if group and group.members >= needed:
+                what = "similar commands" if level else "this command shape"
+                found = group.evidence(command, sizes_of(command), versions[level], what)
+                if level == 0 and len(group.runs) >= ENOUGH_RUNS:
+                    return found
+                is_telling = not is_past_kind or found.scatter <= UNLIKE_SCRIPTS
+                if is_telling and (best is None or found.spread < best.spread):
+                    best = found
+            is_past_kind = is_past_kind or key == kind
+        return best
+
+
+def _from_own_runs(command: Command, runs: Sequence[Run], width: int) -> tuple[Evidence | None, bool]:
+    """What the very same command took before, and whether its program and its input are surely as they were then."""
+    nearest = width
+    if any(run.width != width for run in runs):
+        nearest = min({run.width for run in runs}, key=lambda other: (abs(other - width), other))
+        runs = [run for run in runs if run.width == nearest]
+    real = [run for run in runs if not run.cached] or (runs if len(runs) >= KEPT_OWN_RUNS else [])
+    same_input = [run for run in real if _same_sizes(run.sizes, command)]
+    if not same_input:
+        return None, False
+    recent = [run for run in same_input if _same_version(run.version, command.shape.versions[0])][-RECENT_RUNS:]
+    basis = "this command"
+    doubt = 0.0 if nearest == width else OTHER_WIDTH
+    if not recent:
+        recent = same_input[-RECENT_RUNS:]
+        basis = "this command before the program changed"
+        doubt = CHANGED_PROGRAM
+    elif not recent[-1].sizes and any(command.files):
+        doubt = max(doubt, UNKNOWN_INPUT)
+    elif any(
+        was and file and was != file.modified for was, file in zip(recent[-1].modified, command.files, strict=False)
+    ):
+        basis = "this command before its input was rewritten"
+        doubt = max(doubt, REWRITTEN_INPUT)
+    # Of two runs the longer counts, since the shorter may have found its work done.
+    seconds = sorted(run.seconds for run in recent)[len(recent) // 2]
+    squares = sum(min(abs(math.log(run.seconds / seconds)), 4 * USUAL_SCATTER) ** 2 for run in recent)
+    scatter = math.sqrt((2 * REPEAT_SCATTER**2 + squares) / (1 + len(recent)) * (1 + 1 / len(recent)))
+    shares = [run.cpu_seconds / run.seconds for run in recent if run.cpu_seconds is not None]
+    memory = max((run.memory for run in recent if run.memory is not None), default=None)
+    cpu = median(shares) if shares else None
+    return Evidence(seconds, cpu, memory, scatter, doubt, f"{_runs(len(recent))} of {basis}"), doubt == 0
+
+
+def _same_sizes(sizes: Sequence[int | None], command: Command) -> bool:
+    for size, file in zip(sizes, command.files, strict=False):
+        if size is not None and file and abs(file.size - size) > SAME_SIZE * (size + SMALL_FILE):
+            return False
+    return True
+
+
+def _same_version(first: int, second: int) -> bool:
+    return first == second or not first or not second
+
+
+def _runs(count: int) -> str:
+    return "1 run" if count == 1 else f"{count} runs"

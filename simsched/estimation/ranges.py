@@ -1,0 +1,81 @@
+"""The range in which a batch's real makespan should fall, and a sentence that says what it rests on."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from simsched.estimation.drift import COVERAGE, DEVIATIONS
+from simsched.model import Job
+
+STARTING_SECONDS = 0.002  # that the start and the end of one job may add to its core's time
+
+
+class MakespanRange(NamedTuple):
+    low: float
+    high: float
+
+
+def makespan_range(makespan: float, jobs: Sequence[Job], cores: int) -> MakespanRange | None:
+    """The 80% range around a planned makespan. None if a job's time is a guess, or if every time is stated.
+
+    The error that jobs share does not average out. What is each job's alone does, over the jobs that a core runs.
+    """
+    work = shared = squares = 0.0
+    longest = longest_scatter = 0.0
+    for job in jobs:
+        if job.guessed:
+            return None
+        seconds = job.time or job.shape().time
+        work += seconds
+        scatter = math.sqrt(max(job.spread**2 - job.shared_spread**2, 0.0))
+        shared += seconds * job.shared_spread
+        squares += (seconds * scatter) ** 2
+        if seconds > longest:
+            longest = seconds
+            longest_scatter = scatter
+    if not shared and not squares:
+        return None
+    # A free core takes the next job, so the cores' errors even out, except for a job that fills most of the makespan.
+    independent = max(math.sqrt(squares) / work, longest_scatter * min(longest / makespan, 1.0))
+    factor = math.exp(DEVIATIONS * math.hypot(shared / work, independent))
+    return MakespanRange(makespan / factor, makespan * factor + STARTING_SECONDS * len(jobs) / min(cores, len(jobs)))
+
+
+def range_keys(makespan: float, jobs: Sequence[Job], cores: int) -> dict[str, Any]:
+    """What a plan's JSON gains. The range is null where there is none."""
+    found = makespan_range(makespan, jobs, cores)
+    bases = Counter(job.basis for job in jobs if job.basis and not job.guessed)
+    return {
+        "makespan_range": found and {"low": found.low, "high": found.high, "coverage": COVERAGE},
+        "estimates": {"unknown": sum(job.guessed for job in jobs), "bases": dict(bases.most_common())},
+    }
+
+
+def range_sentence(makespan: float, jobs: Sequence[Job], cores: int) -> str | None:
+    """What a user should know of a makespan. None if every time is stated."""
+    unknown = sum(job.guessed for job in jobs)
+    if unknown == len(jobs):
+        return "Nothing is known of how long these jobs take, so this makespan is no prediction. One run teaches it."
+    if unknown:
+        return (
+            f"Nothing is known of how long {unknown:,} of the {len(jobs):,} jobs {'takes' if unknown == 1 else 'take'},"
+            " so the makespan is a guess, and has no range."
+        )
+    found = makespan_range(makespan, jobs, cores)
+    if found is None:
+        return None
+    sentence = f"The makespan is likely ({COVERAGE:.0%}) between {_duration(found.low)} and {_duration(found.high)}."
+    bases = Counter(job.basis for job in jobs if job.basis)
+    if not bases:
+        return sentence
+    ((basis, count),) = bases.most_common(1)
+    which = "The times rest" if count == len(jobs) else f"Of the {len(jobs):,} times, {count:,} rest"
+    return f"{sentence} {which}{'s' if count == 1 and len(jobs) > 1 else ''} on {basis}."
+
+
+def _duration(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.1f} {unit}"
+    return f"{seconds:.3g} s"

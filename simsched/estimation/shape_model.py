@@ -1,0 +1,206 @@
+"""What the runs of one command shape say about another command of that shape."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from simsched.estimation.command_shape import Role
+from simsched.estimation.curves import Curve, Feature, best_curve, median
+from simsched.estimation.runs import Run
+
+SMALL_FILE = 4096  # bytes; sizes count from here, since opening a file is work too
+MOST_CANDIDATES = 10  # features that a fit looks at
+USUALLY = 0.8  # an argument that is a file in fewer of the runs is an output
+SAME_NUMBER = 0.006  # stored numbers are rounded to three digits
+TELLING_RANGE = 2.0  # sizes that differ by less do not show whether size matters
+RECENT_RUNS = 5
+LASTING_CHANGE = 0.1  # in the logarithm
+
+# Standard deviations of the logarithm of a time.
+USUAL_SCATTER = 0.12  # assumed until runs show better; it counts as one run
+UNTRIED_NUMBER = 0.7  # for a number that has only ever had another value
+UNTRIED_SIZE = 0.3  # for each factor of e from the sizes seen, where they do not show how size matters
+EXTRAPOLATION = 0.15  # for each factor of e by which a curve is followed beyond its runs
+
+# What a feature pays to enter a fit.
+_SIZE_COSTS = {Role.OUTPUT: 6.0}
+_NUMBER_COSTS = {Role.PLAIN: 2.0, Role.NAME: 10.0, Role.OUTPUT: 14.0, Role.SEED: 14.0}
+_TOTAL_SIZE_COST = 0.5
+
+Features = list[float | None]  # each argument's size, each argument's number, and the size of all the inputs
+
+
+class Fitted(NamedTuple):
+    seconds: float
+    cpu: float | None
+    memory: float | None
+    scatter: float  # of one run around the truth
+    doubt: float  # of the fit, which the jobs of this shape share
+    rests_on: str
+    has_untried_number: bool
+
+
+class _Range(NamedTuple):
+    index: int
+    low: float
+    high: float
+
+
+class ShapeModel:
+    """Fitted to the runs, for commands in which the same arguments are files and numbers."""
+
+    def __init__(
+        self, runs: Sequence[Run], roles: Sequence[Role], has_size: Sequence[bool], has_number: Sequence[bool]
+    ) -> None:
+        count = self._count = len(roles)
+        sized = _usual([run.sizes for run in runs], has_size)
+        numbered = _usual([run.numbers for run in runs], has_number)
+        numbered = [slot for slot in numbered if roles[slot] in _NUMBER_COSTS]
+        complete = [run for run in runs if _has_all(run.sizes, sized) and _has_all(run.numbers, numbered)]
+        if not complete:
+            complete = list(runs)
+            sized = []
+            numbered = []
+        self._inputs = [slot for slot in sized if roles[slot] is not Role.OUTPUT]
+        points = [self.features(run.sizes, run.numbers) for run in complete]
+        costs = {slot: _SIZE_COSTS.get(roles[slot], 0.0) for slot in sized}
+        costs |= {count + slot: _NUMBER_COSTS[roles[slot]] for slot in numbered}
+        if sum(len({run.sizes[slot] for run in complete}) > 1 for slot in self._inputs) > 1:
+            costs[2 * count] = _TOTAL_SIZE_COST
+        self._costs = costs
+
+        self._time, errors = self._fit(points, [run.seconds for run in complete])
+        self._level = _lasting_change(errors)
+        self._scatter, self._doubt = _spreads(errors, len(self._time.terms))
+        self._longest = max(self._time.at(point) for point in points)
+        self._shortest = min(self._time.at(point) for point in points)
+        self._fit_cpu(points, complete)
+        self._fit_memory(points, complete)
+
+        used = {term.index for term in self._time.terms}
+        uses_size = any(not self._is_number(index) for index in used)
+        self._unused_sizes = _range(points, 2 * count) if self._inputs and not uses_size else None
+        plain = (_range(points, count + slot) for slot in numbered if roles[slot] is Role.PLAIN)
+        self._fixed_numbers = [seen for seen in plain if seen.high - seen.low <= SAME_NUMBER * abs(seen.high)]
+        self.rests_on = _rests_on(uses_size, sum(map(self._is_number, used)))
+        # Its input is not there to be measured, such as one that an earlier job of the batch will write.
+        missing = len(_usual([run.sizes for run in runs], [not has for has in has_size]))
+        if missing and len(runs) < 3:
+            self._doubt = math.hypot(self._doubt, UNTRIED_SIZE)
+
+    def features(self, sizes: Sequence[int | None], numbers: Sequence[float | None]) -> Features:
+        total = SMALL_FILE
+        for slot in self._inputs:
+            total += sizes[slot] or 0
+        return [*[None if size is None else size + SMALL_FILE for size in sizes], *numbers, total]
+
+    def predict(self, sizes: Sequence[int | None], numbers: Sequence[float | None]) -> Fitted:
+        features = self.features(sizes, numbers)
+        seconds = self._time.at(features)
+        cpu = self._cpu_share
+        if self._cpu_seconds:
+            cpu = min(max(self._cpu_seconds.at(features) / seconds, self._least_cpu), self._most_cpu)
+        memory = self._memory.at(features) * self._memory_margin if self._memory else None
+        doubt = self._doubt
+        rests_on = self.rests_on
+        if seconds > self._longest:
+            doubt = math.hypot(doubt, EXTRAPOLATION * math.log(seconds / self._longest))
+        elif seconds < self._shortest:
+            doubt = math.hypot(doubt, EXTRAPOLATION * math.log(self._shortest / seconds))
+        if self._unused_sizes:
+            factor, size_doubt = _beyond_sizes(self._unused_sizes, features[-1] or SMALL_FILE)
+            seconds *= factor
+            doubt = math.hypot(doubt, size_doubt)
+            if factor != 1:
+                rests_on = ", taken as proportional to input size"
+        has_untried_number = False
+        for index, low, _ in self._fixed_numbers:
+            if abs((features[index] or 0.0) - low) > SAME_NUMBER * abs(low):
+                has_untried_number = True
+        if has_untried_number:
+            doubt = math.hypot(doubt, UNTRIED_NUMBER)
+        return Fitted(seconds * self._level, cpu, memory, self._scatter, doubt, rests_on, has_untried_number)
+
+    def _is_number(self, index: int) -> bool:
+        return self._count <= index < 2 * self._count
+
+    def _fit(self, points: Sequence[Features], targets: Sequence[float]) -> tuple[Curve, list[float]]:
+        candidates = []
+        for index in sorted(self._costs, key=self._costs.__getitem__):
+            values = [float(point[index] or 0.0) for point in points]
+            is_size = not self._is_number(index)
+            # A line through sizes that hardly differ would follow their noise.
+            if max(values) > (1.2 * min(values) if is_size else min(values) + SAME_NUMBER * abs(min(values))):
+                candidates.append(Feature(index, values, is_size, self._costs[index]))
+        return best_curve(candidates[:MOST_CANDIDATES], targets)
+
+    def _fit_cpu(self, points: Sequence[Features], runs: Sequence[Run]) -> None:
+        """The cores that it keeps busy: one figure, unless that varies, as with threads that need a large input."""
+        seen = [(point, run.cpu_seconds, run.seconds) for point, run in zip(points, runs, strict=True)]
+        measured = [(point, cpu, seconds) for point, cpu, seconds in seen if cpu is not None]
+        shares = [cpu / seconds for _, cpu, seconds in measured]
+        self._cpu_share = median(shares) if shares else None
+        self._least_cpu = min(shares, default=0.0)
+        self._most_cpu = max(shares, default=0.0)
+        self._cpu_seconds: Curve | None = None
+        if self._time.terms and self._most_cpu - self._least_cpu > 0.15:
+            self._cpu_seconds, _ = self._fit([row[0] for row in measured], [max(row[1], 0.001) for row in measured])
+
+    def _fit_memory(self, points: Sequence[Features], runs: Sequence[Run]) -> None:
+        measured = [(point, run.memory) for point, run in zip(points, runs, strict=True) if run.memory is not None]
+        self._memory: Curve | None = None
+        self._memory_margin = 1.0
+        if measured:
+            self._memory, errors = self._fit([row[0] for row in measured], [max(row[1], 0.1) for row in measured])
+            # Too little memory does more harm than too much, so the estimate covers four in five of the runs.
+            self._memory_margin = math.exp(max(sorted(errors)[int(USUALLY * (len(errors) - 1))], 0.0))
+
+
+def _usual(rows: Sequence[Sequence[float | None]], wanted: Sequence[bool]) -> list[int]:
+    """Those of the wanted arguments that have a value in most of the rows that have any."""
+    rows = [row for row in rows if row.count(None) < len(row)]
+    slots = [slot for slot, is_wanted in enumerate(wanted) if is_wanted and rows]
+    return [slot for slot in slots if sum(row[slot] is not None for row in rows) >= USUALLY * len(rows)]
+
+
+def _has_all(values: Sequence[float | None], slots: Sequence[int]) -> bool:
+    return all(values[slot] is not None for slot in slots)
+
+
+def _range(points: Sequence[Features], index: int) -> _Range:
+    values = [point[index] or 0.0 for point in points]
+    return _Range(index, min(values), max(values))
+
+
+def _beyond_sizes(seen: _Range, size: float) -> tuple[float, float]:
+    """The factor on the time, and its doubt, for an input size that the curve does not use."""
+    beyond = size / min(max(size, seen.low), seen.high)
+    if seen.high >= TELLING_RANGE * seen.low:
+        return 1.0, EXTRAPOLATION * abs(math.log(beyond))
+    if 0.9 < beyond < 1.1:
+        return 1.0, 0.0
+    return beyond, UNTRIED_SIZE * abs(math.log(beyond))
+
+
+def _lasting_change(errors: Sequence[float]) -> float:
+    """The factor by which the latest runs all miss the curve, as after a change that no file shows."""
+    recent = errors[-RECENT_RUNS:]
+    if len(errors) >= 2 * RECENT_RUNS and (min(recent) > LASTING_CHANGE or max(recent) < -LASTING_CHANGE):
+        return math.exp(median(recent))
+    return 1.0
+
+
+def _spreads(errors: Sequence[float], terms: int) -> tuple[float, float]:
+    """The scatter of one run, and the doubt of a fit of so many terms."""
+    freedom = max(len(errors) - 1 - terms, 0)
+    limit = max(5 * median([abs(error) for error in errors]), 4 * USUAL_SCATTER)
+    squares = sum(min(abs(error), limit) ** 2 for error in errors)
+    scatter = math.sqrt((USUAL_SCATTER**2 + squares) / (1 + freedom))
+    return scatter, scatter * math.sqrt((1 + terms) / len(errors))
+
+
+def _rests_on(uses_size: bool, numbers: int) -> str:
+    names = ["input size"] if uses_size else []
+    if numbers:
+        names.append("a number in it" if numbers == 1 else f"{numbers} numbers in it")
+    return f", by {' and '.join(names)}" if names else ""
