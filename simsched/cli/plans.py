@@ -1,15 +1,19 @@
-"""How `simulate` and `report` come by their plan."""
+"""How `simulate` and `report` come by their plan, and how sure a plan's makespan is."""
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from simsched.cli.options import out
 from simsched.cli.progress import search_progress
+from simsched.estimation.ranges import range_keys, range_sentence
 from simsched.formats.plan_json import read_plan
 from simsched.model import InputError, NoPlanError, Plan, Scenario
 from simsched.planning.bounds import lower_bound
 from simsched.planning.effort import Effort
 from simsched.planning.planner import plan
-from simsched.simulation.replay import Simulation, simulate
+
+if TYPE_CHECKING:
+    from simsched.simulation.replay import Simulation
 
 BOUNDING_SECONDS = 1.0
 
@@ -19,8 +23,10 @@ def planned(scenario: Scenario, options: dict[str, Any]) -> Plan:
         return plan(scenario, progress=progress, **options)
 
 
-def replayed(scenario: Scenario, plan_file: str) -> tuple[Plan, Simulation]:
+def replayed(scenario: Scenario, plan_file: str) -> tuple[Plan, "Simulation"]:
     """A file's plan, and its replay. The file's figures may be for other job times, so none is taken on trust."""
+    from simsched.simulation.replay import simulate
+
     stated = read_plan(plan_file)
     try:
         return stated, simulate(scenario, stated)
@@ -28,7 +34,7 @@ def replayed(scenario: Scenario, plan_file: str) -> tuple[Plan, Simulation]:
         raise InputError(f"{plan_file}: {error}") from None
 
 
-def judged(scenario: Scenario, replay: Simulation) -> Plan:
+def judged(scenario: Scenario, replay: "Simulation") -> Plan:
     """With a stronger bound than a replay has, and with what file order gives."""
     if not replay.breaches:
         bound = lower_bound(scenario, Effort.within(BOUNDING_SECONDS), replay.value)
@@ -37,3 +43,14 @@ def judged(scenario: Scenario, replay: Simulation) -> Plan:
         return replace(replay, list_value=plan(scenario, "list").value)
     except NoPlanError:
         return replay
+
+
+def range_keys_of(scenario: Scenario, shown: Plan) -> dict[str, Any]:
+    return range_keys(shown.makespan, scenario.jobs, scenario.host.cores)
+
+
+def show_range(scenario: Scenario, shown: Plan) -> None:
+    if sentence := range_sentence(shown.makespan, scenario.jobs, scenario.host.cores):
+        from simsched.report.text_tables import cell
+
+        out().print(cell(sentence, out()))

@@ -38,7 +38,7 @@ def command_key(job: Job, directory: str) -> bytes | None:
 
 
 def command_keys(jobs: Sequence[Job], directory: str) -> list[bytes | None]:
-    """The `command_key` of each job. For a plain list it writes the same JSON by hand, which is several times faster."""
+    """The `command_key` of each job. For a plain list it writes the same JSON by hand, which is much faster."""
     before = f"[{json_string(this_processor())}, "
     after = f", {json_string(os.path.normpath(directory))}, []]"
     keys: list[bytes | None] = []

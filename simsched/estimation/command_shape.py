@@ -36,9 +36,7 @@ _KEYWORDS = frozenset(("do", "then", "else", "if", "elif", "while", "until", "!"
 _SHELL_OPTION = re.compile(r"-[a-z]*c")
 _VARIABLE_ASSIGNMENT = re.compile(r"[A-Za-z_]\w*=")
 _OUTPUT_OPTION = re.compile(r"-[oO]|of=|.*\b(out|output|outfile|outdir|dest|target|log|logfile|result)\b.*", re.I)
-_SEED_OPTION = re.compile(
-    r".*(seed|rng|random.state|\b(id|index|port|rep|replica|trial|run|task|rank|fold)\W*$).*", re.I
-)
+_SEED_OPTION = re.compile(r".*(seed|rng|random.state|\b(id|index|port|rep|replica|trial|run|fold)\W*$).*", re.I)
 _SECRET_OPTION = re.compile(r".*(pass|pwd|secret|token|auth|cred|account|card|key|\b(pin|otp|code|cvv|pw)\b).*", re.I)
 
 

@@ -1,8 +1,8 @@
 """A quantity, such as a time, as a robust function of a few features, fitted to a few dozen points at most.
 
 The candidates are a constant, a line in a power of one feature, a power law and an exponential in one feature, and a
-power law in several. Each is judged by its absolute errors in the logarithm, and pays for its freedom, so that a feature
-that does not matter is left out. The slopes of single features are medians over pairs of points (Theil and Sen).
+power law in several. Each is judged by its absolute errors in the logarithm, and pays for its freedom, so that a
+feature that does not matter is left out. Slopes in one feature are medians over pairs of points (Theil and Sen).
 """
 
 import math
@@ -25,14 +25,14 @@ FURTHER_FEATURE_COST = 5.0
 
 
 class Feature(NamedTuple):
-    index: int
+    column: int  # its place among a command's features
     values: Sequence[float]  # at each point
     is_size: bool  # more of it never means less work, and none of it means little
     cost: float  # how unlikely it is to matter
 
 
 class Term(NamedTuple):
-    index: int
+    column: int  # its place among a command's features
     power: float
     is_exponential: bool = False  # exp(power * x), and not x ** power
 
@@ -48,8 +48,8 @@ class Curve(NamedTuple):
         if not self.terms:
             return self.offset
         logarithm = self.log_scale
-        for index, power, is_exponential in self.terms:
-            value = features[index] or 0.0
+        for column, power, is_exponential in self.terms:
+            value = features[column] or 0.0
             if is_exponential:
                 logarithm += power * value
             elif value > 0:
@@ -68,7 +68,7 @@ def median(values: Sequence[float]) -> float:
 def best_curve(features: Sequence[Feature], targets: Sequence[float]) -> tuple[Curve, list[float]]:
     """The curve, and the logarithm of each target over its value there. The targets are positive."""
     logs = [math.log(target) for target in targets]
-    points = [{feature.index: feature.values[point] for feature in features} for point in range(len(targets))]
+    points = [{feature.column: feature.values[point] for feature in features} for point in range(len(targets))]
 
     def errors(curve: Curve) -> list[float]:
         return [log - math.log(curve.at(point)) for log, point in zip(logs, points, strict=True)]
@@ -109,13 +109,13 @@ def _curves_of(feature: Feature, targets: Sequence[float], logs: Sequence[float]
             if line := _line(feature, power, targets):
                 yield line, 0.0 if power == 1 else BENT_LINE_COST
     if lowest > 0:
-        power, log_scale = _median_line([math.log(value) for value in values], logs)
-        if abs(power) <= STEEPEST_POWER and (power > 0 or not feature.is_size):
-            cost = POWER_LAW_COST + (FALLING_COST if power < 0 else 0.0)
-            yield Curve(0.0, log_scale, (Term(feature.index, power),)), cost
+        exponent, log_scale = _median_line([math.log(value) for value in values], logs)
+        if abs(exponent) <= STEEPEST_POWER and (exponent > 0 or not feature.is_size):
+            cost = POWER_LAW_COST + (FALLING_COST if exponent < 0 else 0.0)
+            yield Curve(0.0, log_scale, (Term(feature.column, exponent),)), cost
     if not feature.is_size:
         rate, log_scale = _median_line(values, logs)
-        yield Curve(0.0, log_scale, (Term(feature.index, rate, is_exponential=True),)), EXPONENTIAL_COST
+        yield Curve(0.0, log_scale, (Term(feature.column, rate, is_exponential=True),)), EXPONENTIAL_COST
 
 
 def _line(feature: Feature, power: int, targets: Sequence[float]) -> Curve | None:
@@ -128,7 +128,7 @@ def _line(feature: Feature, power: int, targets: Sequence[float]) -> Curve | Non
     offset = _weighted_median([(y - slope * x, 1 / y) for x, y in zip(xs, targets, strict=True)])
     offset = max(offset, 0.0 if min(xs) > 0 else min(targets))
     slope = _weighted_median([((y - offset) / x, x / y) for x, y in zip(xs, targets, strict=True) if x > 0])
-    return Curve(offset, math.log(slope), (Term(feature.index, power),)) if slope > 0 else None
+    return Curve(offset, math.log(slope), (Term(feature.column, power),)) if slope > 0 else None
 
 
 def _median_line(xs: Sequence[float], ys: Sequence[float]) -> tuple[float, float]:
@@ -155,7 +155,7 @@ def _weighted_median(weighted: list[tuple[float, float]]) -> float:
 
 def _products(features: Sequence[Feature], targets: Sequence[float]) -> Iterator[tuple[Curve, float]]:
     """Power laws in several features, which are added one at a time, with and without a start-up time."""
-    columns = {feature.index: [math.log(value) for value in feature.values] for feature in features}
+    columns = {feature.column: [math.log(value) for value in feature.values] for feature in features}
     logs = [math.log(target) for target in targets]
     weights = [1.0] * len(targets)
     chosen: list[Feature] = []
@@ -164,9 +164,9 @@ def _products(features: Sequence[Feature], targets: Sequence[float]) -> Iterator
         for feature in features:
             if feature not in chosen:
                 cost = sum(used.cost for used in (*chosen, feature))
-                fit = _least_squares([columns[used.index] for used in (*chosen, feature)], logs, weights)
+                fit = _least_squares([columns[used.column] for used in (*chosen, feature)], logs, weights)
                 if fit:
-                    trials.append((_score(fit[2], cost), feature.index, feature, fit[2], cost))
+                    trials.append((_score(fit[2], cost), feature.column, feature, fit[2], cost))
         if not trials:
             return
         _, _, feature, errors, cost = min(trials)
@@ -179,9 +179,9 @@ def _products(features: Sequence[Feature], targets: Sequence[float]) -> Iterator
             rests = [target - offset for target in targets]
             # Outliers weigh less, and so do the points of which the offset leaves little.
             robust = [(r / y) ** 2 / (1 + (e / typical) ** 2) for r, y, e in zip(rests, targets, errors, strict=True)]
-            fit = _least_squares([columns[used.index] for used in chosen], [math.log(rest) for rest in rests], robust)
+            fit = _least_squares([columns[used.column] for used in chosen], [math.log(rest) for rest in rests], robust)
             if fit and max(map(abs, fit[0])) <= STEEPEST_POWER:
-                terms = tuple(Term(used.index, power) for used, power in zip(chosen, fit[0], strict=True))
+                terms = tuple(Term(used.column, power) for used, power in zip(chosen, fit[0], strict=True))
                 yield Curve(offset, fit[1], terms), cost + (POWER_LAW_COST if offset else 0.0)
 
 

@@ -62,9 +62,6 @@ class ThisMachine:
             log.warning("the profile %s is of %s, and this machine has %s", name, self._named.processor, processor())
         return self._named.host()
 
-    def estimate(self, job: Job) -> Estimate:
-        return self.estimate_all([job])[0]
-
     def estimate_all(self, jobs: Sequence[Job]) -> list[Estimate]:
         records = self._records(jobs)
         predictions = self._predictions(jobs)

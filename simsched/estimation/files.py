@@ -4,7 +4,8 @@ Only programs and scripts are opened, and only if they are regular files. A call
 `within_budget` runs the caller's work on a thread that can be left behind.
 """
 
-# ruff: noqa: PTH (a Path costs more than the call that it makes, and this runs for every word of every job)
+# A Path costs more than the call that it makes, and this runs for every word of every job.
+# ruff: noqa: PTH116, PTH118, PTH123
 
 import fnmatch
 import hashlib
@@ -165,7 +166,7 @@ class FileProbe:
 def _content_digest(path: str) -> int:
     try:
         status = os.stat(path)
-        # The files of /proc and /sys look regular, but they hold no blocks, and reading one can have effects.
+        # The kernel's own files look regular, but are empty or named so, and reading one can have effects.
         if not stat.S_ISREG(status.st_mode) or not status.st_size or path.startswith(("/proc/", "/sys/")):
             return 0
         # O_NONBLOCK guards against the file's being replaced by a pipe just now.

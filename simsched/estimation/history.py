@@ -92,9 +92,9 @@ def record_run(
                 runs[kernel_key(job.kernel, profile), kind[1]].append(undisturbed(multiple))
     try:
         with writing() as database:
-            for kind, own in runs.items():
+            for kind, new_runs in runs.items():
                 before = _records(database, kind[0]).get(kind[1], CommandRecord(()))
-                _put(database, *kind, before.with_runs(own, peaks[kind]))
+                _put(database, *kind, before.with_runs(new_runs, peaks[kind]))
     except SimschedError as error:
         log.warning("%s", error)
 

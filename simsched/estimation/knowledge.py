@@ -157,9 +157,7 @@ def _from_own_runs(command: Command, runs: Sequence[Run], width: int) -> tuple[E
         doubt = CHANGED_PROGRAM
     elif not recent[-1].sizes and any(command.files):
         doubt = max(doubt, UNKNOWN_INPUT)
-    elif any(
-        was and file and was != file.modified for was, file in zip(recent[-1].modified, command.files, strict=False)
-    ):
+    elif _was_rewritten(recent[-1], command):
         basis = "this command before its input was rewritten"
         doubt = max(doubt, REWRITTEN_INPUT)
     # Of two runs the longer counts, since the shorter may have found its work done.
@@ -177,6 +175,10 @@ def _same_sizes(sizes: Sequence[int | None], command: Command) -> bool:
         if size is not None and file and abs(file.size - size) > SAME_SIZE * (size + SMALL_FILE):
             return False
     return True
+
+
+def _was_rewritten(run: Run, command: Command) -> bool:
+    return any(was and file and was != file.modified for was, file in zip(run.modified, command.files, strict=False))
 
 
 def _same_version(first: int, second: int) -> bool:

@@ -5,7 +5,7 @@ import statistics
 from collections.abc import Sequence
 
 from simsched.estimation.observation import Exposure, time_alone
-from simsched.model import BUS_CAPACITY
+from simsched.model.bus import equal_share
 from simsched.profiling.noise import LEAST_EFFECT, critical_ratio
 
 LEAST_RUNS = 4
@@ -15,11 +15,12 @@ def learnt_demand(runs: Sequence[Exposure]) -> float | None:
     """The least demand that makes the corrected times agree best, if that agreement is more than chance."""
     if len(runs) < LEAST_RUNS:
         return None
-    tightest = min(room for run in runs for room, _ in run)
-    demands = range(math.floor(tightest) + 1, int(BUS_CAPACITY) + 1)
+    tightest = min(share for run in runs for share, _ in run)
+    demands = range(math.floor(tightest) + 1, int(equal_share(1)) + 1)
     if not demands:
         return None
-    blind, best = _disagreement(runs, 0), min(demands, key=lambda demand: round(_disagreement(runs, demand), 9))
+    blind = _disagreement(runs, 0)
+    best = min(demands, key=lambda demand: round(_disagreement(runs, demand), 9))
     left = _disagreement(runs, best)
     corrections = [time_alone(run, 0) / time_alone(run, best) for run in runs]
     if max(corrections) < (1 + LEAST_EFFECT) * min(corrections):

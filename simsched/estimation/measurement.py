@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from simsched.estimation.history import CommandRecord
 from simsched.estimation.observation import undisturbed
-from simsched.model import BUS_CAPACITY, Job
+from simsched.model import Job
+from simsched.model.bus import equal_share
 from simsched.profiling.noise import spread
 from simsched.profiling.streams import Contention
 
@@ -55,7 +56,7 @@ class Measurement:
     def record(self, width: int) -> CommandRecord:
         """At another width the job moves the same data in another time, which gives its demand there."""
         middle = self.time(width)
-        bus = self.bus and min(self.bus * self.time() / middle, BUS_CAPACITY)
+        bus = self.bus and min(self.bus * self.time() / middle, equal_share(1))
         # A record's time follows its last few runs, so the typical ones go last.
         times = sorted(self.times[width], key=lambda seconds: -abs(seconds - middle))
         return CommandRecord([undisturbed(seconds) for seconds in times], bus, bus is not None, self.memory)

@@ -1,20 +1,21 @@
 """What a finished run shows of each job, whatever its bus demand turns out to be.
 
-Under max-min sharing a job gets its demand or its *room*, whichever is less. Its room is the share that it would get
-by asking without limit, so it depends on its neighbours alone. The seconds spent at each room therefore give the job's
-time alone for any demand, including one that is only learnt later.
+A job gets its demand or the share of the bus that is available to it, whichever is less. The available share is what
+it would get by asking without limit, so it depends on its neighbours alone. The seconds spent at each available share
+therefore give the job's time alone for any demand, including one that is only learnt later.
 """
 
-import math
 from collections import Counter, defaultdict
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from simsched.model import BUS_CAPACITY, Piece, Scenario
-from simsched.model.physics import bus_demands, shape_of, water_level
+from simsched.model import Host, Piece, Scenario
+from simsched.model.bus import available_share, equal_share, pace_with_share
+from simsched.model.load import Load, demand_factor, nominal_seconds, piece_load
+from simsched.model.sweep import sweep
 
-Exposure = Sequence[tuple[float, float]]  # (room, seconds at speed 1), the room as a demand at speed 1
+Exposure = Sequence[tuple[float, float]]  # (available share, seconds), both as at speed 1
 
 
 class Neighbour(NamedTuple):
@@ -26,71 +27,62 @@ class Neighbour(NamedTuple):
     demand: float
 
 
-class _Guest(NamedTuple):
+class _BusUser(NamedTuple):
     start: float
     end: float
-    demands: Mapping[int, float]
-    kind: Hashable = None  # equal for copies of one command, whose unknown demands are equal too
-    piece: Piece | None = None
+    demands: Mapping[int, float]  # by bus
+    command: Hashable = None  # equal for copies of one command, whose unknown demands are equal too
+    job: str = ""
+    load: Load | None = None
 
 
 def undisturbed(seconds: float) -> Exposure:
-    return [(BUS_CAPACITY, seconds)]
+    return [(equal_share(1), seconds)]
 
 
 def time_alone(exposure: Exposure, demand: float) -> float:
     """The job's time with all the bus it asks for, if this is what it asks."""
-    return sum(seconds * (room / demand if demand > room else 1.0) for room, seconds in exposure)
+    return sum(seconds * pace_with_share(demand, share) for share, seconds in exposure)
 
 
 def exposures(
     scenario: Scenario,
     pieces: Iterable[Piece],
-    kinds: Mapping[str, Hashable],
+    commands: Mapping[str, Hashable],
     beside: Iterable[Neighbour] = (),
 ) -> dict[str, Exposure]:
-    """The exposure of each job in `kinds`, which gives copies of one command the same value."""
+    """The exposure of each job in `commands`, which gives copies of one command the same value."""
     host = scenario.host
-    guests = [_Guest(other.start, other.end, {other.bus: other.demand}) for other in beside]
+    users = [_BusUser(other.start, other.end, {other.bus: other.demand}) for other in beside]
     for piece in pieces:
-        demands = dict(bus_demands(host, shape_of(scenario, piece), piece.cores, piece.speed))
-        on_buses = {host.bus_of[core]: demands.get(host.bus_of[core], 0.0) for core in piece.cores}
-        guests.append(_Guest(piece.start, piece.end, on_buses, kinds.get(piece.job), piece))
-    guests = [guest for guest in guests if guest.end > guest.start]
-    events = sorted((moment, index) for index, guest in enumerate(guests) for moment in (guest.start, guest.end))
+        load = piece_load(scenario, piece)
+        demands = {host.bus_of[core]: 0.0 for core in piece.cores} | dict(load.demands)
+        users.append(_BusUser(piece.start, piece.end, demands, commands.get(piece.job), piece.job, load))
     seconds: dict[str, dict[float, float]] = defaultdict(lambda: defaultdict(float))
-    present: dict[int, _Guest] = {}
-    since = 0.0
-    for moment, index in events:
-        if moment > since:
-            for piece, room in _rooms(scenario, present.values()):
-                seconds[piece.job][room] += (moment - since) * piece.speed
-        since = moment
-        if present.pop(index, None) is None:
-            present[index] = guests[index]
-    return {job: sorted(own.items()) for job, own in seconds.items()}
+    for period in sweep((user.start, user.end) for user in users):
+        for job, load, share in _available_shares(host, [users[index] for index in period.running]):
+            seconds[job][share] += nominal_seconds(load.shape, load.speed, period.end - period.start)
+    return {job: sorted(by_share.items()) for job, by_share in seconds.items()}
 
 
-def _rooms(scenario: Scenario, present: Collection[_Guest]) -> Iterable[tuple[Piece, float]]:
-    host = scenario.host
+def _available_shares(host: Host, running: Collection[_BusUser]) -> Iterable[tuple[str, Load, float]]:
     asked: dict[int, list[float]] = defaultdict(list)
     copies: dict[tuple[int, Hashable], list[float]] = defaultdict(list)
-    for guest in present:
-        for bus, demand in guest.demands.items():
+    for user in running:
+        for bus, demand in user.demands.items():
             asked[bus].append(demand)
-            copies[bus, guest.kind].append(demand)
-    crowds = {bus: tuple(sorted(filter(None, demands))) for bus, demands in asked.items()}
-    for _, _, demands, kind, piece in present:
-        if piece and kind is not None:
-            cores = (
-                Counter(host.bus_of[core] for core in piece.cores) if len(demands) > 1 else dict.fromkeys(demands, 1)
-            )
-            room = min(_room(crowds[bus], tuple(copies[bus, kind])) / count for bus, count in cores.items())
-            room *= sum(cores.values()) / (piece.speed if host.bus_demand == "proportional" else 1)
-            yield piece, round(room, 1)
+            copies[bus, user.command].append(demand)
+    on_bus = {bus: tuple(sorted(filter(None, demands))) for bus, demands in asked.items()}
+    for _, _, demands, command, job, load in running:
+        if load is None or command is None:
+            continue
+        cores = Counter(host.bus_of[core] for core in load.cores) if len(demands) > 1 else dict.fromkeys(demands, 1)
+        per_core = min(_share_of_copy(on_bus[bus], tuple(copies[bus, command])) / count for bus, count in cores.items())
+        share = per_core * sum(cores.values()) / demand_factor(host, load.shape, load.speed)
+        yield job, load, round(share, 1)
 
 
 @lru_cache(maxsize=1024)
-def _room(crowd: tuple[float, ...], copies: tuple[float, ...]) -> float:
-    others = sorted((Counter(crowd) - Counter(copies)).elements())
-    return water_level(others + [math.inf] * len(copies))
+def _share_of_copy(all_demands: tuple[float, ...], copies: tuple[float, ...]) -> float:
+    others = (Counter(all_demands) - Counter(copies)).elements()
+    return available_share(others, len(copies))

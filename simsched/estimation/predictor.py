@@ -235,7 +235,6 @@ class _ErrorSum:
         if self._predicted < SHORTEST_TELLING_BATCH:
             return None
         expected = math.sqrt(self._shared**2 + self._independent_squares) / self._predicted
-        # A batch of which little was known says little about the machine.
-        return (
-            BatchError(math.log(self._observed / self._predicted), expected) if expected < TRUSTED_SPREAD / 2 else None
-        )
+        if expected > TRUSTED_SPREAD / 2:
+            return None  # a batch of which little was known says little about the machine
+        return BatchError(math.log(self._observed / self._predicted), expected)

@@ -43,12 +43,15 @@ def makespan_range(makespan: float, jobs: Sequence[Job], cores: int) -> Makespan
 
 
 def range_keys(makespan: float, jobs: Sequence[Job], cores: int) -> dict[str, Any]:
-    """What a plan's JSON gains. The range is null where there is none."""
+    """What a plan's JSON gains, unless every time is stated. The range is null if a time is a guess."""
     found = makespan_range(makespan, jobs, cores)
+    unknown = sum(job.guessed for job in jobs)
+    if not found and not unknown:
+        return {}
     bases = Counter(job.basis for job in jobs if job.basis and not job.guessed)
     return {
         "makespan_range": found and {"low": found.low, "high": found.high, "coverage": COVERAGE},
-        "estimates": {"unknown": sum(job.guessed for job in jobs), "bases": dict(bases.most_common())},
+        "estimates": {"unknown": unknown, "bases": dict(bases.most_common())},
     }
 
 

@@ -41,7 +41,7 @@ class Fitted(NamedTuple):
 
 
 class _Range(NamedTuple):
-    index: int
+    column: int
     low: float
     high: float
 
@@ -77,7 +77,7 @@ class ShapeModel:
         self._fit_cpu(points, complete)
         self._fit_memory(points, complete)
 
-        used = {term.index for term in self._time.terms}
+        used = {term.column for term in self._time.terms}
         uses_size = any(not self._is_number(index) for index in used)
         self._unused_sizes = _range(points, 2 * count) if self._inputs and not uses_size else None
         plain = (_range(points, count + slot) for slot in numbered if roles[slot] is Role.PLAIN)

@@ -6,6 +6,7 @@ import click
 
 from simsched.cli import options as shared
 from simsched.cli.cluster import cluster_option, plan_on
+from simsched.formats.saving import save_json
 from simsched.formats.writing import write_plan
 
 
@@ -31,6 +32,7 @@ def command(
 
     SCENARIO is a file, - for standard input, or the name of a shipped example.
     """
+    from simsched.cli.plans import range_keys_of, show_range
     from simsched.cli.progress import search_progress
     from simsched.formats.plan_json import plan_to_document, read_plan
     from simsched.planning.planner import plan
@@ -42,10 +44,13 @@ def command(
         options |= {"start_from": earlier, "progress": progress}
         result = plan_on(cluster, scenario, **options) if cluster else plan(scenario, **options)
     if as_json:
-        shared.print_json(plan_to_document(result))
+        shared.print_json(plan_to_document(result) | range_keys_of(scenario, result))
     elif output != "-":
         from simsched.report.terminal import show_plan
 
         show_plan(scenario, result, shared.out())
-    if output:
+        show_range(scenario, result)
+    if output and written_as == "json":
+        save_json(plan_to_document(result) | range_keys_of(scenario, result), output)
+    elif output:
         write_plan(scenario, result, output, written_as)

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from simsched.simulation.noise import Forecast
     from simsched.simulation.replay import Simulation
 
-DEFAULT_NOISE, DEFAULT_RUNS = 0.2, 200
+DEFAULT_NOISE = 0.2
+DEFAULT_RUNS = 200
 
 
 @click.command("simulate")
@@ -47,7 +48,7 @@ def command(
 
     SCENARIO is a file, - for standard input, or the name of a shipped example.
     """
-    from simsched.cli.plans import planned, replayed
+    from simsched.cli.plans import planned, range_keys_of, replayed
     from simsched.simulation.documents import simulation_to_document
     from simsched.simulation.noise import forecast
     from simsched.simulation.replay import simulate
@@ -71,11 +72,11 @@ def command(
         for breach in replay.breaches:
             logging.getLogger("simsched").warning("the replay exceeds a limit: %s", breach)
     if as_json:
-        shared.print_json(simulation_to_document(replay, spread))
+        shared.print_json(simulation_to_document(replay, spread) | range_keys_of(scenario, replay))
     elif output != "-":
         _show(scenario, plan, replay, spread)
     if output and written_as == "json":
-        save_json(simulation_to_document(replay, spread), output)
+        save_json(simulation_to_document(replay, spread) | range_keys_of(scenario, replay), output)
     elif output:
         write_plan(scenario, replay, output, written_as)
 
@@ -87,10 +88,12 @@ def _with_claims(replay: "Simulation", plan: Plan) -> "Simulation":
 
 
 def _show(scenario: Scenario, plan: Plan, replay: "Simulation", spread: "Forecast | None") -> None:
+    from simsched.cli.plans import show_range
     from simsched.report.simulated import show_forecast, show_meters
     from simsched.report.terminal import show_plan
 
     show_plan(scenario, replay, shared.out())
     show_meters(replay, plan, shared.out())
+    show_range(scenario, replay)
     if spread:
         show_forecast(scenario, replay, spread, shared.out())
