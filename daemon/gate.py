@@ -1,7 +1,9 @@
 """The sockets that clients reach: the local one and, if asked for, TCP with CURVE."""
 
+import json
 import logging
-from collections import Counter
+import os
+import socket
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -13,91 +15,178 @@ from simsched.client.folder import SOCKET, Folder
 from simsched.client.keys import Keyring
 from simsched.client.messages import LARGEST_REQUEST, encode_error
 from simsched.model import InputError, SimschedError
+from simsched.system_errors import explain
 
+from .listeners import BACKLOG, tcp_listener, unix_listener
 from .loop import Loop
+from .relay import FILES_PER_CLIENT, Relay
 
 MOST_PENDING = 16  # for each connection: requests that await an answer, and again answers that await reading
 ZAP_ENDPOINT = "inproc://zeromq.zap.01"
+LINGER = 0.25  # seconds for the last answers to leave
+RESERVED_FILES = 18  # at least, for reading the database and the logs, for the supervisor and for workers
+AMPLE_FILES = 16_384  # more than a user's processes could use up, so local clients reach libzmq directly
+LARGEST_LONG_POLL = 1 << 16  # bytes
 
 Send = Callable[[bytes], None]
+Serve = Callable[[bytes, Send], None]
 log = logging.getLogger("simsched")
 
 
 class Gate:
     """Passes each request to `serve`, with a function that must be called once with the answer."""
 
-    def __init__(self, loop: Loop, folder: Folder, listen: str | None, serve: Callable[[bytes, Send], None]) -> None:
-        self._loop, self._folder, self._serve, self._keyring = loop, folder, serve, Keyring(folder)
+    def __init__(self, loop: Loop, folder: Folder, listen: str | None, serve: Serve) -> None:
+        self._loop = loop
+        self._folder = folder
+        self._keyring = Keyring(folder)
         self._context = zmq.Context()
-        self._pending: Counter[tuple[bool, bytes]] = Counter()
-        self.address = self._listen(listen) if listen else None
+        self._relays: list[Relay] = []
+        self.address: str | None = None
+        local = _Endpoint(loop, self._context, serve, None)
+        most_files = os.sysconf("SC_OPEN_MAX")
+        relays_local = most_files < AMPLE_FILES
+        relay_count = bool(listen) + relays_local
+        if listen:
+            self._listen_on_tcp(listen, serve, most_files, relay_count)
         with folder.socket_path() as path:
-            _bind(self._router(remote=False), f"ipc://{path}")
+            if relays_local:
+                self._relay(local, unix_listener(path), "local.sock", _capacity(most_files, relay_count))
+            else:
+                local.bind(path)
         (folder.path / SOCKET).chmod(0o600)
 
     def close(self) -> None:
         (self._folder.path / SOCKET).unlink(missing_ok=True)
-        self._context.destroy(linger=250)
+        self._context.destroy(linger=int(LINGER * 1000))
+        for relay in self._relays:
+            relay.close(LINGER)
 
-    def _listen(self, address: str) -> str:
+    def _listen_on_tcp(self, address: str, serve: Serve, most_files: int, relay_count: int) -> None:
+        """Always through a relay, since a stranger can open connections without a key."""
         if not address.startswith("tcp://"):
             raise InputError(f"--listen takes tcp://ADDRESS:PORT, not {address!r}")
         if not self._keyring.allowed():
             raise InputError("TCP needs an allowed client; `simsched keys add NAME` makes one")
-        judge = self._context.socket(zmq.REP)
-        judge.bind(ZAP_ENDPOINT)  # first: without it, libzmq lets in every client that speaks CURVE
-        self._loop.watch(judge, partial(self._judge, judge))
-        router = self._router(remote=True)
-        router.curve_secretkey, router.curve_server = self._keyring.server().secret.encode(), True
-        router.zap_domain, router.ipv6 = b"simsched", "[" in address
-        _bind(router, address)
-        return router.getsockopt_string(zmq.LAST_ENDPOINT)
+        remote = _Endpoint(self._loop, self._context, serve, self._keyring)
+        authenticator = self._context.socket(zmq.REP)
+        authenticator.bind(ZAP_ENDPOINT)  # first: without it, libzmq lets in every client that speaks CURVE
+        self._loop.watch(authenticator, partial(self._authenticate, authenticator, remote))
+        listener = tcp_listener(address)
+        host, port = listener.getsockname()[:2]
+        self.address = f"tcp://[{host}]:{port}" if ":" in host else f"tcp://{host}:{port}"
+        self._relay(remote, listener, "remote.sock", _capacity(most_files, relay_count))
 
-    def _router(self, remote: bool) -> zmq.Socket[bytes]:
-        router = self._context.socket(zmq.ROUTER)
-        router.maxmsgsize, router.backlog = LARGEST_REQUEST, 1024
-        router.sndhwm, router.rcvhwm = 2 * MOST_PENDING, 2  # past the first, answers are dropped rather than awaited
-        self._loop.watch(router, partial(self._receive, router, remote))
-        return router
+    def _relay(self, endpoint: "_Endpoint", listener: socket.socket, name: str, capacity: int) -> None:
+        with self._folder.socket_path(name) as path:
+            endpoint.bind(path)
+        endpoint.relay = Relay(self._loop, listener, capacity, partial(self._connect, name), endpoint.make_room)
+        self._relays.append(endpoint.relay)
 
-    def _judge(self, judge: zmq.Socket[bytes]) -> None:
-        version, serial, _, address, _, mechanism, *credentials = judge.recv_multipart()
+    def _connect(self, name: str) -> socket.socket:
+        with self._folder.socket_path(name) as path, socket.socket(socket.AF_UNIX) as stream:
+            stream.connect(path)
+            return socket.socket(fileno=stream.detach())
+
+    def _authenticate(self, authenticator: "zmq.Socket[bytes]", remote: "_Endpoint") -> None:
+        version, serial, _, _, _, mechanism, *credentials = authenticator.recv_multipart()
         key = z85.encode(credentials[0]) if mechanism == b"CURVE" else b""
         if key and key.decode() in self._keyring.allowed().values():
-            judge.send_multipart([version, serial, b"200", b"OK", key, b""])
+            authenticator.send_multipart([version, serial, b"200", b"OK", key, b""])
         else:
-            log.warning("refused a client at %s, whose key is not allowed", address.decode(errors="replace"))
-            judge.send_multipart([version, serial, b"400", b"unknown key", b"", b""])
+            peer = remote.relay and remote.relay.latest_peer
+            log.warning("refused a client whose key is not allowed; the latest connection came from %s", peer)
+            authenticator.send_multipart([version, serial, b"400", b"unknown key", b"", b""])
 
-    def _receive(self, router: zmq.Socket[bytes], remote: bool) -> None:
+
+class _Endpoint:
+    """A ROUTER socket and its unanswered requests. With a keyring, it serves the holders of those keys alone."""
+
+    def __init__(self, loop: Loop, context: "zmq.Context[zmq.Socket[bytes]]", serve: Serve, keyring: Keyring | None):
+        self.relay: Relay | None = None
+        self._serve = serve
+        self._keyring = keyring
+        self._pending: dict[bytes, dict[Send, bytes]] = {}  # by connection: each request, and how to answer it
+        self._router = router = context.socket(zmq.ROUTER)
+        router.maxmsgsize = LARGEST_REQUEST
+        router.backlog = BACKLOG
+        router.sndhwm = 2 * MOST_PENDING  # past this, answers are dropped rather than awaited
+        router.rcvhwm = 2
+        if keyring:
+            router.curve_secretkey = keyring.server().secret.encode()
+            router.curve_server = True
+            router.zap_domain = b"simsched"
+        loop.watch(router, self._receive)
+
+    def bind(self, path: str) -> None:
         try:
-            peer, *frames = router.recv_multipart(zmq.DONTWAIT, copy=False)
+            self._router.bind(f"ipc://{path}")
+        except zmq.ZMQError as error:
+            number = error.errno or 0
+            raise SimschedError(explain(OSError(number, zmq.strerror(number)), f"listen on {path}")) from None
+
+    def make_room(self) -> bool:
+        """Have the long polls answered now. Says whether no other request awaits its answer."""
+        for requests in list(self._pending.values()):
+            for send, frame in list(requests.items()):
+                if send in requests and (immediate := _without_waiting(frame)):
+                    requests[send] = b""
+                    self._serve(immediate, send)
+        return not self._pending
+
+    def _receive(self) -> None:
+        try:
+            peer, *frames = self._router.recv_multipart(zmq.DONTWAIT, copy=False)
         except zmq.Again:
             return
-        envelope, who = [peer.bytes], (remote, peer.bytes)
+        envelope = [peer.bytes]
         if len(frames) > 1 and not len(frames[0]):  # as a REQ socket sends
             envelope.append(frames.pop(0).bytes)
+        requests = self._pending.setdefault(peer.bytes, {})
+        frame = frames[0].bytes
+        if self._is_crowded:
+            frame = _without_waiting(frame) or frame
 
         def send(answer: bytes) -> None:
-            self._pending[who] -= 1
-            if not self._pending[who]:
-                del self._pending[who]
+            if requests.pop(send, None) is None:  # it was answered early
+                return
+            if not requests:
+                del self._pending[envelope[0]]
+            if self._is_crowded:
+                answer = answer[:-1] + b',"crowded":true}'
             with suppress(zmq.ZMQError):
-                router.send_multipart([*envelope, answer], zmq.DONTWAIT)
+                self._router.send_multipart([*envelope, answer], zmq.DONTWAIT)
 
-        self._pending[who] += 1
-        if remote and frames[0].get("User-Id") not in self._keyring.allowed().values():
+        requests[send] = frame if len(frame) <= LARGEST_LONG_POLL else b""
+        if self._keyring and frames[0].get("User-Id") not in self._keyring.allowed().values():
             send(encode_error(SimschedError("this key has been revoked")))
         elif len(frames) > 1:
             send(encode_error(InputError("a request is one frame")))
-        elif self._pending[who] > MOST_PENDING:
+        elif len(requests) > MOST_PENDING:
             send(encode_error(InputError(f"a connection may await {MOST_PENDING} answers at most")))
         else:
-            self._serve(frames[0].bytes, send)
+            self._serve(frame, send)
+
+    @property
+    def _is_crowded(self) -> bool:
+        return self.relay is not None and self.relay.is_crowded
 
 
-def _bind(router: zmq.Socket[bytes], address: str) -> None:
+def _without_waiting(frame: bytes) -> bytes | None:
+    """A long poll with a timeout of zero; None for any other request."""
+    if len(frame) > LARGEST_LONG_POLL:
+        return None
     try:
-        router.bind(address)
-    except zmq.ZMQError as error:
-        raise SimschedError(f"cannot listen on {address}: {zmq.strerror(error.errno or 0)}") from None
+        request = json.loads(frame)
+    except (ValueError, RecursionError):
+        return None
+    if not isinstance(request, dict) or not request.get("timeout", request.get("op") == "wait"):
+        return None
+    return json.dumps(request | {"timeout": 0}).encode()
+
+
+def _capacity(most_files: int, relay_count: int) -> int:
+    """How many clients each relay may admit at once."""
+    free = most_files - len(os.listdir("/proc/self/fd"))  # noqa: PTH208
+    for_clients = free - max(RESERVED_FILES, free // 4)
+    return max(for_clients // (FILES_PER_CLIENT * relay_count), 1)

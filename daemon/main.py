@@ -1,4 +1,4 @@
-"""`simschedd`: the daemon, in the foreground."""
+"""`simschedd`: the daemon, in the foreground. A client starts the same program with `--detach`."""
 
 import argparse
 import gc
@@ -9,18 +9,18 @@ import signal
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
-from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
 from simsched import __version__
 from simsched.client.folder import Folder
-from simsched.client.starting import ALREADY_RUNNING
+from simsched.client.starting import ALREADY_RUNNING, EXIT_STATUS, READY
 from simsched.hardware.sysfs import ROOT
 from simsched.model import SimschedError
-
-from .memory import use_one_heap
+from simsched.system_errors import explain
 
 LARGEST_LOG = 4 << 20  # bytes, past which a start sets the log aside
+FEWEST_FILES = 32  # open at once; with fewer, libzmq may abort before the first client is served
 
 
 class AlreadyRunning(SimschedError):
@@ -33,8 +33,9 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser.add_argument("--listen", metavar="tcp://ADDRESS:PORT", help="also serve the clients of `simsched keys`")
     parser.add_argument("--dvfs", action="store_true", help="set each job's CPU frequency as planned")
     parser.add_argument("--systemd-unit", action="store_true", help="print a systemd user unit, and exit")
-    parser.add_argument("--detach", action="store_true", help=argparse.SUPPRESS)  # a client waits for "ready"
+    parser.add_argument("--detach", action="store_true", help=argparse.SUPPRESS)  # a client waits for READY
     parser.add_argument("--as-before", action="store_true", help=argparse.SUPPRESS)  # with the last daemon's flags
+    parser.add_argument("--on-demand", action="store_true", help=argparse.SUPPRESS)  # no user asked for it by name
     return parser.parse_args(arguments)
 
 
@@ -48,22 +49,49 @@ def _lock(folder: Folder) -> None:
         raise AlreadyRunning(f"a daemon already runs in {folder.home}") from None
 
 
-def _serve(options: argparse.Namespace, root: Path) -> None:
-    os.umask(0o077)
-    use_one_heap()
+def _prepare_process(options: argparse.Namespace) -> None:
+    from . import inheritance
+    from .memory import use_one_heap
+
+    if options.on_demand:
+        inheritance.shed_restrictions()
+    inheritance.allow_most_files()
+    if (most_files := os.sysconf("SC_OPEN_MAX")) < FEWEST_FILES:
+        raise SimschedError(f"`ulimit -Hn` allows {most_files} open files, and the daemon needs {FEWEST_FILES}")
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-    folder = Folder()
-    folder.make()
-    _lock(folder)
-    os.environ["SIMSCHED_HOME"] = str(folder.home)
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the workers, whose idle threads would spin on the jobs' cores
+    if options.detach:
+        inheritance.leave_starter()
+    os.umask(0o077)
     os.chdir("/")
-    settings = {"version": 1, "listen": options.listen, "dvfs": options.dvfs}
+    use_one_heap()
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the workers, whose idle threads would spin on the jobs' cores
+
+
+def _settings(folder: Folder, options: argparse.Namespace) -> dict[str, Any]:
+    """A user who starts the daemon chooses its flags and its CPUs, and a restart on demand keeps both."""
+    from .inheritance import use_cpus
+
+    settings = {"version": 1, "listen": options.listen, "dvfs": options.dvfs, "cpus": None}
     if options.as_before:
         with suppress(OSError, ValueError, TypeError):
             settings |= json.loads(folder.settings.read_text())
+    if not options.on_demand:
+        cpus = sorted(os.sched_getaffinity(0))
+        settings["cpus"] = cpus if len(cpus) != os.cpu_count() else None
+    elif settings["cpus"]:
+        use_cpus(settings["cpus"])
+    return settings
 
+
+def _serve(options: argparse.Namespace, root: Path) -> None:
     gc.disable()  # what is imported lives for good, and need not be searched for garbage now or later
+    folder = Folder()
+    folder.make()
+    os.environ["SIMSCHED_HOME"] = str(folder.home)
+    _prepare_process(options)
+    _lock(folder)
+    settings = _settings(folder, options)
+
     from .server import Server
 
     gc.freeze()
@@ -72,16 +100,19 @@ def _serve(options: argparse.Namespace, root: Path) -> None:
     starter = _divert_output(folder) if options.detach else None
     try:
         server = Server(folder, settings["listen"], settings["dvfs"], root)
-        if not options.as_before:
-            folder.settings.write_text(json.dumps(settings))
     except BaseException:
         if starter is not None:
             os.dup2(starter, 2)
         raise
-    logging.getLogger("simsched").info("simsched %s serves %s as pid %s", __version__, folder.home, os.getpid())
+    log = logging.getLogger("simsched")
+    if not options.on_demand:
+        try:
+            folder.settings.write_text(json.dumps(settings))
+        except OSError as error:  # on a full disk the daemon is needed to cancel and to clean
+            log.warning("%s", explain(error, f"keep the flags for a restart in {folder.settings}"))
+    log.info("simsched %s serves %s as pid %s", __version__, folder.home, os.getpid())
     if starter is not None:
-        with suppress(OSError), os.fdopen(starter, "w") as pipe:  # the client may have gone
-            pipe.write("ready")
+        _announce(starter)
     server.run()
 
 
@@ -97,12 +128,26 @@ def _divert_output(folder: Folder) -> int:
     return starter
 
 
+def _announce(starter: int) -> None:
+    """Tell the starter that we listen, and let go of the lock on standard input, for which other clients wait."""
+    with suppress(OSError), os.fdopen(starter, "w") as pipe:  # the client may have gone
+        pipe.write(READY)
+    with Path(os.devnull).open("rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+
+
+def _print_systemd_unit() -> None:
+    from importlib.resources import files
+
+    unit = files("simsched_daemon").joinpath("simsched.service").read_text()
+    print(unit.replace("/usr/bin/env simschedd", f'"{sys.executable}" -P -m simsched_daemon.main'), end="")
+
+
 def main(arguments: Sequence[str] | None = None, root: Path = ROOT) -> None:
     """`root` is where to find /sys for frequencies and energy."""
     options = _parse(arguments)
     if options.systemd_unit:
-        unit = files("simsched_daemon").joinpath("simsched.service").read_text()
-        print(unit.replace("/usr/bin/env simschedd", f'"{sys.executable}" -P -m simsched_daemon.main'), end="")
+        _print_systemd_unit()
         return
     logging.basicConfig(format="%(asctime)s %(message)s", level=logging.INFO)
     logging.raiseExceptions = False  # on a full disk
@@ -110,10 +155,12 @@ def main(arguments: Sequence[str] | None = None, root: Path = ROOT) -> None:
     try:
         _serve(options, root)
     except (SimschedError, OSError) as error:
-        cause = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else error
-        with suppress(OSError):
-            os.write(2, f"simschedd: error: {cause}\n".encode(errors="backslashreplace"))
         status = getattr(error, "exit_status", 1)
+        words = f"simschedd: error: {explain(error) if isinstance(error, OSError) else error}\n"
+        if options.detach:
+            words += f"{EXIT_STATUS}{status}\n"
+        with suppress(OSError):
+            os.write(2, words.encode(errors="backslashreplace"))
     except Exception:
         logging.exception("the daemon ends on a fault in simsched; running jobs go on, and the next one adopts them")
         status = 1

@@ -12,6 +12,7 @@ from zmq.utils import z85
 
 from simsched.client.folder import Folder
 from simsched.model import InputError
+from simsched.system_errors import explain
 
 VERSION = 1
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.@-]{0,63}")
@@ -33,15 +34,21 @@ def read_key(path: str | Path) -> Key:
         if any(len(z85.decode(part.encode())) != 32 for part in key):
             raise ValueError
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
+        raise InputError(explain(error, f"read the key file {path}")) from None
     except Exception:  # z85 raises several kinds
         raise InputError(f"{path}: not a key file of version {VERSION}; `simsched keys add` makes one") from None
     return key
 
 
 def _create(path: Path, text: str) -> None:
-    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
-        file.write(text + "\n")
+    """On a full disk no empty file is left, which would pass for a damaged key."""
+    descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
+    try:
+        with os.fdopen(descriptor, "w") as file:
+            file.write(text + "\n")
+    except OSError as error:
+        path.unlink()
+        raise OSError(error.errno, error.strerror, str(path)) from None
 
 
 def _new_key(path: Path, server: str | None) -> Key:
@@ -74,13 +81,14 @@ class Keyring:
 
     def add(self, name: str, key_file: Path) -> None:
         """Allow a new client. Its secret goes to `key_file` alone."""
-        entry, server = self._entry(name), self.server()
+        entry = self._entry(name)
+        server = self.server()
         if entry.exists():
             raise InputError(f"there is a key named {name!r} already; revoke it first")
         try:
             key = _new_key(key_file, server.public)
         except OSError as error:
-            raise InputError(f"{key_file}: {error.strerror}") from None
+            raise InputError(explain(error, f"write the key file {key_file}")) from None
         _create(entry, key.public)
 
     def revoke(self, name: str) -> None:

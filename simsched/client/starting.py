@@ -1,52 +1,102 @@
-"""Starting the daemon in the background."""
+"""Starting the daemon in the background. A command's first job waits for this, so it imports little."""
 
 import os
-import subprocess
 import sys
-import threading
 import time
-from collections.abc import Sequence
+from _thread import start_new_thread
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 
 from simsched.client.folder import Folder
 from simsched.model import InputError, SimschedError
+from simsched.system_errors import explain
 
 ALREADY_RUNNING = 3  # the daemon's exit status when another holds the lock
+ON_DEMAND = ("--as-before", "--on-demand")  # the flags of a daemon that a client starts because it needs one
+# A detached daemon's last words to its starter: one of these, the second with its exit status.
+READY = "ready"
+EXIT_STATUS = "exit status "
 PATIENCE = 60.0
+MOST_SILENT_DEATHS = 5
 
 
-def start_daemon(folder: Folder, flags: Sequence[str] = ("--as-before",)) -> bool:
+def start_daemon(folder: Folder, flags: Sequence[str] = ON_DEMAND) -> bool:
     """Return once a daemon listens, and say whether this call started it."""
-    folder.make()
-    import fcntl
+    try:
+        with _start_lock(folder, wait=True) as lock:  # racing clients wait here, and then find the daemon
+            return _start_unless_running(folder, flags, lock)
+    except OSError as error:
+        raise SimschedError(explain(error, "start the daemon")) from None
 
-    with os.fdopen(os.open(folder.path / "start.lock", os.O_RDWR | os.O_CREAT, 0o600)) as turn:
-        fcntl.flock(turn, fcntl.LOCK_EX)  # racing clients wait here, and then find the daemon
-        deadline = time.monotonic() + PATIENCE
-        while not folder.has_daemon():
-            status, complaint = _launch(folder, flags)
-            if status is None:
-                return True
-            if (status > 0 and status != ALREADY_RUNNING) or time.monotonic() > deadline:
-                cause = complaint.removeprefix("simschedd: error: ") or f"it exited with status {status}"
-                raise (InputError if status == 2 else SimschedError)(f"the daemon cannot start: {cause}")
-            time.sleep(0.05)  # another is just starting or stopping
+
+def start_in_background(folder: Folder) -> None:
+    """Return at once, so that the daemon and the caller load side by side.
+
+    The first request waits for this daemon. If it fails to start, that request tries again and reports the cause.
+    """
+    with suppress(OSError, SimschedError):
+        if folder.has_daemon():
+            return
+        with _start_lock(folder, wait=False) as lock, open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+            start_new_thread(_reap, (_spawn(folder, ON_DEMAND, lock, nowhere.fileno()),))
+
+
+@contextmanager
+def _start_lock(folder: Folder, wait: bool) -> Iterator[int]:
+    folder.make()
+    import fcntl  # only now, since `make` tells the user of a system that has none
+
+    lock = os.open(folder.path / "start.lock", os.O_RDWR | os.O_CREAT, 0o600)
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX if wait else fcntl.LOCK_EX | fcntl.LOCK_NB)
+        yield lock
+    finally:
+        os.close(lock)
+
+
+def _start_unless_running(folder: Folder, flags: Sequence[str], lock: int) -> bool:
+    deadline = time.monotonic() + PATIENCE
+    silent_deaths = 0
+    while not folder.has_daemon():
+        said = _launch(folder, flags, lock)
+        if said.endswith(READY):
+            return True
+        complaint, marker, status = said.rpartition(EXIT_STATUS)
+        if not marker:
+            complaint = said
+        silent_deaths += not said
+        may_pass = status == str(ALREADY_RUNNING) or not said  # another is just starting or stopping
+        if not may_pass or silent_deaths > MOST_SILENT_DEATHS or time.monotonic() > deadline:
+            cause = complaint.strip().removeprefix("simschedd: error: ") or "it is killed as it starts"
+            raise (InputError if status == "2" else SimschedError)(f"the daemon cannot start: {cause}")
+        time.sleep(0.02)
     return False
 
 
-def _launch(folder: Folder, flags: Sequence[str]) -> tuple[int | None, str]:
-    """The daemon's exit status and last words, or None once it listens."""
-    daemon = subprocess.Popen(
+def _launch(folder: Folder, flags: Sequence[str], lock: int) -> str:
+    """What the daemon says until it is ready or has ended."""
+    reader, writer = os.pipe()
+    with os.fdopen(reader, "rb") as pipe:
+        try:
+            child = _spawn(folder, flags, lock, writer)
+        finally:
+            os.close(writer)
+        said = pipe.read()
+    _reap(child)
+    return said.decode(errors="replace").strip()
+
+
+def _spawn(folder: Folder, flags: Sequence[str], lock: int, output: int) -> int:
+    """The daemon gets the lock as its standard input, and holds it until it is ready. The child forks it, and ends."""
+    return os.posix_spawn(
+        sys.executable,
         [sys.executable, "-P", "-m", "simsched_daemon.main", "--detach", *flags],
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        env=os.environ | {"SIMSCHED_HOME": str(folder.home)},
-        start_new_session=True,
+        os.environ | {"SIMSCHED_HOME": str(folder.home)},
+        file_actions=[(os.POSIX_SPAWN_DUP2, source, target) for target, source in enumerate((lock, output, output))],
+        setsid=True,
     )
-    assert daemon.stdout
-    with daemon.stdout:
-        said = daemon.stdout.read().decode(errors="replace").strip()  # it closes the pipe when it is ready
-    if not said.endswith("ready"):
-        return daemon.wait() or 1, said
-    threading.Thread(target=daemon.wait, daemon=True).start()  # a caller that lives long must not keep a zombie
-    return None, said
+
+
+def _reap(child: int) -> None:
+    with suppress(ChildProcessError):  # the caller may ignore SIGCHLD
+        os.waitpid(child, 0)

@@ -1,112 +1,171 @@
 """One request and its reply, across restarts of the daemon."""
 
 import json
-import logging
-import sys
+import re
 import time
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import zmq
+import msgspec
 
 from simsched import __version__
 from simsched.client.folder import Folder
-from simsched.client.keys import read_key
-from simsched.client.messages import PROTOCOL, Hello, Request, Stop, VersionError, Wait, encode_request, error_from
-from simsched.client.starting import start_daemon
+from simsched.client.messages import PROTOCOL, Hello, Request, Stop, VersionError, encode_request, error_from
+from simsched.client.starting import start_daemon, start_in_background
 from simsched.model import InputError, SimschedError
+from simsched.system_errors import explain
+
+if TYPE_CHECKING:
+    from simsched.client.connection import Connection
 
 MOST_ATTEMPTS = 50  # a request that kills every daemon must not be sent for ever
-_DENIED = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
-_LOST = zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
+MOST_REMOTE_ATTEMPTS = 10
+MOST_IDLE_CONNECTIONS = 2
+# Seconds between the long polls of a client whose daemon has too little room to hold them.
+SHORTEST_PAUSE = 0.05
+LONGEST_PAUSE = 2.0
 _RESTART = "run `simsched daemon stop` (running jobs go on), and the next command starts this version"
+# How every daemon of protocol 1 refuses a key or an operation that came after it.
+_UNKNOWN_TO_DAEMON = re.compile(r"bad request: (Object contains unknown field|Invalid value .* at `\$\.op`)")
 
 
 class Transport:
-    """Every request is safe to repeat, so one whose daemon vanishes is sent again. It holds no open socket."""
+    """Every request is safe to repeat, so one whose daemon vanishes is sent again.
+
+    Threads may share a transport. Each request takes an idle connection or makes one, and then gives it back.
+    """
 
     def __init__(self, folder: Folder, address: str | None, key: str | Path | None, timeout: float) -> None:
         if address is not None and (not address.startswith("tcp://") or key is None):
             raise InputError("another machine's daemon needs an address, tcp://HOST:PORT, and a key file")
-        self.folder, self.address, self._timeout = folder, address, timeout
-        self._key = read_key(key) if address and key else None
+        self.folder = folder
+        self.address = address
+        self._timeout = timeout
+        self._idle: list[Connection] = []
+        self._pause = 0.0
+        self._key = None
+        if address and key:
+            from simsched.client.keys import read_key
+
+            self._key = read_key(key)
 
     def ask(self, request: Request) -> Any:
         """The result; None from `hello` and `stop` if no daemon runs here, since they start none."""
-        frame, basic = encode_request(request), isinstance(request, Hello | Stop)
-        seconds = self._timeout + (request.timeout if isinstance(request, Wait) else 0.0)
+        basic = isinstance(request, Hello | Stop)
+        request = self._after_pause(request)
+        frame = encode_request(request)
+        seconds = self._timeout + getattr(request, "timeout", 0.0)
         for attempt in range(MOST_ATTEMPTS):
-            if self.address:
-                reply = self._exchange(self.address, frame, seconds)
-                if reply is None and (basic or attempt >= 10):
-                    cause = "none listens there, or the key file was made for another"
-                    raise SimschedError(f"cannot reach a daemon at {self.address}: {cause}")
-                time.sleep(0 if reply else 0.05 * attempt)
-            else:
-                if not self.folder.has_daemon():
-                    if basic:
-                        return None
-                    start_daemon(self.folder)
-                with self.folder.socket_path() as path:
-                    reply = self._exchange(f"ipc://{path}", frame, seconds)
+            try:
+                if connection := self._idle_connection():
+                    reply = self._exchange(connection, frame, seconds)
+                elif self.address:
+                    reply = self._ask_remote(self.address, frame, seconds, 0 if basic else MOST_REMOTE_ATTEMPTS)
+                elif basic and not self.folder.has_daemon():
+                    return None
+                else:
+                    time.sleep(0.002 * attempt)
+                    reply = self._ask_local(frame, seconds, may_start=not basic)
+            except OSError as error:
+                raise SimschedError(explain(error, "reach the daemon")) from None
             if reply is not None:
                 return _result(reply, basic)
         raise SimschedError(f"the daemon keeps ending before it answers; see {self.folder.log}")
 
-    def _exchange(self, endpoint: str, frame: bytes, seconds: float) -> bytes | None:
-        """None if the connection is lost first."""
-        context: zmq.Context[zmq.Socket[bytes]] = zmq.Context.instance()
-        with context.socket(zmq.DEALER) as socket:
-            socket.linger = 0
-            if self._key:
-                socket.curve_publickey, socket.curve_secretkey, socket.curve_serverkey = map(str.encode, self._key)
-                socket.ipv6, socket.connect_timeout = "[" in endpoint, 5000
-            with socket.get_monitor_socket(_DENIED | _LOST) as monitor:
-                try:
-                    socket.connect(endpoint)
-                    socket.send(frame, copy=False)
-                    poller = zmq.Poller()
-                    poller.register(socket, zmq.POLLIN)
-                    poller.register(monitor, zmq.POLLIN)
-                    if not poller.poll(int(seconds * 1000)):
-                        raise SimschedError(f"the daemon has not answered in {seconds:g} s")
-                    if socket.poll(20):  # a last reply and the disconnection may arrive together
-                        return bytes(socket.recv())
-                    if _event(monitor) & _DENIED:
-                        raise SimschedError(f"the daemon at {endpoint} does not accept this key")
-                    return None
-                except zmq.ZMQError as error:
-                    raise InputError(f"cannot connect to {endpoint}: {zmq.strerror(error.errno or 0)}") from None
-                finally:
-                    socket.disable_monitor()
+    def _after_pause(self, request: Request) -> Request:
+        """A crowded daemon answers a long poll at once, so a part of the time is spent here, without a connection."""
+        timeout = getattr(request, "timeout", 0.0)
+        if not (pause := min(self._pause, timeout)):
+            return request
+        time.sleep(pause)
+        return msgspec.structs.replace(request, timeout=timeout - pause)
+
+    def _idle_connection(self) -> "Connection | None":
+        while True:
+            try:
+                connection = self._idle.pop()
+            except IndexError:
+                return None
+            if connection.is_usable:
+                return connection
+            connection.close()
+
+    def _ask_local(self, frame: bytes, seconds: float, may_start: bool) -> dict[str, Any] | None:
+        is_missing = may_start and not self.folder.has_daemon()
+        if is_missing:
+            start_in_background(self.folder)
+        from simsched.client.connection import Connection  # libzmq loads while the daemon does
+
+        if is_missing:
+            start_daemon(self.folder)
+        with self.folder.socket_path() as path:
+            return self._exchange(Connection(f"ipc://{path}", None), frame, seconds)
+
+    def _ask_remote(self, address: str, frame: bytes, seconds: float, retries: int) -> dict[str, Any]:
+        from simsched.client.connection import Connection
+
+        for attempt in range(retries + 1):
+            time.sleep(0.05 * attempt)
+            if (reply := self._exchange(Connection(address, self._key), frame, seconds)) is not None:
+                return reply
+        cause = "none listens there, or the key file was made for another"
+        raise SimschedError(f"cannot reach a daemon at {address}: {cause}")
+
+    def _exchange(self, connection: "Connection", frame: bytes, seconds: float) -> dict[str, Any] | None:
+        """None if the connection is lost first. Only a connection that has had its reply can be used again."""
+        keep = False
+        try:
+            if (answer := connection.exchange(frame, seconds)) is None:
+                return None
+            reply = _decode(answer)
+            crowded = bool(reply.get("crowded"))
+            self._pause = min(max(2 * self._pause, SHORTEST_PAUSE), LONGEST_PAUSE) if crowded else 0.0
+            keep = not crowded and len(self._idle) < MOST_IDLE_CONNECTIONS
+            return reply
+        finally:
+            if keep:
+                self._idle.append(connection)
+            else:
+                connection.close()
 
 
-def _event(monitor: "zmq.Socket[bytes]") -> int:
-    """As zmq_socket_monitor lays it out. pyzmq's reader imports asyncio, which is a fifth of a command's start-up."""
-    return int.from_bytes(monitor.recv_multipart()[0][:2], sys.byteorder)
-
-
-def _result(frame: bytes, any_protocol: bool) -> Any:
+def _decode(frame: bytes) -> dict[str, Any]:
     try:
         reply = json.loads(frame)
-        protocol, version = reply["protocol"], str(reply["version"])
-    except (ValueError, KeyError, TypeError):
-        raise SimschedError("what answers on the daemon's socket is not a simsched daemon") from None
+    except ValueError:
+        reply = None
+    if not isinstance(reply, dict) or not {"protocol", "version"} <= reply.keys():
+        raise SimschedError("what answers on the daemon's socket is not a simsched daemon")
+    return reply
+
+
+def _result(reply: dict[str, Any], any_protocol: bool) -> Any:
+    protocol = reply["protocol"]
+    version = str(reply["version"])
     if protocol != PROTOCOL and not any_protocol:
         raise VersionError(
             f"the daemon is simsched {version} (protocol {protocol}), and this is {__version__} (protocol {PROTOCOL}); "
             f"{_RESTART}"
         )
     if version != __version__:
+        if "error" in reply and _is_too_new(reply["error"]["message"]):
+            raise VersionError(f"the daemon is simsched {version}, and lacks what this request needs; {_RESTART}")
         _warn_of(version)
     if "error" in reply:
         raise error_from(reply["error"])
     return reply["result"]
 
 
+def _is_too_new(refusal: str) -> bool:
+    """A scenario's keys are checked apart from the request's. The client wrote them, so none is a user's slip."""
+    return bool(_UNKNOWN_TO_DAEMON.match(refusal)) or " is not a key of " in refusal
+
+
 @cache
 def _warn_of(version: str) -> None:
+    import logging
+
     logging.getLogger("simsched").warning(
         "the daemon is simsched %s, and this is %s; %s", version, __version__, _RESTART
     )

@@ -5,7 +5,6 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
-import psutil
 import pytest
 import zmq
 
@@ -22,8 +21,7 @@ def test_ten_submits_on_a_cold_start_end_with_one_daemon(tmp_path):
         batches = list(threads.map(lambda n: daemon.run(f"echo {n} >> ran"), range(10)))
         assert sorted(int(batch.id) for batch in batches) == list(range(1, 11))
         assert sorted(daemon.lines("ran")) == list("0123456789")
-        alive = [child for child in psutil.Process().children() if child.status() != psutil.STATUS_ZOMBIE]
-        assert [own.pid for own in alive if own.environ().get("SIMSCHED_HOME") == str(tmp_path)] == [daemon.pid]
+        assert daemon.folder.log.read_text().count(" serves ") == 1
 
 
 def test_asking_about_an_unused_home_starts_nothing(tmp_path):
@@ -69,7 +67,7 @@ def test_keys_are_private_and_never_overwritten(tmp_path):
     key = read_key(tmp_path / "a.key")
     assert (keyring.allowed(), key.server) == ({"a": key.public}, keyring.server().public)
     assert (tmp_path / "a.key").stat().st_mode & 0o077 == 0
-    for name, file, cause in [("a", "b.key", "already"), ("b", "a.key", "exists"), ("../b", "b.key", "letters")]:
+    for name, file, cause in [("a", "b.key", "already"), ("b", "a.key", "in the way"), ("../b", "b.key", "letters")]:
         with pytest.raises(InputError, match=cause):
             keyring.add(name, tmp_path / file)
     assert read_key(tmp_path / "a.key") == key
@@ -80,3 +78,17 @@ def test_a_bad_key_file_is_named(tmp_path, text):
     (tmp_path / "bad.key").write_text(text)
     with pytest.raises(InputError, match=r"bad\.key: not a key file"):
         read_key(tmp_path / "bad.key")
+
+
+@pytest.mark.parametrize(
+    "refusal",
+    [
+        "bad request: Object contains unknown field `limits` - at `$.context`",
+        "bad request: Invalid value 'append' - at `$.op`",
+        "job 'a': 'shell' is not a key of a job",
+    ],
+)
+def test_an_older_daemon_that_lacks_a_key_is_to_be_restarted(refusal):
+    reply = {"protocol": 1, "version": "0.0.1", "error": {"kind": "input", "message": refusal}}
+    with answering(reply) as client, pytest.raises(VersionError, match="simsched daemon stop"):
+        client.batches()

@@ -1,6 +1,6 @@
 """Writes `release/`: the home folder, the plans and the interfaces of the simsched that is installed.
 
-What is stored there came from commit 0423392 (version 0.2.0), and must never be recorded again from a later one.
+What is stored there came from commit 0423392 (version 0.1.0), and must never be recorded again from a later one.
 To see how it was made, install that commit with its `cluster` extra and run, in `tests`:
 
     python -m compatibility.record

@@ -1,4 +1,4 @@
-"""Programs written against version 0.2.0 keep working. Anything may be added, and nothing changed or removed."""
+"""Programs written against version 0.1.0 keep working. Anything may be added, and nothing changed or removed."""
 
 import base64
 

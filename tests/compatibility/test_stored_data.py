@@ -1,4 +1,4 @@
-"""What version 0.2.0 stored opens whole. record.py says how each batch came about."""
+"""What version 0.1.0 stored opens whole. record.py says how each batch came about."""
 
 import pytest
 from compatibility.stored_home import recorded
