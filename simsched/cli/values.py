@@ -29,11 +29,13 @@ class _Amount(click.ParamType):
 
 
 class Seconds(_Amount):
-    name, parse = "time", staticmethod(parse_duration)
+    name = "time"
+    parse = staticmethod(parse_duration)
 
 
 class Joules(_Amount):
-    name, parse = "energy", staticmethod(parse_joules)
+    name = "energy"
+    parse = staticmethod(parse_joules)
 
 
 class Fraction(click.ParamType):
@@ -54,7 +56,8 @@ class Whole(click.ParamType):
     name = "integer"
 
     def __init__(self, least: int = 1, most: int = 2**63 - 1) -> None:
-        self.least, self.most = least, most
+        self.least = least
+        self.most = most
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
         try:

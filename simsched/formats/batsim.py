@@ -27,13 +27,17 @@ class _Length(NamedTuple):
 
 
 def read_batsim(document: Any, source: Source, request: Request) -> Scenario:
-    trace, seen = Trace(source, request), set[str]()
+    trace = Trace(source, request)
+    seen: set[str] = set()
     profiles = _Profiles(required(document, a_mapping, "profiles"))
     for index, record in enumerate(required(document, a_list, "jobs")):
         with fields.under("jobs", index):
-            name, profile = required(record, fields.text, "id"), required(record, fields.text, "profile")
-            cores, release = required(record, fields.count, "res"), required(record, finite, "subtime")
-            walltime, after = optional(record, finite, "walltime") or -1, _dependencies(record)
+            name = required(record, fields.text, "id")
+            profile = required(record, fields.text, "profile")
+            cores = required(record, fields.count, "res")
+            release = required(record, finite, "subtime")
+            walltime = optional(record, finite, "walltime") or -1
+            after = _dependencies(record)
             if name in seen:
                 raise FieldError("an earlier job has the same id", (), name)
             if profile not in profiles.records:
@@ -110,13 +114,15 @@ def _length(record: dict[str, Any], parts: list[_Length]) -> _Length:
 
 def read_batsim_jobs(sheet: Sheet, request: Request) -> Scenario:
     """The jobs of a finished simulation, with the times that they took in it."""
-    trace, highest = Trace(sheet.source, request), 0
+    trace = Trace(sheet.source, request)
+    highest = 0
     several = len({row.get("workload_name") for _, row in sheet.records()}) > 1
     for line, row in sheet.records():
         try:
             name = required(row, fields.text, "job_id", "jobid")
             name = f"{row.get('workload_name', '')}!{name}" if several else name
-            seconds, release = optional(row, finite, "execution_time"), required(row, finite, "submission_time")
+            seconds = optional(row, finite, "execution_time")
+            release = required(row, finite, "submission_time")
             cores = required(row, fields.count, "requested_number_of_resources", "requested_number_of_processors")
         except FieldError as error:
             raise sheet.source.error(line, error) from None

@@ -20,7 +20,8 @@ _BINARY = {
     b"\xfd7zXZ": "packed with xz; unpack it first",
     b"\x28\xb5\x2f\xfd": "packed with zstd; unpack it first",
 }
-_SMALL, _CAPITAL = "àáâãäåæçèéêëìíîïñòóôõöøùúûüßœ", "ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜ"
+_SMALL = "àáâãäåæçèéêëìíîïñòóôõöøùúûüßœ"
+_CAPITAL = "ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜ"
 _SIGNS = "€£§°±²µ×«»“”‘…"
 # What text in another code page looks like when it is read as Windows-1252.
 _NOT_WESTERN = re.compile(
@@ -55,7 +56,8 @@ def has_raw_bytes(text: str) -> bool:
 
 def _unmarked_utf16(data: bytes) -> str | None:
     """Every format here is mostly ASCII, which in UTF-16 makes every other byte NUL."""
-    even, odd = data[0:_SAMPLE:2], data[1:_SAMPLE:2]
+    even = data[0:_SAMPLE:2]
+    odd = data[1:_SAMPLE:2]
     for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if high.count(0) > len(high) / 2 and low.count(0) < len(low) / 10:
             return encoding

@@ -24,7 +24,9 @@ def items(value: Any) -> Sequence[str]:
     match = _RANGE.fullmatch(value) if isinstance(value, str) else None
     if not match or int(match[3] or 1) == 0:
         raise ValueError("must be a list, or a range such as 1..10 or 0..100..5")
-    first, last, step = int(match[1]), int(match[2]), int(match[3] or 1)
+    first = int(match[1])
+    last = int(match[2])
+    step = int(match[3] or 1)
     numbers = range(first, last + 1, step) if first <= last else range(first, last - 1, -step)
     if len(numbers) > limits.MOST_JOBS:
         raise FieldError(f"each makes more than {limits.MOST_JOBS:,} jobs, which is the limit")
@@ -37,20 +39,20 @@ def members(keys: dict[str, Any], values: Sequence[str]) -> Iterator[dict[str, A
     run = keys.get("run")
     by_variable = _with_variable(run) if isinstance(run, str) else ""
     for item in values:
-        own: dict[str, Any] = keys | {"id": f"{keys['id']}[{item}]"}
-        own["env"] = {name: value.replace(PLACEHOLDER, item) for name, value in keys.get("env", {}).items()}
-        own["env"][VARIABLE] = item
+        member: dict[str, Any] = keys | {"id": f"{keys['id']}[{item}]"}
+        member["env"] = {name: value.replace(PLACEHOLDER, item) for name, value in keys.get("env", {}).items()}
+        member["env"][VARIABLE] = item
         for key in keys.keys() & {"cwd", "family"}:
-            own[key] = keys[key].replace(PLACEHOLDER, item)
+            member[key] = keys[key].replace(PLACEHOLDER, item)
         if "after" in keys:
-            own["after"] = tuple(name.replace(PLACEHOLDER, item) for name in keys["after"])
+            member["after"] = tuple(name.replace(PLACEHOLDER, item) for name in keys["after"])
         if isinstance(run, str):
-            own["run"] = run.replace(PLACEHOLDER, item) if _INERT.fullmatch(item) else by_variable
+            member["run"] = run.replace(PLACEHOLDER, item) if _INERT.fullmatch(item) else by_variable
         elif run:
             if "{cores}" in item:
                 raise FieldError("a value of each cannot hold {cores} where run is a list of arguments", ("each",))
-            own["run"] = tuple(word.replace(PLACEHOLDER, item) for word in run)
-        yield own
+            member["run"] = tuple(word.replace(PLACEHOLDER, item) for word in run)
+        yield member
 
 
 def _with_variable(line: str) -> str:
@@ -58,11 +60,13 @@ def _with_variable(line: str) -> str:
 
     The shell does not parse what a variable holds, so a value stays text even where this misjudges the quotes.
     """
-    inside, escaped = [""], -1
+    inside = [""]
+    escaped = -1
 
     def replace(match: re.Match[str]) -> str:
         nonlocal escaped
-        token, quote = match[0], inside[-1]
+        token = match[0]
+        quote = inside[-1]
         if token == PLACEHOLDER:
             return {'"': "${%s}", "'": "'\"${%s}\"'"}.get(quote, '"${%s}"') % VARIABLE
         if match.start() == escaped:

@@ -138,13 +138,17 @@ class _JobTable:
             self.lines.append(line)
             yield entry
 
+    def _ids_in(self, text: str) -> list[str]:
+        """Spaces part the ids, unless a job has just this one."""
+        return [text] if text and text in self.ids else text.split()
+
     def _value(self, key: str, cell: str, unit: str) -> Any:
         if key in NUMERIC_KEYS:
             number = cell if cell.isdigit() else standard_number(cell, self.marks, self.sheet.delimiter)
             return number + unit if number[-1:].isdigit() and ":" not in number else number
         if key == "after":
             parts = [cell] if cell in self.ids else [part.strip() for part in re.split(r"[,;|\n]", cell)]
-            return [name for part in parts for name in ([part] if part in self.ids and part else part.split())]
+            return [name for part in parts for name in self._ids_in(part)]
         if key == "pin":
             return [core for part in re.findall(r"[^\s,;|]+", cell) for core in _cores(part)]
         if key == "each" and not re.fullmatch(r"[-0-9\s]+\.\.[-0-9.\s]+", cell):

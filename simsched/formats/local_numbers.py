@@ -23,7 +23,8 @@ def standard_number(cell: str, marks: set[str], delimiter: str) -> str:
     match = _NUMBER.fullmatch(cell)
     if not match:
         return cell.replace(",", ".") if re.fullmatch(r"[0-9]+:[0-9]+:[0-9]+,[0-9]+", cell) else cell
-    digits, unit = match[1].strip(), match[2]
+    digits = match[1].strip()
+    unit = match[2]
     if either := _EITHER.fullmatch(digits):
         mark = either[1]
         known = marks or ({"."} if mark == "." and delimiter != ";" else set())

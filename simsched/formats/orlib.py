@@ -16,13 +16,15 @@ INSTANCES = 125  # in each of the library's files
 
 def read_orlib(source: Source, request: Request) -> Scenario:
     """One instance of the file: its times, then its weights, then its due dates."""
-    numbers, widths = array("q"), list[int]()
+    numbers = array("q")
+    widths: list[int] = []
     for _, row in whole_numbers(source):
         numbers.extend(row)
         widths.append(len(row))
     size = _jobs_in_an_instance(source, widths)
     limits.check_job_count(size, source.name)
-    count, chosen = len(numbers) // (3 * size), 1 if request.instance is None else request.instance
+    count = len(numbers) // (3 * size)
+    chosen = 1 if request.instance is None else request.instance
     if not 1 <= chosen <= count:
         raise source.error(None, f"it holds instances 1 to {count}, and not {chosen}")
     trace = Trace(source, request)

@@ -58,7 +58,8 @@ def _places(source: Source) -> Iterator[tuple[list[str], int]]:
     """The path and line of each key and list item."""
     path: list[str] = []
     counts: list[list[Any]] = []  # for each open collection: whether it is a mapping, and its tokens so far
-    for kind, text, line in _json_tokens(source) if re.match(r'\s*[{\[][\s{\[]*"', source.text) else _tokens(source):
+    tokens = _json_tokens(source) if re.match(r'\s*[{\[][\s{\[]*"', source.text) else _tokens(source)
+    for kind, text, line in tokens:
         if kind == "]":
             del counts[-1:], path[-1:]
             continue

@@ -7,11 +7,12 @@ from typing import Annotated, Any
 import msgspec
 
 from simsched.model import InputError, Piece, Plan
+from simsched.system_errors import cause_of
 
 VERSION = 1
 
 
-class _Piece(msgspec.Struct):
+class _PieceEntry(msgspec.Struct):
     job: str
     start: float
     end: float
@@ -19,16 +20,17 @@ class _Piece(msgspec.Struct):
     speed: float = 1.0
     mode: int | None = None
     work: Annotated[float, msgspec.Meta(gt=0, le=1.001)] | None = None
+    cpu: Annotated[float, msgspec.Meta(ge=0)] | None = None
 
 
-class _Version(msgspec.Struct):
+class _PlanVersion(msgspec.Struct):
     version: int = VERSION
 
 
-class _Plan(msgspec.Struct):
+class _PlanDocument(msgspec.Struct):
     """Only the pieces are needed, so that a plan can be written by hand or by another program."""
 
-    pieces: list[_Piece]
+    pieces: list[_PieceEntry]
     algorithm: str = "given"
     objective: str = "makespan"
     value: float = 0.0
@@ -39,9 +41,13 @@ class _Plan(msgspec.Struct):
     guarantee: str | None = None
     notes: tuple[str, ...] = ()
     evaluations: int = 0
+    slots: Annotated[int, msgspec.Meta(ge=0)] | None = None
 
 
 def plan_to_document(plan: Plan) -> dict[str, Any]:
+    pieces = [_piece_document(piece) for piece in plan.pieces]
+    for piece, cpu in zip(pieces, plan.cpu, strict=False):
+        piece["cpu"] = cpu
     return {
         "version": VERSION,
         "algorithm": plan.algorithm,
@@ -56,7 +62,8 @@ def plan_to_document(plan: Plan) -> dict[str, Any]:
         "guarantee": plan.guarantee,
         "notes": list(plan.notes),
         "evaluations": plan.evaluations,
-        "pieces": [_piece_document(piece) for piece in plan.pieces],
+        **({} if plan.slots is None else {"slots": plan.slots}),
+        "pieces": pieces,
     }
 
 
@@ -71,13 +78,15 @@ def _piece_document(piece: Piece) -> dict[str, Any]:
 
 def plan_from_document(document: object, name: str = "the plan") -> Plan:
     try:
-        if (version := msgspec.convert(document, _Version).version) != VERSION:
+        if (version := msgspec.convert(document, _PlanVersion).version) != VERSION:
             raise InputError(f"{name}: it is a version {version} plan, and this simsched reads version {VERSION}")
-        stated = msgspec.convert(document, _Plan)
+        stated = msgspec.convert(document, _PlanDocument)
     except msgspec.ValidationError as error:
         raise InputError(f"{name}: not a plan: {error}") from None
-    pieces = tuple(Piece(*msgspec.structs.astuple(piece)) for piece in stated.pieces)
+    pieces = tuple(Piece(p.job, p.start, p.end, p.cores, p.speed, p.mode, p.work) for p in stated.pieces)
     fields: dict[str, Any] = {**msgspec.structs.asdict(stated), "pieces": pieces}
+    if any(piece.cpu is not None for piece in stated.pieces):
+        fields["cpu"] = tuple(len(piece.cores) if piece.cpu is None else piece.cpu for piece in stated.pieces)
     return Plan(**fields)
 
 
@@ -85,7 +94,7 @@ def read_plan(path: str | Path) -> Plan:
     try:
         document = json.loads(Path(path).read_bytes())  # from bytes, json detects UTF-16 and byte-order marks
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
+        raise InputError(f"{path}: {cause_of(error)}") from None
     except json.JSONDecodeError as error:
         raise InputError(f"{path}:{error.lineno}: not a plan in JSON: {error.msg}") from None
     except (ValueError, RecursionError) as error:

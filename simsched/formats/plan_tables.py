@@ -6,7 +6,10 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import TextIO
 
+from simsched.formats.plan_rows import busy_cores, shared_watts
 from simsched.model import Plan, Scenario
+from simsched.model.figures import paced_seconds
+from simsched.model.load import piece_load
 
 _BATSIM_COLUMNS = (
     "job_id workload_name submission_time requested_number_of_resources requested_time success starting_time "
@@ -17,25 +20,32 @@ _FORMULA = re.compile(r"(^|[;\t\r\n])(?=[ \"]*+[=+\-@＝＋－＠])|^(?=[\t\r])"
 
 
 def write_csv(scenario: Scenario, plan: Plan, file: TextIO) -> None:
-    """A row for each piece."""
+    """A row for each piece. A plan with slots has them under `cores`, and one more column."""
+    is_shared = plan.slots is not None
     table = csv.writer(file)
-    table.writerow(["job", "start", "end", "duration", "width", "cores", "speed", "mode", "work", "energy"])
-    for piece, joules in zip(plan.pieces, _energies(scenario, plan), strict=True):
+    header = ["job", "start", "end", "duration", "width", "cores", "speed", "mode", "work", "energy"]
+    table.writerow([*header, "cpu"] if is_shared else header)
+    for piece, joules, cpu in zip(plan.pieces, _energies(scenario, plan), busy_cores(plan), strict=True):
         # Cores are parted by spaces: a spreadsheet would take 1-2 for a date.
         place = len(piece.cores), " ".join(map(str, piece.cores))
         times = piece.start, piece.end, piece.end - piece.start
-        table.writerow([inert(piece.job), *times, *place, piece.speed, piece.mode, piece.work or 1.0, joules])
+        row = [inert(piece.job), *times, *place, piece.speed, piece.mode, piece.work or 1.0, joules]
+        table.writerow([*row, cpu] if is_shared else row)
 
 
 def write_batsim(scenario: Scenario, plan: Plan, file: TextIO, failed: Iterable[str] = ()) -> None:
     """A row for each piece. The later pieces of a cut job are `id#1`, `id#2`, as Batsim names resubmissions."""
-    table, seen, ended, failed = csv.writer(file, lineterminator="\n"), Counter[str](), dict[str, float](), set(failed)
+    table = csv.writer(file, lineterminator="\n")
+    seen = Counter[str]()
+    ended: dict[str, float] = {}
+    failed = set(failed)
     table.writerow(_BATSIM_COLUMNS.split())
     for piece, joules in zip(plan.pieces, _energies(scenario, plan), strict=True):
         job = scenario.job(piece.job)
         name = f"{job.id}#{seen[job.id]}" if seen[job.id] else job.id
         submitted = min(ended.get(job.id, job.release), piece.start)
-        seconds, turnaround = piece.end - piece.start, piece.end - submitted
+        seconds = piece.end - piece.start
+        turnaround = piece.end - submitted
         request = submitted, len(piece.cores), job.timeout or -1.0, int(job.id not in failed)
         times = piece.start, seconds, piece.end, piece.start - submitted, turnaround, turnaround / (seconds or 1)
         table.writerow([inert(name.replace("\r", " ")), "simsched", *request, *times, joules, intervals(piece.cores)])
@@ -64,8 +74,8 @@ def intervals(cores: Iterable[int]) -> str:
 
 
 def _energies(scenario: Scenario, plan: Plan) -> list[float]:
-    from simsched.model.figures import paced_seconds
-    from simsched.model.physics import watts
-
+    if plan.slots is not None:
+        powers = zip(plan.pieces, shared_watts(scenario, plan), strict=True)
+        return [power * (piece.end - piece.start) for piece, power in powers]
     paced = zip(plan.pieces, paced_seconds(scenario, plan.pieces), strict=True)
-    return [watts(scenario.host, len(piece.cores), piece.speed) * seconds for piece, seconds in paced]
+    return [piece_load(scenario, piece).watts * seconds for piece, seconds in paced]

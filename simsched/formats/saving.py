@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TextIO
 
 from simsched.model import InputError
+from simsched.system_errors import cause_of
 
 
 @contextmanager
@@ -24,7 +25,7 @@ def saving(path: str | Path, encoding: str = "utf-8") -> Iterator[TextIO]:
     try:
         file = draft.open("w" if direct else "x", encoding=encoding, errors="backslashreplace", newline="")
     except OSError as error:
-        raise InputError(f"{path}: cannot write it: {error.strerror}") from None
+        raise InputError(f"{path}: cannot write it: {cause_of(error)}") from None
     try:
         with file:
             if not direct and target.exists():

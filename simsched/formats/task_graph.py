@@ -11,7 +11,9 @@ from simsched.model import Scenario
 
 def read_task_graph(source: Source, request: Request) -> Scenario:
     """A task count, then `task time count predecessors…` for each task and for a dummy first and last one."""
-    trace, rows, seen = Trace(source, request), whole_numbers(source), set[int]()
+    trace = Trace(source, request)
+    rows = whole_numbers(source)
+    seen: set[int] = set()
     line, header = next(rows, (1, []))
     if len(header) != 1:
         raise source.error(line, "a task graph starts with its number of tasks, alone on a line")

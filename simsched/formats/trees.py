@@ -18,7 +18,8 @@ from simsched.model import InputError
 
 _TAGS = {None, *(f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "seq", "map"))}
 _NULLS = {"", "~", "null", "Null", "NULL"}
-_MERGE, _NO_KEY = object(), object()
+_MERGE = object()
+_NO_KEY = object()
 
 
 class Null(str):
@@ -78,7 +79,8 @@ def parse_json(source: Source) -> Any:
             source.text, object_pairs_hook=mapping, parse_float=Numeral, parse_int=Numeral, parse_constant=Numeral
         )
     except json.JSONDecodeError as error:
-        before, here = source.text[max(error.pos - 200, 0) : error.pos].rstrip(), source.text[error.pos : error.pos + 1]
+        before = source.text[max(error.pos - 200, 0) : error.pos].rstrip()
+        here = source.text[error.pos : error.pos + 1]
         trailing = before.endswith(",") and here in ("]", "}")
         cause = "it has no comments" if here == "/" else "a comma must not come last" if trailing else error.msg
         raise _NotJson(f"{source.name}:{error.lineno}: not valid JSON: {cause} (column {error.colno})") from None
@@ -88,7 +90,8 @@ def parse_json(source: Source) -> Any:
 
 def _check_size(source: Source) -> None:
     """Judge by the punctuation, so that too large a document is refused before any of it is built."""
-    text, most = source.text, limits.MOST_JOBS
+    text = source.text
+    most = limits.MOST_JOBS
     limits.check_value_count(sum(map(text.count, (",", "[", "{", "- ", "-\n"))), source.name)
     block_entries = sum(1 for _ in re.finditer(r"- +\w+:", text)) if text.count("- ") > most else 0
     if max(text.count("{"), block_entries) > most:
@@ -152,7 +155,8 @@ class _YamlBuilder:
 
     def _scalar(self, event: yaml.ScalarEvent) -> None:
         self._check_tag(event.tag)
-        plain, value = event.implicit[0], event.value
+        plain = event.implicit[0]
+        value = event.value
         weight = limits.VALUE_WEIGHT + len(value)
         self.weight += weight
         if plain and value == "<<" and self.stack[-1].key is _NO_KEY and isinstance(self.stack[-1].value, dict):

@@ -37,9 +37,11 @@ def read_wfformat(document: Any, source: Source, request: Request) -> Scenario:
     workflow = required(document, a_mapping, "workflow")
     with fields.under("workflow"):
         if "specification" in workflow:
-            tasks, measured = _tasks_by_id(workflow, trace), workflow["execution"]
+            tasks = _tasks_by_id(workflow, trace)
+            measured = workflow["execution"]
         else:
-            tasks, measured = _tasks_by_name(workflow, trace), workflow
+            tasks = _tasks_by_name(workflow, trace)
+            measured = workflow
         cores = None if request.cores else _recorded_cores(measured)
     if all(task.seconds is None for task in tasks):
         raise FieldError("no task has a run time, so there is nothing to plan with")

@@ -6,6 +6,7 @@ from bokeh.models import ColumnDataSource
 from bokeh.plotting import figure
 
 from simsched.model import Plan, Scenario
+from simsched.model.tolerances import SHORTEST_SECONDS
 from simsched.report import wording
 from simsched.report.outcome import Comparison, job_rows, total_rows
 from simsched.report.page import BLUE, GREY, Table, add_hover, chart
@@ -27,8 +28,8 @@ def accuracy_tables(scenario: Scenario, plan: Plan, run: Plan, jobs: Sequence[Co
 
 def accuracy_chart(jobs: Sequence[Comparison]) -> figure:
     """A dot for each job. One above the diagonal took longer than predicted."""
-    predicted = [max(job.predicted.seconds, 1e-6) for job in jobs]
-    actual = [max(job.actual.seconds, 1e-6) for job in jobs]
+    predicted = [max(job.predicted.seconds, SHORTEST_SECONDS) for job in jobs]
+    actual = [max(job.actual.seconds, SHORTEST_SECONDS) for job in jobs]
     low, high = min(predicted + actual), max(predicted + actual)
     scale = "log" if high > 100 * low else "linear"
     ends = (low / 1.5, high * 1.5) if scale == "log" else (-0.02 * high, high * 1.08)

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simsched.model import BUS_CAPACITY, Plan, Scenario
+from simsched.formats.plan_rows import busy_cores
+from simsched.model import Plan, Scenario
 from simsched.model.timeline import Timeline
 from simsched.report import wording
 from simsched.report.what_ifs import WhatIf
 
 WORTH_NAMING = 0.01  # a gain, as a share of the objective
+NEARLY_FULL = 0.8  # the share in use from which a thing counts as a limit
 _NAMES = {
     "cores": "The number of cores",
     "bus": "The memory bus",
@@ -18,7 +20,6 @@ _NAMES = {
     "releases": "Waiting for jobs to be released",
     "energy_budget": "The energy budget",
     "deadline": "The deadline",
-    "memory": "Memory",
     "setups": "Setup time",
 }
 
@@ -34,7 +35,7 @@ class Bottleneck:
 def find_bottleneck(scenario: Scenario, plan: Plan, line: Timeline, what_ifs: Sequence[WhatIf]) -> Bottleneck:
     """The change that gains most names the limit. Where none gains, or none was planned, the most used thing does."""
     uses, facts = _uses(scenario, plan, line)
-    values = {own.resource: own.value for own in what_ifs if own.value is not None}
+    values = {what_if.resource: what_if.value for what_if in what_ifs if what_if.value is not None}
     base = min(values.pop("plan", plan.value), plan.value)
     scale = (
         abs(base)
@@ -50,7 +51,7 @@ def find_bottleneck(scenario: Scenario, plan: Plan, line: Timeline, what_ifs: Se
         values["cores_and_bus"] = both
     best = min(values, key=values.__getitem__, default=None)
     if best and base - values[best] > WORTH_NAMING * scale:
-        change = next(own.change for own in what_ifs if own.resource == best)
+        change = next(what_if.change for what_if in what_ifs if what_if.resource == best)
         before, after = (wording.objective_value(plan.objective, value) for value in (base, values[best]))
         condition = f"{'If' if best in ('critical_path', 'releases') else 'With'} {change[0].lower()}{change[1:]}"
         verdict = f"{_limits(best)} {condition}, its {objective} falls from {before} to {after}."
@@ -59,32 +60,67 @@ def find_bottleneck(scenario: Scenario, plan: Plan, line: Timeline, what_ifs: Se
     no_gain = f" No single change below improves its {objective} by {WORTH_NAMING:.0%}." if values else ""
     if plan.objective != "makespan" and values:
         return Bottleneck(None, f"The jobs' own work sets this batch's {objective}.{no_gain}", facts, what_ifs)
-    if uses[fullest] < 0.8:
+    if uses[fullest] < NEARLY_FULL:
         return Bottleneck(None, f"No one thing limits this batch.{no_gain}", facts, what_ifs)
     return Bottleneck(fullest, f"{_limits(fullest)}{no_gain}", facts, what_ifs)
+
+
+def find_shared_bottleneck(scenario: Scenario, plan: Plan, what_ifs: Sequence[WhatIf]) -> Bottleneck:
+    """For jobs that shared the cores, as predicted or as they ran. No planner is involved, so only use can tell."""
+    busy = _busy_share(scenario, plan)
+    seconds, chain = _longest_chain(scenario, plan)
+    longest = seconds / plan.makespan
+    path = "The longest job" if len(chain) == 1 else "The critical path"
+    facts = [
+        f"The cores are busy {busy:.0%} of the time.",
+        f"{path} ({_chain_text(chain)}) takes {longest:.0%} of the makespan.",
+    ]
+    # While the cores are full, sharing them is what makes the longest job long.
+    if busy >= NEARLY_FULL:
+        return Bottleneck("cores", _limits("cores"), facts, what_ifs)
+    if longest >= NEARLY_FULL:
+        return Bottleneck("critical_path", f"{path} limits this batch most.", facts, what_ifs)
+    in_slots = sum((piece.end - piece.start) * len(piece.cores) for piece in plan.pieces)
+    if in_slots >= NEARLY_FULL * (plan.slots or 1) * plan.makespan:
+        verdict = "Waiting limits this batch most: its slots are taken while cores are idle, so more slots may help."
+        return Bottleneck("waiting", verdict, facts, what_ifs)
+    return Bottleneck(None, "No one thing limits this batch.", facts, what_ifs)
+
+
+def _busy_share(scenario: Scenario, plan: Plan) -> float:
+    pairs = zip(plan.pieces, busy_cores(plan), strict=True)
+    core_seconds = sum((piece.end - piece.start) * cores for piece, cores in pairs)
+    return min(core_seconds / (plan.makespan * scenario.host.cores), 1.0)
+
+
+def _chain_text(chain: list[str]) -> str:
+    names = [wording.plain(name[:40]) for name in chain]
+    return " → ".join(names if len(names) <= 5 else [*names[:2], f"{len(names) - 4} more", *names[-2:]])
 
 
 def _limits(resource: str) -> str:
     if resource == "cores_and_bus":
         return "The cores and the memory bus limit this batch together: more of one alone buys little."
-    return f"{_NAMES[resource]} limits this batch most."
+    return f"{_NAMES.get(resource, resource.capitalize())} limits this batch most."
 
 
 def _uses(scenario: Scenario, plan: Plan, line: Timeline) -> tuple[dict[str, float], list[str]]:
     """How much of each thing the plan uses, as shares and as sentences."""
-    lengths, span = np.diff(line.times), plan.makespan
-    busy = sum((piece.end - piece.start) * len(piece.cores) for piece in plan.pieces) / (span * scenario.host.cores)
+    lengths = np.diff(line.times)
+    span = plan.makespan
+    busy = _busy_share(scenario, plan)
     seconds, chain = _longest_chain(scenario, plan)
     uses = {"critical_path": seconds / span, "cores": busy}
     facts = [f"The cores are busy {busy:.0%} of the time."]
     if line.asked.any():
-        uses["bus"] = float((np.minimum(line.asked[:, :-1] / BUS_CAPACITY, 1) @ lengths).max() / span)
-        over = float(np.isfinite(line.levels[:, :-1]).any(axis=0) @ lengths) / span
+        uses["bus"] = float((line.fullness[:, :-1] @ lengths).max() / span)
+        over = float(line.slowed[:-1] @ lengths) / span
         bus = "The fullest bus" if len(line.asked) > 1 else "The bus"
-        slowed = f"jobs are slowed {wording.percent(round(over, 4))} of the time" if over > 5e-5 else "no job is slowed"
+        slowed = "no job is slowed"
+        if over > wording.TOO_SMALL_TO_SHOW:
+            slowed = f"jobs are slowed {wording.percent(round(over, 4))} of the time"
         facts.append(f"{bus} carries {uses['bus']:.0%} of what it could, and {slowed}.")
-    names = [wording.plain(name[:40]) for name in chain]
-    path = " → ".join(names if len(names) <= 5 else [*names[:2], f"{len(names) - 4} more", *names[-2:]])
+    path = _chain_text(chain)
     release = scenario.job(chain[0]).release
     wait = f", with its release at {wording.duration(release)}," if release else ""
     facts.append(f"The critical path ({path}){wait} takes {seconds / span:.0%} of the makespan.")
@@ -104,9 +140,11 @@ def _longest_chain(scenario: Scenario, plan: Plan) -> tuple[float, list[str]]:
         ends[scenario.index[piece.job]] += piece.end - piece.start
     waits_for: dict[int, int] = {}
     for job in scenario.topological_order:
-        start, before = scenario.jobs[job].release, max(scenario.predecessors[job], key=ends.__getitem__, default=None)
+        start = scenario.jobs[job].release
+        before = max(scenario.predecessors[job], key=ends.__getitem__, default=None)
         if before is not None and ends[before] >= start:
-            start, waits_for[job] = ends[before], before
+            start = ends[before]
+            waits_for[job] = before
         ends[job] += start
     chain = [max(range(len(ends)), key=ends.__getitem__)]
     while chain[-1] in waits_for:

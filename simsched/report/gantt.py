@@ -7,13 +7,16 @@ import numpy as np
 from bokeh.models import BoxAnnotation, ColumnDataSource, CustomJSHover, FixedTicker, Range1d
 from bokeh.plotting import figure
 
+from simsched.formats.plan_rows import PlanRows, rows_of
 from simsched.formats.plan_tables import intervals, runs
-from simsched.model import Host, Piece, Scenario
+from simsched.model import Plan, Scenario
 from simsched.model.timeline import Timeline
+from simsched.model.tolerances import ROUNDING
 from simsched.report import wording
 from simsched.report.page import FONT, INK, add_hover, chart
 
-SLOWED, FOUND = "#f4a640", "#d6247a"
+SLOWED = "#f4a640"
+FOUND = "#d6247a"
 SHADES = ("#dcebf7", "#bcd9f0", "#9ac4e6", "#76addb", "#5497d0")  # from the slowest speed to the fastest
 MOST_BANDS = 30_000
 _EDGES = ("left", "right", "top", "bottom")
@@ -25,15 +28,17 @@ def shade(speed: float, slowest: float, fastest: float) -> str:
     return SHADES[round((len(SHADES) - 1) * (speed - slowest) / (fastest - slowest)) if fastest > slowest else 2]
 
 
-def gantt(name: str, scenario: Scenario, pieces: Sequence[Piece], line: Timeline | None, **options: Any) -> figure:
+def gantt(name: str, scenario: Scenario, plan: Plan, line: Timeline | None, **options: Any) -> figure:
     """`line` gives the paces; an observed run has none. The page's script finds the chart's parts by `name`."""
-    host = scenario.host
-    row_of = {core: row for row, core in enumerate(core for cores in host.bus_cores for core in cores)}
-    height = max(min(30 * host.cores, 480), 120)
-    rows = Range1d(host.cores, 0, bounds=(0, host.cores), reset_start=host.cores, reset_end=0)
+    pieces = plan.pieces
+    layout = rows_of(scenario, plan)
+    row_of = {core: row for row, core in enumerate(layout.order)}
+    count = len(row_of)
+    height = max(min(30 * count, 480), 120)
+    rows = Range1d(count, 0, bounds=(0, count), reset_start=count, reset_end=0)
     plot = chart(height, y_label=name, y_range=rows, name=name, **options)
-    _label_rows(plot, host, [*row_of], height)
-    inset = 0.06 if host.cores <= 64 else 0.0
+    _label_rows(plot, layout, height)
+    inset = 0.06 if count <= 64 else 0.0
     blocks = [[(first + inset, last + 1 - inset) for first, last in runs(row_of[c] for c in p.cores)] for p in pieces]
     speeds = [piece.speed for piece in pieces]
     slowest, fastest = min(speeds), max(speeds)
@@ -45,7 +50,8 @@ def gantt(name: str, scenario: Scenario, pieces: Sequence[Piece], line: Timeline
     bars = _source((*_EDGES, "piece", "job", "speed"), cells, name=f"{name}-bars")
     colour: Any = SHADES[2]
     if fastest > slowest:
-        bars.data["colour"], colour = [shade(cell[-1], slowest, fastest) for cell in cells], "colour"
+        colour = "colour"
+        bars.data[colour] = [shade(cell[-1], slowest, fastest) for cell in cells]
     edges: dict[str, Any] = dict(zip(_EDGES, _EDGES, strict=True))
     layer = edges | {"tags": ["layer"], "visible": False}  # the script shows either the layers or a picture of them
     plot.quad(**layer, source=bars, fill_color=colour, line_color="#5e8fb8", line_width=1)
@@ -60,7 +66,7 @@ def gantt(name: str, scenario: Scenario, pieces: Sequence[Piece], line: Timeline
     labels = ColumnDataSource({"x": [], "y": [], "text": []}, name=f"{name}-labels")
     style: dict[str, Any] = {"text_font": {"value": FONT}, "text_font_size": "11px", "text_baseline": "middle"}
     plot.text("x", "y", "text", source=labels, x_offset=4, text_color=INK, **style)
-    details = [_details(scenario, piece, line, index) for index, piece in enumerate(pieces)]
+    details = [_details(scenario, plan, line, index) for index in range(len(pieces))]
     formatters = {
         "@job": CustomJSHover(code="return jobs[format][value]"),
         "@piece": CustomJSHover(args={"details": details}, code="return details[value]"),
@@ -76,18 +82,29 @@ def _source(keys: Sequence[str], rows: Sequence[tuple[float, ...]], **options: A
     return ColumnDataSource(data, **options)
 
 
-def _label_rows(plot: figure, host: Host, cores: Sequence[int], height: int) -> None:
-    every, buses = 1, len(host.bus_cores)
-    while height * every / host.cores < 24:
+def _label_rows(plot: figure, layout: PlanRows, height: int) -> None:
+    cores = layout.order
+    every = 1
+    while height * every / len(cores) < 24:
         every *= 2
-    labels, first = {row + 0.5: f"core {cores[row]}" for row in range(0, host.cores, every)}, 0
-    for bus, own in enumerate(host.bus_cores if 1 < buses <= 64 else ()):
-        if top := next((row + 0.5 for row in range(first, first + len(own)) if row + 0.5 in labels), None):
+    labels = {row + 0.5: f"{layout.noun} {cores[row]}" for row in range(0, len(cores), every)}
+    if 1 < len(layout.groups) <= 64:
+        _mark_buses(plot, layout, labels)
+    plot.yaxis.ticker = FixedTicker(ticks=[*labels])
+    plot.yaxis.major_label_overrides = labels
+    plot.ygrid.visible = False
+
+
+def _mark_buses(plot: figure, layout: PlanRows, labels: dict[float, str]) -> None:
+    """Shade every other bus, and put its number into the label of its first row that has one."""
+    first = 0
+    for bus, cores in enumerate(layout.groups):
+        if top := next((row + 0.5 for row in range(first, first + len(cores)) if row + 0.5 in labels), None):
             labels[top] = f"bus {bus} · {labels[top]}"
         if bus % 2:
             plot.add_layout(
                 BoxAnnotation(
-                    top=first + len(own),
+                    top=first + len(cores),
                     bottom=first,
                     fill_color="#dfe4ea",
                     fill_alpha=0.6,
@@ -97,9 +114,7 @@ def _label_rows(plot: figure, host: Host, cores: Sequence[int], height: int) -> 
             )
         if bus:
             plot.hspan([first], line_color=INK, level="annotation")
-        first += len(own)
-    plot.yaxis.ticker, plot.yaxis.major_label_overrides = FixedTicker(ticks=[*labels]), labels
-    plot.ygrid.visible = False
+        first += len(cores)
 
 
 def _bands(line: Timeline, blocks: Sequence[Sequence[tuple[float, float]]]) -> Iterator[tuple[float, ...]]:
@@ -118,21 +133,26 @@ def _bands(line: Timeline, blocks: Sequence[Sequence[tuple[float, float]]]) -> I
                 yield from ((start, end, bottom - share * (bottom - top), bottom) for top, bottom in blocks[index])
 
 
-def _details(scenario: Scenario, piece: Piece, line: Timeline | None, index: int) -> str:
-    seconds, job = piece.end - piece.start, scenario.job(piece.job)
+def _details(scenario: Scenario, plan: Plan, line: Timeline | None, index: int) -> str:
+    piece = plan.pieces[index]
+    seconds = piece.end - piece.start
+    job = scenario.job(piece.job)
+    noun = ("core" if plan.slots is None else "slot") + ("s" if len(piece.cores) > 1 else "")
     lines = [
         f"{wording.duration(seconds)}, from {wording.moment(piece.start)} to {wording.moment(piece.end)}",
-        f"core{'s' * (len(piece.cores) > 1)} {intervals(piece.cores)[:80]} at speed {wording.number(piece.speed)}",
+        f"{noun} {intervals(piece.cores)[:80]} at speed {wording.number(piece.speed)}",
     ]
+    if plan.cpu:
+        lines.append(f"keeps {plan.cpu[index]:.2f} cores busy on average")
     if line and line.demands[index] and seconds > 0:
         first, last = line.spans[index]
         lost = seconds - float(line.paces(index) @ np.diff(line.times[first : last + 1]))
         slowed = f", and loses {wording.duration(lost)} waiting for it" if lost > 1e-3 * seconds else ""
-        lines.append(f"asks for {wording.number(sum(own for _, own in line.demands[index]))}% of a bus{slowed}")
+        lines.append(f"asks for {wording.number(sum(asked for _, asked in line.demands[index]))}% of a bus{slowed}")
     if piece.work is not None:
         lines.append(f"does {wording.percent(piece.work)} of the job")
     if piece.mode is not None:
         lines.append(f"mode {piece.mode}")
     if job.due is not None:
-        lines.append(f"due at {wording.moment(job.due)}{', late' * (piece.end > job.due * (1 + 1e-9))}")
+        lines.append(f"due at {wording.moment(job.due)}{', late' if piece.end > job.due * (1 + ROUNDING) else ''}")
     return "\n".join(lines)

@@ -23,33 +23,33 @@ def show_measurements(found: Sequence[Measurement], console: Console) -> None:
     table.add_column("job", overflow="fold")
     for heading in _COLUMNS:
         table.add_column(heading, justify="right", no_wrap=True)
-    for own in found:
-        table.add_row(_name(own.job), *_figures(own))
-        for width in own.times:
-            if width != own.width:
-                table.add_row(f"  {own.time() / own.time(width):.2f}× as fast", *_times(own, width))
+    for result in found:
+        table.add_row(_name(result.job), *_figures(result))
+        for width in result.times:
+            if width != result.width:
+                table.add_row(f"  {result.time() / result.time(width):.2f}× as fast", *_times(result, width))
     console.print(table)
     console.print(f"{_KEY}\nPlans made in this directory now use these figures where a job gives none.", style="dim")
 
 
 def measurements_document(found: Sequence[Measurement], failures: Sequence[Failure]) -> dict[str, Any]:
-    def slowdown(own: Slowdown) -> dict[str, Any]:
-        return {"factor": own.factor, "noise": own.noise if math.isfinite(own.noise) else None, "real": own.real}
+    def slowdown(seen: Slowdown) -> dict[str, Any]:
+        return {"factor": seen.factor, "noise": seen.noise if math.isfinite(seen.noise) else None, "real": seen.real}
 
     jobs = [
         {
-            "id": own.job.id,
-            "cores": own.width,
-            "time": own.time(),
-            "spread": own.spread(),
-            "memory": own.memory,
-            "bus": own.bus,
-            "slowed": own.contention and slowdown(own.contention.own),
-            "slows": own.contention and slowdown(own.contention.theirs),
-            "runs": [{"cores": width, "times": times} for width, times in own.times.items()],
-            "notes": own.notes,
+            "id": result.job.id,
+            "cores": result.width,
+            "time": result.time(),
+            "spread": result.spread(),
+            "memory": result.memory,
+            "bus": result.bus,
+            "slowed": result.contention and slowdown(result.contention[0]),
+            "slows": result.contention and slowdown(result.contention[1]),
+            "runs": [{"cores": width, "times": times} for width, times in result.times.items()],
+            "notes": result.notes,
         }
-        for own in found
+        for result in found
     ]
     return {"version": 1, "jobs": jobs, "failed": [{"id": job.id, "cause": cause} for job, cause in failures]}
 
@@ -58,38 +58,44 @@ def draw_measurements(found: Sequence[Measurement], path: str | Path) -> None:
     from simsched.report.pictures import Dots, Lines, write_pictures
     from simsched.report.pictures import Table as Figures
 
-    times = {own.job.id: own.times[own.width] for own in found}
+    times = {result.job.id: result.times[result.width] for result in found}
     pictures: list[Any] = [
-        Figures("Figures", ("job", *_COLUMNS), [(_name(own.job).plain, *_figures(own)) for own in found], _KEY),
+        Figures(
+            "Figures", ("job", *_COLUMNS), [(_name(result.job).plain, *_figures(result)) for result in found], _KEY
+        ),
         Dots("Time alone", "seconds", times, "A dot is a round, and the upright bar their mean.", from_zero=True),
     ]
-    speedups = {
-        own.job.id: [(float(width), min(own.times) * own.time(min(own.times)) / own.time(width)) for width in own.times]
-        for own in found
-        if len(own.times) > 1
-    }
+    speedups = {result.job.id: _speedups(result) for result in found if len(result.times) > 1}
     if speedups:
-        widest = float(max(max(own.times) for own in found))
+        widest = float(max(max(result.times) for result in found))
         perfect = {"perfect scaling": [(1.0, 1.0), (widest, widest)]}
         pictures.append(Lines("Scaling", "cores", "speed-up", perfect | speedups, dashed=tuple(perfect)))
     lead = f"{counted(len(found), 'job')}, measured alone and beside a streaming kernel."
     write_pictures(path, "Measured jobs", lead, pictures)
 
 
+def _speedups(result: Measurement) -> list[tuple[float, float]]:
+    """At each width, taking the narrowest for perfect."""
+    narrowest = min(result.times)
+    return [(float(width), narrowest * result.time(narrowest) / result.time(width)) for width in result.times]
+
+
 def _name(job: Job) -> Text:
     """With its command, because the ids of a list of commands are only numbers."""
-    name, line = Text(plain(job.id)), command(job)
+    name = Text(plain(job.id))
+    line = command(job)
     if line and line != job.id:
         name.append(" " + plain(shortened(line, 60)), "dim")
     return name
 
 
-def _times(own: Measurement, width: int) -> list[str]:
-    return [str(width), duration(own.time(width)), percent(own.spread(width)) if len(own.times[width]) > 1 else "?"]
+def _times(result: Measurement, width: int) -> list[str]:
+    spread = percent(result.spread(width)) if len(result.times[width]) > 1 else "?"
+    return [str(width), duration(result.time(width)), spread]
 
 
-def _figures(own: Measurement) -> list[str]:
-    slowdowns = (own.contention.own, own.contention.theirs) if own.contention else ()
+def _figures(result: Measurement) -> list[str]:
+    slowdowns = result.contention[:2] if result.contention else ()
     factors = [f"{each.factor:.2f}×" if each.real else f"({each.factor:.2f}×)" for each in slowdowns] or ["", ""]
-    bus = "?" if own.bus is None else f"{own.bus:.0f}%"
-    return [*_times(own, own.width), f"{own.memory:,.0f} MB", bus, *factors]
+    bus = "?" if result.bus is None else f"{result.bus:.0f}%"
+    return [*_times(result, result.width), f"{result.memory:,.0f} MB", bus, *factors]

@@ -9,15 +9,15 @@ from simsched.report import wording
 MOST_JOB_ROWS = 12
 
 
-class Timing(NamedTuple):
+class JobTiming(NamedTuple):
     start: float
     seconds: float  # running, over all the job's pieces
 
 
 class Comparison(NamedTuple):
     job: str
-    predicted: Timing
-    actual: Timing
+    predicted: JobTiming
+    actual: JobTiming
 
     @property
     def miss(self) -> float:
@@ -35,7 +35,8 @@ def job_rows(scenario: Scenario, jobs: Sequence[Comparison]) -> list[list[str]]:
     worst = {job.job for job in sorted(jobs, key=lambda job: -job.miss)[:MOST_JOB_ROWS]}
     rows = []
     for job in (job for job in jobs if job.job in worst):
-        before, after = job.predicted.seconds, job.actual.seconds
+        before = job.predicted.seconds
+        after = job.actual.seconds
         known = not scenario.job(job.job).guessed
         predicted, change = (wording.duration(before), wording.change(before, after)) if known else ("unknown", "")
         rows.append([wording.plain(job.job), predicted, wording.duration(after), change])
@@ -55,9 +56,9 @@ def total_rows(plan: Plan, run: Plan, *, whole: bool) -> list[list[str]]:
     ]
 
 
-def _timings(pieces: Sequence[Piece]) -> dict[str, Timing]:
-    timings: dict[str, Timing] = {}
+def _timings(pieces: Sequence[Piece]) -> dict[str, JobTiming]:
+    timings: dict[str, JobTiming] = {}
     for piece in pieces:
         start, seconds = timings.get(piece.job, (piece.start, 0.0))
-        timings[piece.job] = Timing(min(start, piece.start), seconds + piece.end - piece.start)
+        timings[piece.job] = JobTiming(min(start, piece.start), seconds + piece.end - piece.start)
     return timings

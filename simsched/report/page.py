@@ -14,7 +14,10 @@ from simsched import __version__
 from simsched.formats.saving import saving
 from simsched.report.wording import wordy_columns
 
-BLUE, ORANGE, GREY, INK = "#2f78b7", "#e8871e", "#7b8794", "#1c2530"
+BLUE = "#2f78b7"
+ORANGE = "#e8871e"
+GREY = "#7b8794"
+INK = "#1c2530"
 FONT = "system-ui, sans-serif"
 
 
@@ -30,8 +33,10 @@ def chart(height: int, x_label: str = "", y_label: str = "", **options: Any) -> 
     options = {"sizing_mode": "stretch_width", "tools": "pan,box_zoom,reset"} | options
     # While a chart moves, Bokeh would draw a sample of its shapes in grey, even of those that are meant to be unseen.
     plot = figure(frame_height=height, outline_line_color="#d5dce3", lod_threshold=None, **options)
-    plot.toolbar.logo, plot.toolbar.autohide = None, True
-    plot.xaxis.axis_label, plot.yaxis.axis_label = without_tex(x_label), without_tex(y_label)
+    plot.toolbar.logo = None
+    plot.toolbar.autohide = True
+    plot.xaxis.axis_label = without_tex(x_label)
+    plot.yaxis.axis_label = without_tex(y_label)
     plot.grid.grid_line_color = "#edf0f3"
     for axis in plot.axis:
         axis.update(axis_line_color=None, minor_tick_line_color=None, major_tick_line_color="#b9c2cc")
@@ -57,7 +62,7 @@ def write_page(path: str | Path, template: str, charts: Mapping[str, Any], **con
     templates.globals["wordy_columns"] = wordy_columns
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     library = "\n".join(Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw)
-    items = {target: json_item(own) for target, own in charts.items()}
+    items = {target: json_item(plot) for target, plot in charts.items()}
     with saving(path) as file:
         file.writelines(
             templates.get_template(template).generate(version=__version__, library=library, charts=items, **context)

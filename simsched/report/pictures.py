@@ -36,10 +36,12 @@ class Lines:
         x_type, y_type = ("log" if log else "linear" for log in (self.log_x, self.log_y))
         plot = chart(320, self.x_label, self.y_label, x_axis_type=x_type, y_axis_type=y_type)
         colours = dict(zip((name for name in self.series if name not in self.dashed), cycle(_COLOURS), strict=False))
-        items, hovered = [], []
+        items = []
+        hovered = []
         for name, points in self.series.items():
             colour = colours.get(name, GREY)
-            xs, ys = [x for x, _ in points], [y for _, y in points]
+            xs = [x for x, _ in points]
+            ys = [y for _, y in points]
             source = ColumnDataSource(
                 {"x": xs, "y": ys, "at": [f"{name}: {number(y)} at {number(x)}" for x, y in points]}
             )
@@ -109,5 +111,5 @@ class Dots:
 
 def write_pictures(path: str | Path, title: str, lead: str, sections: Sequence[Lines | Dots | Table]) -> None:
     """Write a page that works offline. `lead` is the sentence under its title."""
-    charts = {f"chart-{index}": own.draw() for index, own in enumerate(sections) if not isinstance(own, Table)}
+    charts = {f"chart-{index}": part.draw() for index, part in enumerate(sections) if not isinstance(part, Table)}
     write_page(path, "page.html", charts, title=title, lead=lead, sections=sections)

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from simsched.formats.plan_rows import timeline_of
 from simsched.model import InputError, Plan, Power, Scenario
-from simsched.model.timeline import timeline
 from simsched.report import wording
 from simsched.report.accuracy import accuracy_chart, accuracy_tables
-from simsched.report.bottleneck import Bottleneck, find_bottleneck
+from simsched.report.bottleneck import Bottleneck, find_bottleneck, find_shared_bottleneck
 from simsched.report.outcome import compare_jobs
 from simsched.report.page import Table, write_page
 from simsched.report.schedule import colour_key, meters, schedule
@@ -33,11 +33,22 @@ def write_report(
         raise InputError(
             f"a page shows up to {MOST_PIECES:,} pieces, and this plan has {len(plan.pieces):,}; try --to trace"
         )
-    line = timeline(scenario, plan.pieces)
-    changes = what_ifs(scenario, plan, what_if_seconds)
-    plan = _with_best_bound(plan, changes)
-    bottleneck = find_bottleneck(scenario, plan, line, changes)
-    curves = meters(scenario, plan, line)
+    line = timeline_of(scenario, plan)
+    if plan.slots is None:
+        changes = what_ifs(scenario, plan, what_if_seconds)
+        plan = _with_best_bound(plan, changes)
+        bottleneck = find_bottleneck(scenario, plan, line, changes)
+        curves = meters(scenario, plan, line)
+        what_if_table = _what_if_table(plan, changes, what_if_seconds)
+        meters_note = "The bus and power charts are those of the plan."
+    else:
+        # A run states the CPU time that each job used, which says more than a prediction from guessed times.
+        best_known = run if run and run.makespan > 0 else plan
+        changes = []
+        bottleneck = find_shared_bottleneck(scenario, best_known, changes)
+        curves = meters(scenario, best_known, timeline_of(scenario, best_known))
+        what_if_table = _shared_what_if_table(changes)
+        meters_note = "The charts of cores and power count each job's mean use in the run."
     compared = compare_jobs(plan, run) if run else []
     charts = {"schedule": schedule(scenario, plan, run, line, curves)} | (
         {"accuracy": accuracy_chart(compared)} if compared else {}
@@ -50,7 +61,7 @@ def write_report(
     if scenario.host.power == Power() and plan.objective != "energy" and not scenario.energy_budget:
         notes = [*notes, "The host states no power, so the energy counts 1 W for each busy core."]
     if run:
-        notes = [*notes, "The bus and power charts are those of the plan."]
+        notes = [*notes, meters_note]
     write_page(
         path,
         "plan.html",
@@ -61,7 +72,7 @@ def write_report(
         notes=dict.fromkeys([*notes, *wording.plan_notes(scenario, plan), *(run.notes if run else ())]),
         key=colour_key(plan, line),
         bottleneck=bottleneck,
-        what_ifs=_what_if_table(plan, bottleneck.what_ifs, what_if_seconds),
+        what_ifs=what_if_table,
         outcome=accuracy_tables(scenario, plan, run, compared) if run and compared else None,
         jobs=jobs,
         meters=[curve._asdict() for curve in curves],
@@ -71,12 +82,15 @@ def write_report(
 
 def _with_best_bound(plan: Plan, changes: Sequence[WhatIf]) -> Plan:
     """Planning the unchanged scenario again may prove more than the plan did, and a page must state one bound."""
-    bound = next((own.lower_bound for own in changes if own.resource == "plan"), None)
+    bound = next((what_if.lower_bound for what_if in changes if what_if.resource == "plan"), None)
     return plan if bound is None else replace(plan, lower_bound=min(bound, plan.value))
 
 
 def _lead(scenario: Scenario, plan: Plan) -> str:
     host = scenario.host
+    if plan.slots is not None:
+        jobs = wording.counted(len(scenario.jobs), "job")
+        return f"{jobs} on {wording.counted(host.cores, 'core')}, {wording.sharing(plan)}."
     size = f"{wording.counted(host.cores, 'core')} and {wording.counted(len(host.bus_cores), 'bus', 'buses')}"
     aim = f"planned by {plan.algorithm} for the least {wording.OBJECTIVE_NAMES[plan.objective]}"
     guarantee = f" Guarantee: {plan.guarantee}" if plan.guarantee else ""
@@ -88,7 +102,7 @@ def _answer(scenario: Scenario, plan: Plan, run: Plan | None) -> Iterator[tuple[
     for label, objective in {"How long": "makespan", "Energy": "energy", "": plan.objective}.items():
         if not label and objective in limits:
             continue
-        predicted, actual = (getattr(own, objective if label else "value") for own in (plan, run or plan))
+        predicted, actual = (getattr(shown, objective if label else "value") for shown in (plan, run or plan))
         details = [f"predicted {wording.objective_value(objective, predicted)}" if run else "predicted"]
         name, limit = limits.get(objective, ("", None))
         if limit:
@@ -98,6 +112,8 @@ def _answer(scenario: Scenario, plan: Plan, run: Plan | None) -> Iterator[tuple[
             wording.objective_value(objective, actual),
             "; ".join(details),
         )
+    if plan.slots is not None:
+        return
     yield "The plan against the bound", *(wording.against_bound(plan) or ("no bound", "none is known for this plan"))
     yield (
         "The plan against file order",
@@ -105,19 +121,30 @@ def _answer(scenario: Scenario, plan: Plan, run: Plan | None) -> Iterator[tuple[
     )
 
 
+def _shared_what_if_table(found: Sequence[WhatIf]) -> Table:
+    unchanged = found[0].value if found else None
+    rows = []
+    for what_if in found:
+        change = "" if what_if.resource == "plan" else wording.change(unchanged or 0, what_if.value or 0)
+        rows.append([what_if.change, wording.duration(what_if.value or 0), change])
+    return Table("", ["what if", "makespan", "change"], rows, "Each row is a simulation of jobs that share the cores.")
+
+
 def _what_if_table(plan: Plan, found: Sequence[WhatIf], seconds: float) -> Table:
     def shown(value: float | None) -> str:
         return "" if value is None else wording.objective_value(plan.objective, value)
 
-    if all(own.value is None for own in found):
-        rows = [[own.change.removesuffix(", planned again"), shown(own.lower_bound)] for own in found]
+    if all(what_if.value is None for what_if in found):
+        rows = [[what_if.change.removesuffix(", planned again"), shown(what_if.lower_bound)] for what_if in found]
         return Table(
             "", ["what if", "no plan is below"], rows, "These are proven bounds. The batch was not planned again."
         )
-    unchanged = next((own.value for own in found if own.resource == "plan" and own.value is not None), plan.value)
+    unchanged = next(
+        (what_if.value for what_if in found if what_if.resource == "plan" and what_if.value is not None), plan.value
+    )
     rows = []
-    for own in found:
-        change = "" if own.resource == "plan" else wording.change(unchanged, own.value or 0)
-        rows.append([own.change, shown(own.value), change, shown(own.lower_bound)])
+    for what_if in found:
+        change = "" if what_if.resource == "plan" else wording.change(unchanged, what_if.value or 0)
+        rows.append([what_if.change, shown(what_if.value), change, shown(what_if.lower_bound)])
     note = f"Each row gives a valid plan, from a search of {wording.duration(seconds)}, and a proven bound."
     return Table("", ["what if", wording.OBJECTIVE_NAMES[plan.objective], "change", "no plan is below"], rows, note)

@@ -79,8 +79,8 @@ def _bandwidth(profile: Profile) -> "Lines":
         "fitted": list(fit_scaling(profile.scaling, profile.buses).rates),
     }
     series = {
-        name: sorted((float(count), count * rate) for count, rate in zip(counts, own, strict=True))
-        for name, own in rates.items()
+        name: sorted((float(count), count * rate) for count, rate in zip(counts, series, strict=True))
+        for name, series in rates.items()
     }
     series["fitted"].insert(0, (0, 0))
     note = "Of all streaming cores together. Where it levels off, the bus is full."
@@ -116,7 +116,8 @@ def _slowdown(point: Point) -> float | None:
 
 
 def _summary(profile: Profile) -> str:
-    cores, buses = counted(sum(map(len, profile.buses)), "core"), counted(len(profile.buses), "bus", "buses")
+    cores = counted(sum(map(len, profile.buses)), "core")
+    buses = counted(len(profile.buses), "bus", "buses")
     return plain(f"{profile.processor}: {cores} on {buses}, measured on {profile.measured} with {profile.library}")
 
 

@@ -7,18 +7,22 @@ from bokeh.layouts import column
 from bokeh.models import ColumnDataSource, CustomJSTickFormatter, Range1d
 from bokeh.plotting import figure
 
-from simsched.model import BUS_CAPACITY, Plan, Scenario
+from simsched.formats.plan_rows import busy_cores
+from simsched.model import Plan, Scenario
+from simsched.model.bus import equal_share
 from simsched.model.timeline import Timeline
 from simsched.report import wording
 from simsched.report.gantt import SHADES, SLOWED, gantt, shade
 from simsched.report.page import INK, add_hover, chart
 
 MOST_BUS_CHARTS = 4
+_DEEPEST_ZOOM = 10**10
+_TIME_UNITS = {"days": 86400, "hours": 3600, "minutes": 60}
 _MARGIN = 130  # pixels to the left of every chart, so that their time axes line up
 
 
-class Meter(NamedTuple):
-    """A step curve: each value holds from its time to the next. The page's script draws the part that is in view."""
+class StepCurve(NamedTuple):
+    """Each value holds from its time to the next. The page's script draws the part that is in view."""
 
     label: str
     unit: str
@@ -27,31 +31,33 @@ class Meter(NamedTuple):
     capacity: float | None
 
 
-def meters(scenario: Scenario, plan: Plan, line: Timeline) -> list[Meter]:
-    def meter(label: str, unit: str, values: np.ndarray, capacity: float | None) -> Meter:
+def meters(scenario: Scenario, plan: Plan, line: Timeline) -> list[StepCurve]:
+    def meter(label: str, unit: str, values: np.ndarray, capacity: float | None) -> StepCurve:
         changes = np.flatnonzero(np.diff(values[:-1], prepend=np.inf))
         times = [*line.times[changes].tolist(), float(line.times[-1])]
-        return Meter(label, unit, times, [float(f"{value:.5g}") for value in values[changes]], capacity)
+        return StepCurve(label, unit, times, [float(f"{value:.5g}") for value in values[changes]], capacity)
 
-    buses = [meter(label, "% asked of the bus", asked, BUS_CAPACITY) for label, asked in _bus_demands(line)]
-    return [*buses, meter("power, W", " W", line.power(scenario, plan.pieces), None)]
+    power = meter("power, W", " W", line.power(scenario, plan.pieces), None)
+    if plan.slots is not None:
+        cores = scenario.host.cores
+        return [meter("cores in use", " cores in use", line.total(busy_cores(plan)).clip(0, cores), cores), power]
+    return [*(meter(label, "% asked of the bus", asked, equal_share(1)) for label, asked in _bus_demands(line)), power]
 
 
-def schedule(scenario: Scenario, plan: Plan, run: Plan | None, line: Timeline, curves: list[Meter]) -> Any:
+def schedule(scenario: Scenario, plan: Plan, run: Plan | None, line: Timeline, curves: list[StepCurve]) -> Any:
     end = max(plan.makespan, run.makespan if run else 0) * 1.005
-    time = Range1d(0, end, bounds=(0, end), min_interval=end * 1e-10)
+    time = Range1d(0, end, bounds=(0, end), min_interval=end / _DEEPEST_ZOOM)
     shared = {"x_range": time, "min_border_left": _MARGIN, "min_border_right": 40, "min_border_top": 4}
     shared |= {"tools": "xpan,xwheel_zoom", "active_scroll": "xwheel_zoom", "toolbar_location": None}
     boxed = shared | {"tools": "pan,box_zoom,xwheel_zoom", "toolbar_location": "right"}
-    plots = [gantt("planned", scenario, plan.pieces, line, **boxed)]
+    plots = [gantt("planned", scenario, plan, line, **boxed)]
     if run and run.pieces:
-        plots.append(gantt("actual", scenario, run.pieces, None, **boxed))
+        plots.append(gantt("actual", scenario, run, None, **boxed))
     if scenario.deadline and scenario.deadline <= end:
         plots[0].vspan([scenario.deadline], line_color=INK, line_dash="dashed")
     plots += (_meter(curve, shared) for curve in curves)
-    unit, seconds = next(
-        (own for own in (("days", 86400), ("hours", 3600), ("minutes", 60)) if end > 10 * own[1]), ("seconds", 1)
-    )
+    unit = next((name for name, length in _TIME_UNITS.items() if end > 10 * length), "seconds")
+    seconds = _TIME_UNITS.get(unit, 1)
     for plot in plots:
         plot.xaxis.visible = plot is plots[-1] or plot is plots[0]
         plot.xaxis.ticker.mantissas = [1, 2, 5, 10] if seconds == 1 else _mantissas(seconds)
@@ -64,7 +70,9 @@ def colour_key(plan: Plan, line: Timeline) -> list[tuple[str, str]]:
     speeds = sorted({piece.speed for piece in plan.pieces})
     shown = speeds if len(speeds) <= len(SHADES) else np.linspace(speeds[0], speeds[-1], len(SHADES)).tolist()
     key = [(shade(speed, speeds[0], speeds[-1]), f"speed {wording.number(speed)}") for speed in shown if speeds != [1]]
-    return key + [(SLOWED, "share of the pace lost to a full bus")] * bool(np.isfinite(line.levels).any())
+    if line.slowed.any():
+        key.append((SLOWED, "share of the pace lost to a full bus"))
+    return key
 
 
 def _mantissas(seconds: int) -> list[float]:
@@ -80,7 +88,7 @@ def _bus_demands(line: Timeline) -> list[tuple[str, np.ndarray]]:
     return [(f"bus {bus}, %" if len(line.asked) > 1 else "bus, %", asked) for bus, asked in enumerate(line.asked)]
 
 
-def _meter(meter: Meter, shared: dict[str, Any]) -> figure:
+def _meter(meter: StepCurve, shared: dict[str, Any]) -> figure:
     """A filled curve, with what exceeds the capacity in the colour of slowed jobs."""
     top = 1.12 * max(*meter.values, meter.capacity or 0) or 1
     plot = chart(80, y_label=meter.label, y_range=Range1d(0, top), **shared)

@@ -6,24 +6,26 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from simsched.model import BUS_CAPACITY, Plan, Scenario
+from simsched.model import Plan, Scenario
+from simsched.model.contention import share_of_one_bus
 from simsched.report import wording
 from simsched.report.text_tables import cell, labelled
 from simsched.simulation.noise import Forecast
 from simsched.simulation.replay import Simulation
 
 MOST_ROWS = 8
+_SAME_MAKESPAN = 1e-4  # a relative difference that four digits do not show
 COLUMNS = {"p5": "5%", "p50": "median", "p90": "90%", "p95": "95%", "max": "worst"}
 
 
 def show_meters(replay: Simulation, plan: Plan, console: Console) -> None:
     table = labelled()
-    if plan.makespan > 0 and not math.isclose(plan.makespan, replay.makespan, rel_tol=1e-4):
+    if plan.makespan > 0 and not math.isclose(plan.makespan, replay.makespan, rel_tol=_SAME_MAKESPAN):
         change = wording.change(plan.makespan, replay.makespan)
         table.add_row("against the plan", f"{change} on its makespan of {wording.duration(plan.makespan)}")
     means = {bus: use.integral / replay.makespan for bus, use in enumerate(replay.bus_use) if use.peak}
     for bus in sorted(sorted(means, key=means.__getitem__)[-MOST_ROWS:]):
-        mean, peak = (wording.percent(use / BUS_CAPACITY) for use in (means[bus], replay.bus_use[bus].peak))
+        mean, peak = (wording.percent(share_of_one_bus(use)) for use in (means[bus], replay.bus_use[bus].peak))
         table.add_row(f"bus {bus}" if len(replay.bus_use) > 1 else "bus", f"{mean} used on average, {peak} at most")
     mean, peak = map(wording.number, (replay.energy / replay.makespan, replay.power.peak))
     idle = f"; idle power takes {wording.energy(replay.idle_energy)}" if replay.idle_energy else ""
@@ -33,7 +35,8 @@ def show_meters(replay: Simulation, plan: Plan, console: Console) -> None:
 
 
 def show_forecast(scenario: Scenario, replay: Plan, forecast: Forecast, console: Console) -> None:
-    runs, noise = wording.counted(forecast.runs, "run"), wording.percent(forecast.noise)
+    runs = wording.counted(forecast.runs, "run")
+    noise = wording.percent(forecast.noise)
     console.print()
     console.print(Text(f"{runs} through the dispatch policy, with job times that vary by {noise}", "bold"))
     table = Table(box=None, pad_edge=False)

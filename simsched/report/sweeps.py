@@ -62,7 +62,7 @@ def mishaps(rows: Sequence[Row]) -> list[str]:
             values = dict.fromkeys(getattr(row, key) for row in met)
             told = key == "algorithm" and len(values) == 1 and message.startswith(f"{met[0].algorithm} ")
             if len(values) < len(everywhere[key]) and not told:
-                limits.append(label + ", ".join(own if isinstance(own, str) else _figure(own) for own in values))
+                limits.append(label + ", ".join(item if isinstance(item, str) else _figure(item) for item in values))
         return ": ".join(filter(None, ["; ".join(limits), message]))
 
     return [line(message or "", met) for message, met in causes.items()]
@@ -70,10 +70,13 @@ def mishaps(rows: Sequence[Row]) -> list[str]:
 
 def sweep_table(rows: Sequence[Row]) -> Cells:
     """One line for all the seeds of a setting."""
-    keys, seeds = _varied(rows), len({row.seed for row in rows}) > 1
+    keys = _varied(rows)
+    seeds = len({row.seed for row in rows}) > 1
 
     def line(series: Series) -> list[str]:
-        first, values, gap = series.first, series.values, series.mean("gap")
+        first = series.first
+        values = series.values
+        gap = series.mean("gap")
         spread = [_figure(pick(values)) if values and seeds else "" for pick in (min, max)]
         return [
             *(first.scenario, *(_figure(getattr(first, key)) for key in keys), first.algorithm),
@@ -83,7 +86,7 @@ def sweep_table(rows: Sequence[Row]) -> Cells:
         ]
 
     value = _with_unit(rows[0].objective) if len({row.objective for row in rows}) == 1 else "value"
-    header = ["scenario", *(_HOST_COLUMNS[key] for key in keys), "algorithm", "mean " * seeds + value]
+    header = ["scenario", *(_HOST_COLUMNS[key] for key in keys), "algorithm", f"mean {value}" if seeds else value]
     return _without_empty_columns(
         [*header, "best", "worst", "gap", "planning (s)", "planned"], [*map(line, over_seeds(rows))]
     )
@@ -95,8 +98,9 @@ def write_sweep(path: str, rows: Sequence[Row]) -> None:
     names = list(dict.fromkeys(row.scenario for row in rows))
     charts = [_sweep_chart([row for row in rows if row.scenario == name]) for name in names[:_MOST_CHARTS]]
     lead = f"{wording.counted(len(rows), 'run')} on {wording.counted(len(names), 'scenario')}. Lower is better."
-    lead += f" The first {_MOST_CHARTS} scenarios have a picture." * (len(names) > _MOST_CHARTS)
-    causes = [Table("Runs without a plan", ["cause"], [[line] for line in mishaps(rows)])] * bool(mishaps(rows))
+    if len(names) > _MOST_CHARTS:
+        lead += f" The first {_MOST_CHARTS} scenarios have a picture."
+    causes = [Table("Runs without a plan", ["cause"], [[line] for line in mishaps(rows)])] if mishaps(rows) else []
     write_pictures(path, "Sweep", lead, [*charts, Table("All settings", *sweep_table(rows)), *causes])
 
 
@@ -104,11 +108,13 @@ def _sweep_chart(rows: Sequence[Row]) -> "Dots | Lines":
     """Against the host's column with the most values, if any varies."""
     from simsched.report.pictures import Dots, Lines
 
-    title, axis, keys = rows[0].scenario, _with_unit(rows[0].objective), _varied(rows)
+    title = rows[0].scenario
+    axis = _with_unit(rows[0].objective)
+    keys = _varied(rows)
     seeds = len({row.seed for row in rows}) > 1
     if not keys:
         values = {series.first.algorithm: series.values for series in over_seeds(rows)}
-        return Dots(title, axis, values, "A dot is a seed, and the upright bar their mean." * seeds)
+        return Dots(title, axis, values, "A dot is a seed, and the upright bar their mean." if seeds else "")
     along = max(keys, key=lambda key: len({getattr(row, key) for row in rows}))
     lines: dict[str, list[tuple[float, float]]] = {}
     for series in over_seeds(rows):
@@ -119,8 +125,8 @@ def _sweep_chart(rows: Sequence[Row]) -> "Dots | Lines":
         title,
         _HOST_COLUMNS[along],
         axis,
-        {name: sorted(own) for name, own in lines.items()},
-        "Means over the seeds." * seeds,
+        {name: sorted(points) for name, points in lines.items()},
+        "Means over the seeds." if seeds else "",
     )
 
 
@@ -130,7 +136,8 @@ def best_bound(rows: Sequence[Row]) -> float | None:
 
 def comparison_table(rows: Sequence[Row]) -> Cells:
     """Every gap is to the best bound that any algorithm proved."""
-    objective, bound = rows[0].objective, best_bound(rows)
+    objective = rows[0].objective
+    bound = best_bound(rows)
     others = [key for key in ("makespan", "energy") if key != objective]
     header = [
         "algorithm",
@@ -155,7 +162,8 @@ def comparison_table(rows: Sequence[Row]) -> Cells:
 def write_comparison(path: str, rows: Sequence[Row], refusals: Sequence[Row], effort: str) -> None:
     from simsched.report.pictures import Dots, Table, write_pictures
 
-    bound, values = best_bound(rows), {row.algorithm: [row.value] for row in rows if row.value is not None}
+    bound = best_bound(rows)
+    values = {row.algorithm: [row.value] for row in rows if row.value is not None}
     chart = Dots(
         "Results", _with_unit(rows[0].objective), values, mark=None if bound is None else ("lower bound", bound)
     )

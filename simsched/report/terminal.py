@@ -16,12 +16,13 @@ from simsched.report.text_tables import cell, encodable, labelled
 def show_plan(scenario: Scenario, plan: Plan, console: Console) -> None:
     """The Gantt chart, the figures, the bound, the gain over `list`, and what else the plan has to say."""
     size = f"{wording.counted(len(scenario.jobs), 'job')} on {wording.counted(scenario.host.cores, 'core')}"
-    console.print(Text(f"{size}, planned by {wording.plain(plan.algorithm)}", "bold"))
+    how = f"planned by {wording.plain(plan.algorithm)}" if plan.slots is None else wording.sharing(plan)
+    console.print(Text(f"{size}, {how}", "bold"))
     _show_gantt(scenario, plan, console, plan.makespan)
     console.print()
     table = labelled()
     for label, headline, detail in _figures(scenario, plan):
-        words = Text.assemble((headline, "bold"), "  " * bool(headline and detail), wording.plain(detail))
+        words = Text.assemble((headline, "bold"), "  " if headline and detail else "", wording.plain(detail))
         table.add_row(label, encodable(words, console))
     console.print(table)
 
@@ -31,9 +32,9 @@ def show_outcome(scenario: Scenario, plan: Plan, run: Plan, console: Console) ->
     if not run.pieces:
         console.print("No job ran.")
         return
-    for title, own in (("Predicted", plan), ("Actual", run)):
+    for title, shown in (("Predicted", plan), ("Actual", run)):
         console.print(Text(title, "bold"))
-        _show_gantt(scenario, own, console, max(plan.makespan, run.makespan), observed=own is run)
+        _show_gantt(scenario, shown, console, max(plan.makespan, run.makespan), observed=shown is run)
     console.print()
     jobs = compare_jobs(plan, run)
     whole = len(jobs) == len(scenario.jobs)

@@ -2,9 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from simsched.model import FieldError, Host, Job, NoPlanError, Plan, Scenario
+from simsched.model.checks import LARGEST
+from simsched.model.claims import claims_of, limited_resources, resources
+from simsched.model.contention import uses_bus
 from simsched.planning.bounds import quick_bound
 from simsched.planning.planner import plan as make_plan
 
@@ -35,17 +38,19 @@ def what_ifs(scenario: Scenario, plan: Plan, seconds: float) -> list[WhatIf]:
             continue
         bounds = [again.lower_bound]
         if changed is scenario:
-            bounds, plan = [*bounds, plan.lower_bound], again
+            bounds.append(plan.lower_bound)
+            plan = again
         found.append(WhatIf(resource, change, again.value, max((b for b in bounds if b is not None), default=None)))
     return found
 
 
 def _variants(scenario: Scenario) -> Iterator[tuple[str, str, Scenario]]:
-    host, jobs = scenario.host, scenario.jobs
+    host = scenario.host
+    jobs = scenario.jobs
     changes: list[tuple[str, str, dict[str, object]]] = []
     if host.cores <= 1 << 16:
         changes.append(("cores", f"Twice the cores ({2 * host.cores})", {"host": _with_twice_the_cores(host)}))
-    if any(job.bus or any(mode.bus for mode in job.modes) for job in jobs):
+    if uses_bus(scenario):
         changes.append(("bus", "Twice the memory bandwidth", {"jobs": [*map(_with_half_the_demand, jobs)]}))
     if len(changes) == 2:
         changes.append(("cores_and_bus", "Twice the cores and the bandwidth", changes[0][2] | changes[1][2]))
@@ -61,8 +66,11 @@ def _variants(scenario: Scenario) -> Iterator[tuple[str, str, Scenario]]:
         changes.append(("energy_budget", "Twice the energy budget", {"energy_budget": 2 * scenario.energy_budget}))
     if scenario.deadline and scenario.objective != "makespan":
         changes.append(("deadline", "Twice as long until the deadline", {"deadline": 2 * scenario.deadline}))
-    if host.memory and any(job.memory for job in jobs):
-        changes.append(("memory", "Twice the memory", {"host": replace(host, memory=min(2 * host.memory, 1e15))}))
+    for position in limited_resources(host):
+        name, _, capacity = resources(host)[position]
+        if any(claims_of(host, job)[position] for job in jobs):
+            doubled: dict[str, Any] = {name: min(2 * capacity, LARGEST)}
+            changes.append((name, f"Twice the {name}", {"host": replace(host, **doubled)}))
     if scenario.has_setups:
         changes.append(("setups", "No setup times", {"setups": {}, "core_setups": {}}))
     yield "plan", "Nothing changed, planned again", scenario

@@ -6,6 +6,7 @@ import shlex
 from collections.abc import Sequence
 
 from simsched.model import Job, Plan, Scenario
+from simsched.model.tolerances import ROUNDING
 
 OBJECTIVE_NAMES = {
     "makespan": "makespan",
@@ -15,6 +16,7 @@ OBJECTIVE_NAMES = {
     "total_tardiness": "total tardiness",
     "energy": "energy",
 }
+TOO_SMALL_TO_SHOW = 5e-5  # a share that rounds to 0.00%
 _FIGURE = re.compile(r"\?|\(?[-+]?[0-9][0-9.,e+-]*(?:%|×\)?| (?:[mµ]?s|min|h|d|of|[kMG]?[JB]|KB)\b.{0,10})?")
 
 
@@ -53,7 +55,8 @@ def counted(count: int, noun: str, plural: str = "") -> str:
 def duration(seconds: float) -> str:
     if abs(seconds) < 600:
         return f"{number(round(seconds, 7))} s"
-    sign, whole = "-" * (seconds < 0), round(abs(seconds))
+    sign = "-" if seconds < 0 else ""
+    whole = round(abs(seconds))
     if whole < 3600:
         return f"{sign}{whole // 60} min {whole % 60} s"
     if (minutes := round(whole / 60)) < 48 * 60:
@@ -107,7 +110,7 @@ def against_list(plan: Plan) -> tuple[str, str] | None:
     if plan.list_value is None:
         return None
     detail = f"list, like xargs -P, gives {objective_value(plan.objective, plan.list_value)}"
-    if math.isclose(plan.value, plan.list_value, rel_tol=5e-5, abs_tol=1e-9):
+    if math.isclose(plan.value, plan.list_value, rel_tol=TOO_SMALL_TO_SHOW, abs_tol=ROUNDING):
         return "no gain", detail
     gain = plan.list_value - plan.value
     signed = plan.value < 0 or plan.list_value <= 0  # a share of a lateness that changes sign means nothing
@@ -117,4 +120,10 @@ def against_list(plan: Plan) -> tuple[str, str] | None:
 
 def plan_notes(scenario: Scenario, plan: Plan) -> list[str]:
     guessed = sum(job.guessed for job in scenario.jobs)
-    return [f"These figures rest on a guessed time for {counted(guessed, 'job')}."] * bool(guessed) + [*plan.notes]
+    if not guessed:
+        return [*plan.notes]
+    return [f"These figures rest on a guessed time for {counted(guessed, 'job')}.", *plan.notes]
+
+
+def sharing(plan: Plan) -> str:
+    return f"sharing them in {counted(plan.slots or 1, 'slot')}"

@@ -32,7 +32,8 @@ def command(source: str, html: str | None, as_json: bool, **options: Any) -> Non
 
     limit_each_run(options, SECONDS)
     scenario = shared.load_scenario(source, options)
-    trials, refusals = [], []
+    trials = []
+    refusals = []
     for name, planner in PLANNERS.items():
         trial = Trial(source, scenario, Algorithm(name), workers=usable_cores(), **options)
         if cause := planner.refusal(scenario):
@@ -44,7 +45,8 @@ def command(source: str, html: str | None, as_json: bool, **options: Any) -> Non
     rows.sort(key=lambda row: (row.value is None, float(f"{row.value or 0:.9g}")))
 
     if html:
-        seconds, evaluations = options["time_limit"], options["evaluations"]
+        seconds = options["time_limit"]
+        evaluations = options["evaluations"]
         limits = [seconds and f"{seconds:g} s", evaluations and wording.counted(evaluations, "candidate")]
         report.write_comparison(html, rows, refusals, " or ".join(filter(None, limits)))
     bound = report.best_bound(rows)
@@ -53,7 +55,8 @@ def command(source: str, html: str | None, as_json: bool, **options: Any) -> Non
     else:
         least = None if bound is None else wording.objective_value(scenario.objective, bound)
         notes = [f"No plan is below {least}; the gaps are to that bound."] if least else []
-        notes += [f"Not for this scenario: {', '.join(row.algorithm for row in refusals)}."] * bool(refusals)
+        if refusals:
+            notes.append(f"Not for this scenario: {', '.join(row.algorithm for row in refusals)}.")
         show_table(shared.out(), *report.comparison_table(rows), notes + report.mishaps(rows))
     if failed := [row.algorithm for row in rows if row.status == "failed"]:
         raise SimschedError(f"{', '.join(failed)} failed")

@@ -37,7 +37,7 @@ def command(
 
 def _list_families(as_json: bool) -> None:
     if as_json:
-        defaults = {name: {key: own.default for key, own in f.settings.items()} for name, f in FAMILIES.items()}
+        defaults = {name: {key: setting.default for key, setting in f.settings.items()} for name, f in FAMILIES.items()}
         print_json({"version": 1, "families": defaults})
         return
     for name, family in FAMILIES.items():

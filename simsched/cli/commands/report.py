@@ -23,7 +23,7 @@ _MOST_FAILURES = 10
 
 
 @dataclass(frozen=True)
-class _Subject:
+class _ReportSubject:
     title: str
     scenario: Scenario
     plan: Plan
@@ -85,7 +85,7 @@ def command(
         findings |= {
             "limit": limit.resource,
             "verdict": limit.verdict,
-            "what_ifs": [own._asdict() for own in limit.what_ifs],
+            "what_ifs": [change._asdict() for change in limit.what_ifs],
         }
     else:
         write_plan(subject.scenario, subject.run or subject.plan, output, to, failed=subject.failed)
@@ -99,7 +99,7 @@ def command(
         webbrowser.open(Path(output).absolute().as_uri())
 
 
-def _batch(client: "Client", name: str | None) -> _Subject:
+def _batch(client: "Client", name: str | None) -> _ReportSubject:
     from simsched.cli.batch_text import job_counts, metered
 
     chosen = name or next((whole_of(batch) or batch.id for batch in client.batches(1)), None)
@@ -108,20 +108,23 @@ def _batch(client: "Client", name: str | None) -> _Subject:
     batch = client.status(chosen)
     if batch.plan is None:
         raise InputError(f"batch {batch.id} has no plan to report on (its state is {batch.state})")
-    notes = [f"The batch's state is {batch.state}: {job_counts(batch)}."] * (batch.state != "done") + batch.notes
+    notes = [] if batch.state == "done" else [f"The batch's state is {batch.state}: {job_counts(batch)}."]
+    notes += batch.notes
     troubled = [job for job in batch.jobs if job["state"] == "failed"][:_MOST_FAILURES]
     notes += (f"Job {wording.plain(job['id'])} failed: {job.get('reason') or job['exit_code']}" for job in troubled)
-    notes += ["The batch was simulated: no job really ran."] * batch.simulated + metered(batch)
+    if batch.simulated:
+        notes.append("The batch was simulated: no job really ran.")
+    notes += metered(batch)
     title = f"Batch {batch.id}{f': {batch.name}' if batch.name else ''}"
     failed = [job["id"] for job in batch.jobs if job["state"] != "done"] if batch.run else []
-    return _Subject(title, client.scenario(batch), batch.plan, batch.run, notes, failed)
+    return _ReportSubject(title, client.scenario(batch), batch.plan, batch.run, notes, failed)
 
 
-def _scenario(source: str, plan_file: str | None, options: dict[str, Any]) -> _Subject:
+def _scenario(source: str, plan_file: str | None, options: dict[str, Any]) -> _ReportSubject:
     from simsched.cli.plans import judged, planned, replayed
 
     if plan_file:
         shared.refuse_flags(shared.PLANNING, "--plan gives a plan already")
     scenario = shared.load_scenario(source, options)
     plan = judged(scenario, replayed(scenario, plan_file)[1]) if plan_file else planned(scenario, options)
-    return _Subject("Standard input" if source == "-" else Path(source).name, scenario, plan)
+    return _ReportSubject("Standard input" if source == "-" else Path(source).name, scenario, plan)

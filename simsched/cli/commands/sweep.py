@@ -28,7 +28,8 @@ def _words(ctx: click.Context, param: click.Parameter, lists: tuple[str, ...]) -
 
 
 def _numbers(ctx: click.Context, param: click.Parameter, lists: tuple[str, ...]) -> list[int]:
-    least, numbers = 0 if param.name == "seeds" else 1, list[int]()
+    least = 0 if param.name == "seeds" else 1
+    numbers: list[int] = []
     for word in _words(ctx, param, lists):
         match = re.fullmatch(r"([0-9]{1,18})(?:-([0-9]{1,18}))?", word)
         first, last = (int(match[1]), int(match[2] or match[1])) if match else (-1, -1)
@@ -118,7 +119,7 @@ def command(
     if processes and cluster not in (None, "local"):
         raise click.UsageError("--processes is for this machine; a running cluster takes a run on each of its threads")
     trials = _trials(**options)
-    kept = Path(journal) if journal else _own_journal(trials)
+    kept = Path(journal) if journal else _default_journal(trials)
     rows = _run(trials, processes or max(usable_cores() // options["workers"], 1), cluster, kept)
     if output:
         with saving(output) as file:
@@ -158,17 +159,20 @@ def _trials(
 
     for algorithm in algorithms:
         check_choice("--algorithm", Algorithm.parse(algorithm).name, list(PLANNERS))
-    if (runs := math.prod(len(own) or 1 for own in (sources, algorithms, seeds, cores, buses, budgets))) > _MOST_RUNS:
+    runs = math.prod(len(axis) or 1 for axis in (sources, algorithms, seeds, cores, buses, budgets))
+    if runs > _MOST_RUNS:
         raise InputError(f"that makes {runs:,} runs, and a sweep takes at most {_MOST_RUNS:,}")
     widest = max(cores, default=None)
     scenarios = {
         source: load(source, format=format, encoding=encoding, cores=widest, objective=objective)
         for source in dict.fromkeys(sources)
     }
-    return grid(scenarios, algorithms, seeds, variations(cores, buses, [Budget(*own) for own in budgets]), **settings)
+    return grid(
+        scenarios, algorithms, seeds, variations(cores, buses, [Budget(*budget) for budget in budgets]), **settings
+    )
 
 
-def _own_journal(trials: "list[Trial]") -> Path:
+def _default_journal(trials: "list[Trial]") -> Path:
     from simsched import home
     from simsched.experiments.sweeps.journal import sweep_key
 

@@ -73,5 +73,6 @@ def command(
     if len(found) == 1:
         among = " within these energies" if min_energy or max_energy else ""
         note = f"No trade-off was found{among}: the fastest plan is also the thriftiest."
-        note += " The host has only one speed." * scenario.host.speeds.fixed
+        if scenario.host.speeds.fixed:
+            note += " The host has only one speed."
     show_table(shared.out(), *report.front_table(found), [note])

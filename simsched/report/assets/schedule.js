@@ -1,9 +1,9 @@
 // Search and zoom for the schedule. Users' text reaches only the canvas and `textContent`.
 drawn.then(() => {
-  const model = (name) => Bokeh.documents.map((own) => own.get_model_by_name(name)).find(Boolean);
+  const model = (name) => Bokeh.documents.map((chart) => chart.get_model_by_name(name)).find(Boolean);
   const gantts = ["planned", "actual"].filter(model).map((name) => ({
     plot: model(name), bars: model(`${name}-bars`), labels: model(`${name}-labels`), found: model(`${name}-found`),
-    picture: model(`${name}-picture`), layers: model(name).renderers.filter((own) => own.glyph.tags.includes("layer")),
+    picture: model(`${name}-picture`), layers: model(name).renderers.filter((renderer) => renderer.glyph.tags.includes("layer")),
   }));
   const curves = meters.map((meter) => ({ ...meter, source: model(meter.label) }));
   const time = gantts[0].plot.x_range;
