@@ -1,5 +1,8 @@
 """`python -m simsched_daemon.supervisor FREQUENCY_JOURNAL ROOT`, in the daemon's folder, with its listener as input."""
 
+# Importing pathlib would slow the supervisor's start.
+# ruff: noqa: PTH109, PTH110
+
 import ctypes
 import fcntl
 import os
@@ -7,7 +10,6 @@ import signal
 import socket
 import sys
 from contextlib import suppress
-from pathlib import Path
 
 from . import messages
 from .serving import Supervisor
@@ -15,19 +17,21 @@ from .serving import Supervisor
 PR_SET_CHILD_SUBREAPER = 36
 
 
-def main(frequency_journal: Path, root: Path) -> None:
+def main(frequency_journal: str, root: str) -> None:
     fcntl.flock(os.open(messages.LOCK, os.O_RDWR | os.O_CREAT, 0o600), fcntl.LOCK_EX)  # an earlier one may be leaving
     signal.pthread_sigmask(signal.SIG_SETMASK, ())
     ctypes.CDLL(None).prctl(PR_SET_CHILD_SUBREAPER, *map(ctypes.c_ulong, (1, 0, 0, 0)))
     with socket.socket(fileno=sys.stdin.fileno()) as listener:
-        Supervisor(Path.cwd(), listener).run()
-    if frequency_journal.exists():  # the daemon crashed, and the last of its jobs has now ended
+        Supervisor(os.getcwd(), listener).run()
+    if os.path.exists(frequency_journal):  # the daemon crashed, and the last of its jobs has now ended
+        from pathlib import Path
+
         from simsched.hardware.cpufreq import Frequencies
         from simsched.model import SimschedError
 
-        with suppress(SimschedError), Frequencies(frequency_journal, root):
+        with suppress(SimschedError), Frequencies(Path(frequency_journal), Path(root)):
             pass
 
 
 if __name__ == "__main__":
-    main(*map(Path, sys.argv[1:]))
+    main(*sys.argv[1:])

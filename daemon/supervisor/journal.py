@@ -1,30 +1,35 @@
 """The supervisor's records on disk: a header, then a line for each change, of which a launch's last one counts."""
 
+# Importing pathlib would slow the supervisor's start.
+# ruff: noqa: PTH105, PTH122, PTH123
+
 import json
 import os
 from collections.abc import Iterable
-from pathlib import Path
 
-from .messages import INTERRUPTED, VERSION, Record, boot_id, line
+from .messages import INTERRUPTED, VERSION, LaunchRecord, boot_id, line
 
 COMPACT_PAST = 1 << 20  # bytes
 
 
-class Journal:
+class LaunchJournal:
     """A write is with the kernel when it returns, so it survives the death of any process."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: str) -> None:
         self.epoch = os.urandom(8).hex()  # kept for as long as the journal is known to hold every launch
         self._path = path
         self._file: int | None = None
         self._written = 0
 
-    def read(self) -> list[Record]:
+    def read(self) -> list[LaunchRecord]:
         try:
-            lines = self._path.read_bytes().split(b"\n")[:-1]  # a full disk can tear the last line
+            with open(self._path, "rb") as file:
+                lines = file.read().split(b"\n")[:-1]  # a full disk can tear the last line
         except FileNotFoundError:
             return []
-        header, records, whole = dict[str, str](), dict[int, Record](), True
+        header: dict[str, str] = {}
+        records: dict[int, LaunchRecord] = {}
+        whole = True
         for text in lines:
             try:
                 entry = json.loads(text)
@@ -42,7 +47,7 @@ class Journal:
             self.epoch = header.get("epoch", self.epoch)
         return list(records.values())
 
-    def write(self, record: Record, others: Iterable[Record]) -> None:
+    def write(self, record: LaunchRecord, others: Iterable[LaunchRecord]) -> None:
         """Add the record, or replace the file by `others` and it. Raises OSError, and then nothing earlier is lost."""
         if self._file is None or self._written > COMPACT_PAST:
             self.rewrite([*others, record])
@@ -51,16 +56,20 @@ class Journal:
         try:
             while data:
                 sent = os.write(self._file, data)
-                data, self._written = data[sent:], self._written + sent
+                data = data[sent:]
+                self._written += sent
         except OSError:
             self._written = COMPACT_PAST + 1  # nothing may follow a torn line
             raise
 
-    def rewrite(self, records: Iterable[Record]) -> None:
-        draft = self._path.with_suffix(".new")
-        draft.write_bytes(b"".join(map(line, [{"version": VERSION, "boot": boot_id(), "epoch": self.epoch}, *records])))
-        draft.replace(self._path)
+    def rewrite(self, records: Iterable[LaunchRecord]) -> None:
+        header = {"version": VERSION, "boot": boot_id(), "epoch": self.epoch}
+        draft = os.path.splitext(self._path)[0] + ".new"
+        with open(draft, "wb") as draft_file:
+            draft_file.write(b"".join(map(line, [header, *records])))
+        os.replace(draft, self._path)
         file = os.open(self._path, os.O_WRONLY | os.O_APPEND)
         if self._file is not None:
             os.close(self._file)
-        self._file, self._written = file, 0
+        self._file = file
+        self._written = 0

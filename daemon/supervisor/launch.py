@@ -1,112 +1,228 @@
-"""One launch of a job, from its start until the last of its processes is gone."""
+"""One launch of a job, from its start until the last of its work is gone."""
 
 import math
-import signal
+import os
 import time
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
-from . import processes
-from .messages import INTERRUPTED, TIMEOUT, Record
+from . import background, processes, signalling
+from .messages import INTERRUPTED, TIMEOUT, LaunchRecord, Span, UsageSample
+from .processes import ProcessStatus
+from .signalling import Freeze
+from .trees import AdoptedTree, ProcessTree
+from .usage import TreeUsage
 
 GRACE = 5.0  # seconds from TERM to KILL
-LINGER = 1.0  # seconds that processes may outlive the job's first, as the ends of its pipes do
-RECHECK = 0.05
-RECHECK_ADOPTED = 0.5
+HEAD_START = 0.5  # seconds that a parent with threads has to act on TERM before its children do
+REMARK_AFTER = 10.0  # seconds of waiting for background work, after which the job's log says so
+
+SHORTEST_RECHECK = 0.02
+LONGEST_RECHECK = 1.0
+RECHECK_ADOPTED = 0.25
 
 
-class Launch:
-    """`leader` is the job's first process, and None if an earlier supervisor started it."""
+class SupervisedLaunch:
+    """`remark` adds a line to the job's log."""
 
-    def __init__(self, record: Record, leader: int | None) -> None:
-        self.record, self.leader = record, leader
-        self._leader_runs = leader is not None
-        self._known: set[processes.Process] = set()
-        self._term_at = time.monotonic() if "cause" in record else math.inf
-        self._kill_at = math.inf
-        self._check_at = math.inf if self._leader_runs else 0.0
+    def __init__(self, record: LaunchRecord, tree: ProcessTree, remark: Callable[[int, str], None]) -> None:
+        self.record = record
+        self.tree = tree
+        self.over = False  # none of its processes is left, but for helpers
+        self.helpers: list[ProcessStatus] = []
+        self._remark = remark
+        self._adopted = isinstance(tree, AdoptedTree)
+        self._usage = TreeUsage()
+        self._freeze: Freeze | None = None  # one that is under way
+        self._check_at = 0.0 if self._adopted else math.inf
+        self._terminated_at: float | None = None
+        self._threaded_parents: list[ProcessStatus] = []
+        self._held: list[ProcessStatus] = []  # what stays stopped during the head start of those parents
+        self._leader_ended_at: float | None = None
+        self._helper_watch = background.HelperWatch()
+        self._has_remarked = False
+        self._background_failure: str | None = None
 
     @property
     def stopped(self) -> bool:
         return self.record["spans"][-1][1] is not None
 
     @property
+    def ending(self) -> bool:
+        return "cause" in self.record
+
+    @property
+    def age(self) -> float:
+        return float(self._clock() - self.record["spans"][0][0])
+
+    @property
     def due(self) -> float:
         """When `attend` next has something to do."""
-        return min(self._term_at, self._check_at, self._timeout_at())
+        return math.inf if self.over else min(self._check_at, self._timeout_at())
 
     def stop(self) -> None:
-        if self.stopped:
-            return
-        frozen: set[processes.Process] = set()
-        while fresh := processes.send(self._members() - frozen, signal.SIGSTOP):  # one may fork as we look
-            frozen |= fresh
-        self._close_span()
+        """A launch that is ending is left to clean up."""
+        if not self.stopped and not self.ending:
+            self._close_span()
+            self._freeze = Freeze(self.tree)
+            self._frozen()
 
     def resume(self, cpus: Collection[int], note: object) -> None:
+        if self.ending or self.over:
+            return
         self.stop()
-        processes.pin(self._members(), cpus)
-        self.record["spans"].append([time.monotonic() - self.record["origin"], None, note])
-        processes.send(self._known, signal.SIGCONT)
+        self._freeze = None
+        members = self.tree.members()
+        processes.pin(members, cpus)
+        self.record["spans"].append(Span(self._clock(), None, note))
+        signalling.thaw(members)
+        self._helper_watch.restart()
+        self._check_at = 0.0
+
+    def pin(self, cpus: Collection[int]) -> None:
+        """A process or thread that starts meanwhile may inherit the old CPUs, so newcomers are looked for again."""
+        pinned: set[tuple[int, int]] = set()
+        for _ in range(signalling.WALKS_AT_A_TIME):
+            members = self.tree.members(search=not pinned)
+            newcomers = [process for process in members if (process.pid, process.threads) not in pinned]
+            if not newcomers:
+                break
+            processes.pin(newcomers, cpus)
+            pinned.update((process.pid, process.threads) for process in newcomers)
 
     def renote(self, note: object) -> None:
         """Begin a new span, and leave the processes alone."""
         if not self.stopped:
             self._close_span()
-            self.record["spans"].append([self.record["spans"][-1][1], None, note])
+            self.record["spans"].append(Span(self.record["spans"][-1][1], None, note))
 
     def end(self, cause: str, reason: str) -> None:
-        if "cause" not in self.record and "status" not in self.record:
+        if not self.ending:
             self.record.update({"cause": cause, "reason": reason})
-            self._term_at = time.monotonic()
+            self._freeze = None
+            self._check_at = 0.0
 
-    def leader_exited(self, status: int, peak: float, other_leaders: Collection[int]) -> None:
-        assert self.leader is not None
-        self.record.update({"status": status, "peak": peak})
-        self._leader_runs = False
-        if not self._known and not processes.may_have_orphans(self.record["launch"], self.leader, other_leaders):
-            self._finish()
-            return
-        self._check_at = time.monotonic()
-        if "cause" not in self.record:
-            self._term_at = self._check_at + LINGER
+    def sample(self) -> UsageSample:
+        usage = self._usage
+        usage.sample(self.tree.members(search=False))
+        figures = (round(usage.cpu_seconds, 4), round(usage.delay_seconds, 4), round(usage.resident_mb, 1))
+        return UsageSample(self.record["launch"], round(time.monotonic(), 4), *figures)
+
+    def reap(self, pid: int) -> None:
+        """Collect a dead child of the supervisor that belonged to this launch. Call `attend` afterwards."""
+        delay = processes.scheduler_seconds(pid, pid)[1]
+        _, wait_status, used = os.wait4(pid, 0)
+        self._usage.add_reaped(pid, used, delay)
+        status = os.waitstatus_to_exitcode(wait_status)
+        if pid == self.tree.session and "status" not in self.record:
+            self.record["status"] = status
+        elif status > 0 and "status" in self.record:
+            self._background_failure = f"a process that it put in the background ended with exit code {status}"
 
     def attend(self) -> None:
+        if self.over:
+            return
         now = time.monotonic()
-        if now >= self._timeout_at():
-            self.end(TIMEOUT, f"it ran past its timeout of {self.record['timeout']:g} s")
-            self._term_at = now
-        if now >= self._term_at:
-            alive = processes.send(self._members(), signal.SIGTERM, signal.SIGCONT)
-            if alive and "cause" not in self.record:
-                self.record["reason"] = f"the processes that it left behind ({len(alive)}) were ended"
-            self._term_at, self._kill_at = math.inf, now + GRACE
-        else:
-            alive = processes.send(self._members(), signal.SIGKILL if now >= self._kill_at else 0)
-        if not alive and not self._leader_runs and not processes.send(self._members(), 0):
+        self._check_at = math.inf
+        if self.tree.is_empty():
             self._finish()
-        elif self._leader_runs:  # its exit wakes us
-            self._check_at = self._kill_at if now < self._kill_at else now + RECHECK_ADOPTED
+            return
+        if now >= self._timeout_at():
+            waiting = ", waiting for its background work" if self._leader_ended_at else ""
+            self.end(TIMEOUT, f"it ran past its timeout of {self.record['timeout']:g} s{waiting}")
+            self._check_at = math.inf
+        if self.ending:
+            self._go_on_ending(now)
+        elif self._freeze:
+            self._frozen()
+        elif not self.stopped and not self._leader_runs():
+            self._wait_for_background(now)
+        if self._adopted:  # its processes are not our children, so their exits do not wake us
+            self._check_at = min(self._check_at, now + RECHECK_ADOPTED)
+
+    def _leader_runs(self) -> bool:
+        if "status" in self.record:
+            return False
+        return not self._adopted or self.tree.session in self.tree.roots(search=False)
+
+    def _frozen(self) -> list[ProcessStatus] | None:
+        """Begin a freeze or go on with it. Returns the processes once they are all stopped."""
+        self._freeze = self._freeze or Freeze(self.tree)
+        members = self._freeze.advance()
+        if members is None:
+            self._check_at = self._freeze.retry_at
         else:
-            self._check_at = now + (RECHECK_ADOPTED if self.leader is None else RECHECK)
+            self._freeze = None
+        return members
+
+    def _go_on_ending(self, now: float) -> None:
+        if self._terminated_at is None:
+            if (frozen := self._frozen()) is None:
+                return
+            self._threaded_parents, self._held = signalling.terminate(frozen)
+            self._terminated_at = now
+        if self._held and (now >= self._terminated_at + HEAD_START or not any(map(_lives, self._threaded_parents))):
+            signalling.thaw(self._held)
+            self._held = []
+        if now < self._terminated_at + GRACE:
+            self._check_at = now + SHORTEST_RECHECK if self._held else self._terminated_at + GRACE
+        elif (frozen := self._frozen()) is not None:
+            out_of_reach = frozen and not any(processes.send(process, 0) for process in frozen)
+            signalling.kill(frozen)
+            self._check_at = now + LONGEST_RECHECK
+            if out_of_reach and not self._leader_runs() and all(map(_lives, frozen)):
+                self.record["reason"] += f"; it left another user's processes running: {background.named(frozen)}"
+                self._finish()
+
+    def _wait_for_background(self, now: float) -> None:
+        self._leader_ended_at = self._leader_ended_at or now
+        waited = now - self._leader_ended_at
+        self._check_at = now + min(max(waited / 4, SHORTEST_RECHECK), LONGEST_RECHECK)
+        if waited < SHORTEST_RECHECK:  # most such processes, like the ends of pipes, are about to end anyway
+            return
+        members = self.tree.members()
+        self._usage.sample(members)
+        left = [process for process in members if not process.dead]
+        if self._helper_watch.only_idle_helpers(left, self.tree.session, self._usage.cpu_seconds, now):
+            self.helpers = left
+            self._finish()
+        elif left and waited >= REMARK_AFTER and not self._has_remarked:
+            self._has_remarked = True
+            self._remark(self.record["launch"], f"waiting for the job's background work: {background.named(left)}")
 
     def _timeout_at(self) -> float:
         """Time spent stopped does not count."""
         record = self.record
-        if record["timeout"] is None or self.stopped or "cause" in record or "status" in record:
+        if record["timeout"] is None or self.stopped or self.ending:
             return math.inf
         used = sum(end - start for start, end, _ in record["spans"][:-1])
         return float(record["origin"] + record["spans"][-1][0] + record["timeout"] - used)
 
-    def _members(self) -> set[processes.Process]:
-        self._known = processes.members(self.record["launch"], self.leader, self._known)
-        return self._known
+    def _clock(self) -> float:
+        return time.monotonic() - self.record["origin"]
 
     def _close_span(self) -> None:
-        if not self.stopped:
-            self.record["spans"][-1][1] = time.monotonic() - self.record["origin"]
+        start, end, note = self.record["spans"][-1]
+        if end is None:
+            self.record["spans"][-1] = Span(start, self._clock(), note)
 
     def _finish(self) -> None:
         self._close_span()
-        self.record["ended"] = True
-        if "status" not in self.record and "cause" not in self.record:
-            self.record.update({"cause": INTERRUPTED, "reason": "its supervisor was killed, so its exit is unknown"})
+        self.over = True
+        record = self.record
+        if not self._adopted:
+            record["peak"] = round(self._usage.peak_mb, 3)
+            record["cpu"] = round(self._usage.cpu_seconds, 6)
+            record["delay"] = round(self._usage.delay_seconds, 6)
+        if self.ending:
+            return
+        if "status" not in record:
+            record.update({"cause": INTERRUPTED, "reason": "its supervisor was killed, so its exit is unknown"})
+        elif self.helpers:
+            record["reason"] = f"it left idle helpers running: {background.named(self.helpers)}"
+        elif self._background_failure:
+            record["reason"] = self._background_failure
+
+
+def _lives(process: ProcessStatus) -> bool:
+    current = processes.status_of(process.pid)
+    return current is not None and current.born == process.born and not current.dead

@@ -53,7 +53,9 @@ class LaunchRecord(TypedDict):
     peak: NotRequired[float]  # megabytes, of all its processes together; 0 if too small to be seen
     cpu: NotRequired[float]  # user and system seconds of all its processes
     delay: NotRequired[float]  # seconds that its threads waited for a CPU, as far as seen
-    outputs: NotRequired[list[list[Any]]]  # while it runs, each log and the inode of its pipe, for the next supervisor
+    # The next two are there while it runs, for the next supervisor.
+    outputs: NotRequired[list[list[Any]]]  # the path of each log, and the inode of its pipe or 0
+    session: NotRequired[int]
 
 
 Record = LaunchRecord

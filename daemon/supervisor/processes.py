@@ -1,111 +1,200 @@
-"""Finding and signalling all the processes of a job.
+"""Single processes: what /proc says of them, and signalling and pinning them. Any of them may end at any moment.
 
 A job is started with its launch number as the soft RLIMIT_LOCKS, a limit that Linux has not enforced since 2.4. Every
 descendant inherits this mark, whatever it does to its session, parent or environment. So a stored pid is never
 needed to find a job, and a reused one cannot be taken for it.
 """
 
+# Importing pathlib would slow the supervisor's start.
+# ruff: noqa: PTH110, PTH115, PTH119, PTH208
+
 import os
 import resource
-import signal
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
-from functools import cache
-from pathlib import Path
 from typing import NamedTuple
 
-RLIMIT_LOCKS = 10
+from simsched.hardware.limits import RLIMIT_LOCKS
+
+_HAS_CHILDREN_FILES = os.path.exists(f"/proc/self/task/{os.getpid()}/children")
+_PAGE_BYTES = os.sysconf("SC_PAGE_SIZE")
+_NEARLY_A_PAGE = 3072  # bytes. A file of /proc gives up to a page at a read, so a shorter read was the last
 
 
-class Process(NamedTuple):
+class ProcessStatus(NamedTuple):
     pid: int
-    born: int  # clock ticks since boot; with the pid, it names one process for good
-
-
-class _Stat(NamedTuple):
-    process: Process
+    born: int  # clock ticks since boot
+    name: str
+    state: str  # as ps shows it
     parent: int
+    group: int
     session: int
+    threads: int
+    cpu_ticks: int  # its own, and those of the children that it has reaped
+    blocked: int  # this and the next two have a bit for each signal
+    ignored: int
+    caught: int
+
+    @property
+    def identity(self) -> tuple[int, int]:
+        """Unlike the pid alone, this names one process for good."""
+        return self.pid, self.born
+
+    @property
+    def dead(self) -> bool:
+        """A process whose first thread has ended shows as a zombie while its other threads run."""
+        return self.state in "ZX" and self.threads <= 1
+
+    def blocks(self, number: int) -> bool:
+        return bool(self.blocked >> (number - 1) & 1)
+
+    def ignores(self, number: int) -> bool:
+        return bool(self.ignored >> (number - 1) & 1)
+
+    def catches(self, number: int) -> bool:
+        return bool(self.caught >> (number - 1) & 1)
 
 
-def mark_children(launch: int) -> None:
-    """Give the mark to whatever this process starts next. Under a finite hard limit, ancestry alone must do."""
+def read_file(path: str) -> bytes:
+    """Empty if it cannot be read, as when its process is gone."""
+    try:
+        file = os.open(path, os.O_RDONLY)
+    except OSError:
+        return b""
+    try:
+        parts = [os.read(file, 1 << 16)]
+        while len(parts[-1]) >= _NEARLY_A_PAGE:
+            parts.append(os.read(file, 1 << 16))
+        return b"".join(parts)
+    except OSError:
+        return b""
+    finally:
+        os.close(file)
+
+
+def status_of(pid: int) -> ProcessStatus | None:
+    """None once the process has been reaped. proc_pid_stat(5) lists the fields."""
+    head, _, tail = read_file(f"/proc/{pid}/stat").rpartition(b")")
+    if not tail:
+        return None
+    fields = tail.split(maxsplit=32)
+    return ProcessStatus(
+        pid=pid,
+        born=int(fields[19]),
+        name=head.partition(b"(")[2].decode(errors="replace"),
+        state=fields[0].decode(),
+        parent=int(fields[1]),
+        group=int(fields[2]),
+        session=int(fields[3]),
+        threads=int(fields[17]),
+        cpu_ticks=sum(map(int, fields[11:15])),
+        blocked=int(fields[29]),
+        ignored=int(fields[30]),
+        caught=int(fields[31]),
+    )
+
+
+def all_pids() -> list[int]:
+    return [int(name) for name in os.listdir("/proc") if name.isdigit()]
+
+
+def thread_ids(process: ProcessStatus) -> list[int]:
+    if process.threads <= 1:
+        return [process.pid]
+    try:
+        return [int(name) for name in os.listdir(f"/proc/{process.pid}/task")]
+    except OSError:
+        return []
+
+
+def children_lookup() -> Callable[[int, Iterable[int]], list[int]]:
+    """A function from a pid and its thread ids to its children. Take a new one for each walk over a tree."""
+    if _HAS_CHILDREN_FILES:
+        return _listed_children
+    children: dict[int, list[int]] = {}
+    for process in filter(None, map(status_of, all_pids())):
+        children.setdefault(process.parent, []).append(process.pid)
+    return lambda pid, _: children.get(pid, [])
+
+
+def _listed_children(pid: int, threads: Iterable[int]) -> list[int]:
+    return [int(child) for thread in threads for child in read_file(f"/proc/{pid}/task/{thread}/children").split()]
+
+
+def set_mark(launch: int) -> None:
+    """Mark this process, and so whatever it starts next. Under a finite hard limit, ancestry alone must do."""
     with suppress(ValueError, OSError):
         resource.setrlimit(RLIMIT_LOCKS, (launch, resource.RLIM_INFINITY))
 
 
-def _mark(pid: int) -> int | None:
+def mark_of(pid: int) -> int | None:
     try:
         return resource.prlimit(pid, RLIMIT_LOCKS)[0]
+    except PermissionError:  # a set-group-id program such as ssh-agent, or another user's
+        words = read_file(f"/proc/{pid}/limits").partition(b"Max file locks")[2].split(maxsplit=1)
+        return int(words[0]) if words and words[0].isdigit() else None
     except OSError:
         return None
 
 
-def _stat(pid: int) -> _Stat | None:
-    """None if the process has ended."""
+def send(process: ProcessStatus, number: int) -> bool:
+    """Whether the process could be signalled. Signal 0 only asks. One that has taken over its pid is left alone."""
+    current = status_of(process.pid)
+    if current is None or current.born != process.born:
+        return False
     try:
-        fields = Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].split()
+        os.kill(process.pid, number)
     except OSError:
-        return None
-    if not fields or (fields[0] in b"ZX" and fields[17] in (b"0", b"1")):  # a dead first thread may leave others
-        return None
-    return _Stat(Process(pid, int(fields[19])), int(fields[1]), int(fields[3]))
+        return False
+    return True
 
 
-def members(launch: int, leader: int | None, known: Collection[Process] = ()) -> set[Process]:
-    """The job's live processes: the marked, the known, our children in its session, and all that descend from them."""
-    own = os.getpid()
-    pids = (int(entry.name) for entry in os.scandir("/proc") if entry.name.isdigit())
-    stats = [stat for pid in pids if pid != own and (stat := _stat(pid))]
-    children: dict[int, list[Process]] = {}
-    for stat in stats:
-        children.setdefault(stat.parent, []).append(stat.process)
-    found = [
-        process
-        for process, parent, session in stats
-        if (parent == own and session == leader) or process in known or _mark(process.pid) == launch
-    ]
-    for process in found:
-        found += children.pop(process.pid, ())
-    return set(found)
+def has_running_thread(process: ProcessStatus) -> bool:
+    """A thread that sleeps uninterruptibly does not count: it meets a pending stop before it runs any more code."""
+    stats = (read_file(f"/proc/{process.pid}/task/{thread}/stat") for thread in thread_ids(process))
+    return any(stat.rpartition(b") ")[2][:1] in (b"R", b"S") for stat in stats)
 
 
-@cache
-def _own_children() -> int:
-    return os.open(f"/proc/self/task/{os.getpid()}/children", os.O_RDONLY)
+def pin(processes: Iterable[ProcessStatus], cpus: Collection[int]) -> None:
+    for process in processes:
+        for thread in thread_ids(process):
+            with suppress(OSError):
+                os.sched_setaffinity(thread, cpus)
 
 
-def may_have_orphans(launch: int, leader: int, other_leaders: Collection[int]) -> bool:
-    """A quick test, once the leader is reaped. Whatever it left behind hangs from a child of this subreaper."""
+def program_name(pid: int) -> str:
+    """The name of its executable, which for a script is the interpreter."""
     try:
-        listing = os.pread(_own_children(), 4096, 0)
+        return os.path.basename(os.readlink(f"/proc/{pid}/exe")).removesuffix(" (deleted)")
     except OSError:
-        return True
-    if len(listing) > 4000:  # one read gives a page at most, so there may be more
-        return True
-    orphans = (pid for pid in map(int, listing.split()) if pid not in other_leaders)
-    return any(_mark(pid) == launch or os.getsid(pid) == leader for pid in orphans)
+        return ""
 
 
-def send(processes: Iterable[Process], *signals: int) -> set[Process]:
-    """Signal these very processes, and return those that could be. Signal 0 only asks."""
-    reached = set()
-    for process in processes:
-        with suppress(OSError):
-            handle = os.pidfd_open(process.pid)
-            try:
-                if (stat := _stat(process.pid)) and stat.process == process:
-                    for number in signals:
-                        signal.pidfd_send_signal(handle, number)
-                    reached.add(process)
-            finally:
-                os.close(handle)
-    return reached
+def open_files(pid: int) -> dict[str, str] | None:
+    """The link in /proc of each thing that it has open, by names such as `pipe:[123]`. None if it hides them."""
+    links = {}
+    try:
+        for descriptor in os.listdir(f"/proc/{pid}/fd"):
+            link = f"/proc/{pid}/fd/{descriptor}"
+            with suppress(FileNotFoundError):
+                links[os.readlink(link)] = link
+    except PermissionError:
+        return None
+    except OSError:
+        pass
+    return links
 
 
-def pin(processes: Iterable[Process], cpus: Collection[int]) -> None:
-    for process in processes:
-        with suppress(OSError):
-            for thread in Path(f"/proc/{process.pid}/task").iterdir():
-                with suppress(OSError):
-                    os.sched_setaffinity(int(thread.name), cpus)
+def scheduler_seconds(pid: int, thread: int) -> tuple[float, float]:
+    """How long the thread has run, and how long it has waited for a CPU. Zeros on a kernel that does not say."""
+    fields = read_file(f"/proc/{pid}/task/{thread}/schedstat").split()
+    return (int(fields[0]) / 10**9, int(fields[1]) / 10**9) if fields else (0.0, 0.0)
+
+
+def resident_bytes(pid: int) -> tuple[int, int]:
+    """Its anonymous memory, and that which files or shared memory back."""
+    fields = read_file(f"/proc/{pid}/statm").split()
+    if not fields:
+        return 0, 0
+    backed = int(fields[2])
+    return (int(fields[1]) - backed) * _PAGE_BYTES, backed * _PAGE_BYTES

@@ -1,165 +1,312 @@
 """The supervisor's loop: obey the daemon, reap children, keep deadlines, and leave when nothing needs it."""
 
+import errno
 import math
 import os
 import select
 import signal
 import socket
+import sys
 import time
 from contextlib import suppress
-from pathlib import Path
-from typing import Any
 
-from . import messages
-from .journal import Journal
-from .launch import Launch
-from .messages import Channel, Record
+from simsched.system_errors import explain
+
+from . import messages, processes
+from .journal import LaunchJournal
+from .launch import SupervisedLaunch
+from .messages import (
+    Channel,
+    EndOrder,
+    ForgetOrder,
+    LaunchRecord,
+    Order,
+    PinOrder,
+    ResumeOrder,
+    Span,
+    StartOrder,
+    StopOrder,
+    WatchOrder,
+)
+from .output import OutputCopier
 from .spawning import Spawner, Unstartable
+from .trees import AdoptedTree, ChildTable, marked_processes
+from .usage import SamplingSchedule
 
 FIRST_CONTACT = 10.0  # seconds to wait for the daemon that started us
 RETRY_JOURNAL = 1.0
 LONGEST_SLEEP = 86_400.0
-OWN_MEMORY = 32  # megabytes, generously: a child's peak starts at ours, so one below this says nothing
+RESERVED_DESCRIPTORS = 24  # for all but the jobs' pipes
+REAPS_AT_A_TIME = 256  # so that a job that sheds orphans without end does not keep the loop from its deadlines
+MOST_UNSENT_REPORTS = 1 << 20  # bytes. A daemon that does not read gets no more usage reports
 
 
 class Supervisor:
-    def __init__(self, folder: Path, listener: socket.socket) -> None:
+    def __init__(self, folder: str, listener: socket.socket) -> None:
         self._listener = listener
         self._daemon: Channel | None = None
+        self._reports_usage = False
         self._spawner = Spawner()
-        self._journal = Journal(folder / messages.JOURNAL)
+        self._children = ChildTable()
+        self._sampling = SamplingSchedule()
+        self._output = OutputCopier(self._spawner.limits["nofile"][0] - RESERVED_DESCRIPTORS, self._fail_for_output)
+        self._journal = LaunchJournal(f"{folder}/{messages.JOURNAL}")
         self._records = {record["launch"]: record for record in self._journal.read()}  # until the daemon has them
-        self._live = {key: Launch(record, None) for key, record in self._records.items() if not record.get("ended")}
-        self._by_leader: dict[int, Launch] = {}
+        self._live: dict[int, SupervisedLaunch] = {}
+        self._deadlines: dict[int, float] = {}  # of the live launches that have one
         self._unwritten = False
+        self._unreaped = False
         self._leaving = False
         self._stay_until = time.monotonic() + FIRST_CONTACT
-        self._signals, alarm = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
-        signal.set_wakeup_fd(alarm, warn_on_full_buffer=False)
+        self._signals, wakeup = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
+        signal.set_wakeup_fd(wakeup, warn_on_full_buffer=False)
         for number in (signal.SIGCHLD, signal.SIGTERM):
             signal.signal(number, lambda *_: None)
 
     def run(self) -> None:
+        self._adopt()
         self._compact()
         while self._live or self._unwritten or (not self._leaving and (self._daemon or self._stay_until)):
             ready = self._sleep()
             if self._signals in ready:
+                self._unreaped = True
                 if signal.SIGTERM in os.read(self._signals, 4096):
                     self._leave()
+            if self._unreaped:
                 self._reap()
                 if self._daemon:  # before starting anything, so that it can decide meanwhile
                     self._daemon.flush()
-            if self._listener in ready:
+            if self._listener.fileno() in ready:
                 self._greet()
-            elif self._daemon and self._daemon.stream in ready:
+            elif self._daemon and self._daemon.stream.fileno() in ready:
                 self._listen(self._daemon)
-            now = time.monotonic()
-            for launch in [launch for launch in self._live.values() if launch.due <= now]:
-                launch.attend()
-                self._settle(launch)
-            if self._unwritten:
-                self._compact()
-            if now > self._stay_until:
-                self._stay_until = 0.0
+            if self._output.fileno() in ready:
+                self._output.copy()
+            self._keep_deadlines()
             if self._daemon:
                 self._daemon.flush()
         self._compact()
 
-    def _sleep(self) -> list[Any]:
-        due = min((launch.due for launch in self._live.values()), default=math.inf)
-        wait = min(due, self._stay_until or math.inf) - time.monotonic()
-        daemon = [self._daemon.stream] if self._daemon else []
-        sending = daemon if self._daemon and self._daemon.unsent else []
-        longest = RETRY_JOURNAL if self._unwritten else LONGEST_SLEEP
-        sources: list[Any] = [self._signals, self._listener, *daemon]
-        return select.select(sources, sending, [], min(max(wait, 0), longest))[0]
+    def _adopt(self) -> None:
+        """Take on the launches of an earlier supervisor, which was killed."""
+        unended = {key: record for key, record in self._records.items() if not record.get("ended")}
+        marked = marked_processes() if unended else {}
+        for key, record in unended.items():
+            tree = AdoptedTree(key, record.get("session"), self._children, marked.get(key, ()))
+            self._output.adopt(key, record.get("outputs", []), (process.pid for process in tree.members(search=False)))
+            self._follow(SupervisedLaunch(record, tree, self._output.remark))
+
+    def _sleep(self) -> set[int]:
+        now = time.monotonic()
+        wake_times = [now + LONGEST_SLEEP, self._sampling.due, self._output.due, *self._deadlines.values()]
+        if self._stay_until:
+            wake_times.append(self._stay_until)
+        if self._unwritten:
+            wake_times.append(now + RETRY_JOURNAL)
+        if self._unreaped:
+            wake_times.append(now)
+        poller = select.poll()
+        poller.register(self._signals, select.POLLIN)
+        poller.register(self._listener, select.POLLIN)
+        if self._daemon:
+            poller.register(self._daemon.stream, select.POLLIN | (select.POLLOUT if self._daemon.unsent else 0))
+        if now < self._output.rests_until:
+            wake_times.append(self._output.rests_until)
+        else:
+            poller.register(self._output, select.POLLIN)
+        return {descriptor for descriptor, _ in poller.poll(max(min(wake_times) - now, 0) * 1000)}
+
+    def _keep_deadlines(self) -> None:
+        now = time.monotonic()
+        if self._output.due <= now:
+            self._output.attend()
+            for launch in [launch for launch in self._live.values() if launch.over]:
+                self._settle(launch)
+        if min(self._deadlines.values(), default=math.inf) <= now:
+            for key in [key for key, due in self._deadlines.items() if due <= now]:
+                self._attend(self._live[key])
+        if self._sampling.due <= now:
+            self._sample(now)
+        if self._unwritten:
+            self._compact()
+        if now > self._stay_until:
+            self._stay_until = 0.0
 
     def _greet(self) -> None:
         """Unread orders of an earlier daemon are dropped, so a launch that the greeting omits will never start."""
         if self._daemon:
             self._daemon.stream.close()
-        self._daemon, self._stay_until = Channel(self._listener.accept()[0]), 0.0
-        records = list(self._records.values())
-        self._daemon.queue({"version": messages.VERSION, "epoch": self._journal.epoch, "records": records})
+        self._daemon = Channel(self._listener.accept()[0])
+        self._reports_usage = False
+        self._stay_until = 0.0
+        versions = {"version": messages.VERSION, "revision": messages.REVISION}
+        self._daemon.queue({**versions, "epoch": self._journal.epoch, "records": list(self._records.values())})
 
     def _listen(self, daemon: Channel) -> None:
-        orders = daemon.receive()
-        if orders is None:
+        documents = daemon.receive()
+        if documents is None:
             daemon.stream.close()
             self._daemon = None
-        for order in orders or ():
-            if order["do"] == "start":
-                self._start(order)
-            elif order["do"] == "forget":
-                for key in order["launches"]:
-                    self._records.pop(key, None)
-            elif launch := self._live.get(order["launch"]):
-                if order["do"] == "stop":
-                    launch.stop()
-                elif order.get("in_place"):
-                    launch.renote(order["note"])
-                elif order["do"] == "resume":
-                    launch.resume(order["cpus"], order["note"])
-                else:
-                    launch.end(messages.CANCELLED, order["reason"])
-                self._write(launch.record)
+            return
+        for document in documents:
+            if (order := messages.decode_order(document)) is not None:
+                self._obey(order)
+                continue
+            name = document.get("do") if isinstance(document, dict) else None  # the rest may hold secrets
+            with suppress(OSError):
+                print(f"simsched: the supervisor ignored an order that it does not know: {name!r}", file=sys.stderr)
 
-    def _start(self, order: dict[str, Any]) -> None:
-        if "base" in order:
-            self._spawner.use_environment(order["base"])
-        span = [time.monotonic() - order["origin"], None, order["note"]]
-        record = Record(
-            launch=order["launch"], job=order["job"], origin=order["origin"], spans=[span], timeout=order["timeout"]
+    def _obey(self, order: Order) -> None:
+        if isinstance(order, StartOrder):
+            self._start(order)
+        elif isinstance(order, ForgetOrder):
+            for key in order.launches:
+                self._records.pop(key, None)
+        elif isinstance(order, WatchOrder):
+            self._reports_usage = order.on
+        elif launch := self._live.get(order.launch):
+            if isinstance(order, PinOrder):
+                launch.pin(order.cpus)
+            else:
+                self._steer(launch, order)
+
+    def _steer(self, launch: SupervisedLaunch, order: StopOrder | ResumeOrder | EndOrder) -> None:
+        if isinstance(order, StopOrder):
+            launch.stop()
+        elif isinstance(order, EndOrder):
+            launch.end(messages.CANCELLED, order.reason)
+        elif order.in_place:
+            launch.renote(order.note)
+        else:
+            launch.resume(order.cpus, order.note)
+        self._write(launch.record)
+        self._settle(launch)
+
+    def _start(self, order: StartOrder) -> None:
+        if order.base is not None:
+            self._spawner.use_environment(order.base)
+        span = Span(time.monotonic() - order.origin, None, order.note)
+        record = LaunchRecord(
+            launch=order.launch, job=order.job, origin=order.origin, spans=[span], timeout=order.timeout
         )
-        log = None
         try:
-            if self._leaving:
-                raise OSError(0, "the supervisor is shutting down")
-            log = _open_log(order["log"])
-            self._journal.write(record, self._records.values())  # first, or a crash could start the job twice
-            leader = self._spawner.spawn(order, log)
-        except OSError as error:
-            record.update({"cause": messages.REFUSED, "reason": str(error.strerror)})
+            leader = self._spawn(order, record)
+        except _Refusal as refusal:
+            record.update({"cause": messages.REFUSED, "reason": str(refusal)})
         except Unstartable as error:
             record.update({"cause": messages.UNSTARTABLE, "reason": str(error), "status": error.status})
-            assert log is not None
-            with suppress(OSError):
-                os.write(log, f"simsched: {error}\n".encode(errors="backslashreplace"))
+            self._output.remark(order.launch, str(error))
         else:
-            self._live[order["launch"]] = self._by_leader[leader] = Launch(record, leader)
+            self._records[order.launch] = record
+            self._follow(SupervisedLaunch(record, self._children.add(order.launch, leader), self._output.remark))
+            return
+        self._records[order.launch] = record
+        self._output.close(order.launch, may_lose=True)
+        record["spans"] = [span._replace(end=time.monotonic() - order.origin)]
+        self._report(record)
+
+    def _spawn(self, order: StartOrder, record: LaunchRecord) -> int:
+        if self._leaving:
+            raise _Refusal("the supervisor is shutting down")
+        descriptors: list[int] = []
+        doing = "make a job's log"
+        try:
+            descriptors = self._output.open(order.launch, order.log, order.errors)
+            record["outputs"] = self._output.describe(order.launch)
+            doing = "write the supervisor's journal"
+            self._journal.write(record, self._records.values())  # first, or a crash could start the job twice
+            doing = "start a process"
+            return self._spawner.spawn(order, descriptors[0], descriptors[-1])
+        except OSError as error:
+            if error.errno == errno.EAGAIN:
+                raise _Refusal(f"cannot {doing}: the limit on processes (ulimit -u) is reached") from None
+            raise _Refusal(explain(error, doing)) from None
         finally:
-            if log is not None:
-                os.close(log)
-        self._records[order["launch"]] = record
-        if "cause" in record:
-            span[1], record["ended"] = time.monotonic() - order["origin"], True
-            self._report(record)
+            for descriptor in descriptors:
+                os.close(descriptor)
+
+    def _follow(self, launch: SupervisedLaunch) -> None:
+        self._live[launch.record["launch"]] = launch
+        self._sampling.add(launch.record["launch"], 0.0, len(self._live))
+        self._settle(launch)
 
     def _reap(self) -> None:
-        with suppress(ChildProcessError):
-            while (child := os.wait4(-1, os.WNOHANG))[0]:
-                if launch := self._by_leader.pop(child[0], None):
-                    peak = child[2].ru_maxrss / 1024
-                    status = os.waitstatus_to_exitcode(child[1])
-                    launch.leader_exited(status, peak if peak > OWN_MEMORY else 0.0, self._by_leader)
-                    self._settle(launch)
+        affected: dict[int, SupervisedLaunch] = {}
+        for _ in range(REAPS_AT_A_TIME):
+            if (pid := _dead_child()) is None:
+                self._unreaped = False
+                break
+            if tree := self._children.release(pid):
+                affected[tree.launch] = self._live[tree.launch]
+                affected[tree.launch].reap(pid)
+            else:
+                os.waitpid(pid, 0)
+        if affected:
+            self._children.refresh()
+        for launch in affected.values():
+            self._attend(launch)
 
-    def _settle(self, launch: Launch) -> None:
-        if launch.record.get("ended"):
-            del self._live[launch.record["launch"]]
+    def _attend(self, launch: SupervisedLaunch) -> None:
+        was_ending = launch.ending
+        launch.attend()
+        if launch.ending and not was_ending:
+            self._write(launch.record)
+        self._settle(launch)
+
+    def _settle(self, launch: SupervisedLaunch) -> None:
+        """Note when the launch next needs attention, or report its end once its output is in its logs."""
+        key = launch.record["launch"]
+        if (due := launch.due) < math.inf:
+            self._deadlines[key] = due
+            return
+        self._deadlines.pop(key, None)
+        if not launch.over:
+            return
+        self._children.remove(launch.tree)
+        if self._output.close(key, may_lose=launch.ending):
+            processes.pin(launch.helpers, self._spawner.cpus)  # their job's CPUs go to another job
+            del self._live[key]
             self._report(launch.record)
 
-    def _report(self, record: Record) -> None:
+    def _sample(self, now: float) -> None:
+        samples: list[messages.UsageSample] = []
+        for key in self._sampling.round(now):
+            launch = self._live.get(key)
+            if launch is None or launch.over:
+                continue
+            if not samples:
+                self._children.refresh()
+            samples.append(launch.sample())
+            self._sampling.add(key, launch.age, len(self._live))
+            if "session" not in launch.record and launch.tree.session:  # only jobs that last pay for this line
+                launch.record["session"] = launch.tree.session
+                self._write(launch.record)
+        if samples and self._reports_usage and self._daemon and len(self._daemon.unsent) < MOST_UNSENT_REPORTS:
+            self._daemon.queue({"usage": samples})
+
+    def _fail_for_output(self, key: int, reason: str) -> None:
+        if launch := self._live.get(key):
+            launch.end(messages.OUTPUT_LOST, reason)
+            self._write(launch.record)
+            if not launch.over:
+                self._deadlines[key] = launch.due
+
+    def _report(self, record: LaunchRecord) -> None:
+        record["ended"] = True
+        record.pop("outputs", None)
+        record.pop("session", None)
         self._write(record)
         if self._daemon:
             self._daemon.queue(record)
 
     def _leave(self) -> None:
         self._leaving = True
-        for launch in self._live.values():
+        for launch in list(self._live.values()):
             launch.end(messages.INTERRUPTED, "its supervisor was told to end, as at a shutdown")
+            self._write(launch.record)
+            self._settle(launch)
 
-    def _write(self, record: Record) -> None:
+    def _write(self, record: LaunchRecord) -> None:
         try:
             self._journal.write(record, self._records.values())
         except OSError:
@@ -175,10 +322,14 @@ class Supervisor:
             self._unwritten = self._unwritten and bool(self._records)
 
 
-def _open_log(name: str) -> int:
-    flags = os.O_WRONLY | os.O_CREAT | os.O_APPEND
+class _Refusal(Exception):
+    """A job cannot start now, through no fault of its own."""
+
+
+def _dead_child() -> int | None:
+    """It is left a zombie, so that its mark and its figures can still be read."""
     try:
-        return os.open(name, flags, 0o600)
-    except FileNotFoundError:
-        Path(name).parent.mkdir(parents=True, exist_ok=True)
-        return os.open(name, flags, 0o600)
+        child = os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
+    except ChildProcessError:
+        return None
+    return child.si_pid if child else None

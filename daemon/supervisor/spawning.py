@@ -2,29 +2,52 @@
 
 This calls posix_spawn through ctypes. `subprocess` costs a third of what a trivial job does, and `os.posix_spawn`
 cannot name the two signals that glibc would leave ignored in the child. What the call cannot set, the child inherits
-from this process, which has one thread and changes itself for the moment.
+from this process, which has one thread and changes itself for the moment. Niceness and most limits could not be
+changed back, or would harm this process, so a job that needs other ones is started with the slower fork.
 """
+
+# Importing pathlib would slow the supervisor's start.
+# ruff: noqa: PTH113
 
 import ctypes
 import errno
 import os
-from collections.abc import Collection
-from typing import Any
+import resource
+import signal
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 
-from .processes import mark_children
+from simsched.hardware.limits import RESOURCES, Limits, grantable, lower_limit, own_limits, own_niceness
+from simsched.system_errors import cause_of
+
+from .messages import StartOrder
+from .processes import set_mark
 
 SHELL = "/bin/sh"
-POSIX_SPAWN_SETSIGDEF, POSIX_SPAWN_SETSIGMASK, POSIX_SPAWN_SETSID = 0x04, 0x08, 0x80
-OPAQUE_BYTES, SIGNAL_SET_BYTES = 1024, 128
+POSIX_SPAWN_SETSIGDEF = 0x04
+POSIX_SPAWN_SETSIGMASK = 0x08
+POSIX_SPAWN_SETSID = 0x80
+OPAQUE_BYTES = 1024
+SIGNAL_SET_BYTES = 128
+MOST_OPEN_FILES = 1 << 20
+
+# Statuses as a shell gives them.
+CANNOT_RUN = 126
+NOT_FOUND = 127
+
+# Soft limits that this process can take on while it starts a job, without harm to itself.
+_HARMLESS_LIMITS = frozenset({"core", "fsize", "memlock", "msgqueue", "nofile", "rss"})
+
+_CStrings = ctypes.Array[ctypes.c_char_p]
 
 
 class Unstartable(Exception):
-    def __init__(self, reason: str, status: int = 126) -> None:
+    def __init__(self, reason: str, status: int = CANNOT_RUN) -> None:
         super().__init__(reason)
-        self.status = status  # as a shell gives it
+        self.status = status
 
 
-def _strings(words: Collection[bytes]) -> ctypes.Array[ctypes.c_char_p]:
+def _strings(words: Collection[bytes]) -> _CStrings:
     array = (ctypes.c_char_p * (len(words) + 1))()
     array[:-1] = [*words]
     return array
@@ -34,69 +57,160 @@ def _entries(variables: dict[str, str]) -> dict[str, bytes]:
     return {name: f"{name}={value}".encode(errors="surrogateescape") for name, value in variables.items()}
 
 
+def _set_limits(limits: Limits) -> None:
+    for name, limit in limits.items():
+        with suppress(ValueError, OSError):
+            resource.setrlimit(RESOURCES[name], limit)
+
+
 class Spawner:
     """Every descriptor of this process closes on exec, so a job has only the three that it is given."""
 
     def __init__(self) -> None:
-        self._own_cpus = os.sched_getaffinity(0)
+        self.cpus = os.sched_getaffinity(0)
+        self._inherited_limits = own_limits()  # for an order that states none
+        most_files = self._inherited_limits["nofile"][1]
+        largest_file = self._inherited_limits["fsize"][1]
+        _set_limits({"nofile": (lower_limit(most_files, MOST_OPEN_FILES), most_files)})
+        _set_limits({"fsize": (largest_file, largest_file)})
+        self.limits = own_limits()
+        self._niceness = own_niceness()
+        self._asked: object = None  # the limits and niceness of the last order, which the next two follow from
+        self._job_limits: Limits = {}  # those that differ from this process's
+        self._job_niceness: int | None = None  # None if it is this process's
         self._base: dict[str, bytes] = {}
         self._nothing = os.open(os.devnull, os.O_RDONLY)
-        self._output = os.dup(self._nothing)
-        self._libc = libc = ctypes.CDLL(None)
-        self._actions, self._attributes = ((ctypes.c_long * (OPAQUE_BYTES // 4))() for _ in range(2))
+        self._streams = (self._nothing, os.dup(self._nothing), os.dup(self._nothing))
+        self._libc = libc = ctypes.CDLL(None, use_errno=True)
+        self._actions = ctypes.create_string_buffer(OPAQUE_BYTES)
+        self._attributes = ctypes.create_string_buffer(OPAQUE_BYTES)
         libc.posix_spawn_file_actions_init(self._actions)
-        for target, source in enumerate((self._nothing, self._output, self._output)):
+        for target, source in enumerate(self._streams):
             libc.posix_spawn_file_actions_adddup2(self._actions, source, target)
         libc.posix_spawnattr_init(self._attributes)
         libc.posix_spawnattr_setsigdefault(self._attributes, b"\xff" * SIGNAL_SET_BYTES)
         libc.posix_spawnattr_setsigmask(self._attributes, bytes(SIGNAL_SET_BYTES))
         flags = POSIX_SPAWN_SETSIGDEF | POSIX_SPAWN_SETSIGMASK | POSIX_SPAWN_SETSID
         libc.posix_spawnattr_setflags(self._attributes, ctypes.c_short(flags))
+        self._ignored_signals = [
+            number for number in range(1, signal.NSIG) if signal.getsignal(number) == signal.SIG_IGN
+        ]
 
     def use_environment(self, variables: dict[str, str]) -> None:
         """Set what the `env` of later orders is added to. The daemon has checked that it can be encoded."""
         self._base = _entries(variables)
 
-    def spawn(self, order: dict[str, Any], log: int) -> int:
-        """Start the order's command and return its pid, which the caller must reap."""
-        own_umask = os.umask(order["umask"])
+    def spawn(self, order: StartOrder, output: int, errors: int) -> int:
+        """Start the order's command and return its pid, which the caller must reap.
+
+        Raises Unstartable if the fault is the job's, and OSError if the machine has no room for a process.
+        """
+        self._choose_limits(order.limits, order.nice)
+        previous_umask = os.umask(order.umask)
         try:
-            self._become(order, log)
-            return self._start(order["argv"], self._base | _entries(order["env"]))
+            self._become(order, output, errors)
+            return self._start(order.argv, self._base | _entries(order.env))
         except ValueError:
             raise Unstartable("its command, directory or variables hold a character that is not Unicode") from None
         finally:
-            os.sched_setaffinity(0, self._own_cpus)
-            os.dup2(self._nothing, self._output, inheritable=False)
+            set_mark(resource.RLIM_INFINITY)
+            with suppress(OSError):  # its cpuset may have shrunk
+                os.sched_setaffinity(0, self.cpus)
+            for stream in self._streams[1:]:
+                os.dup2(self._nothing, stream, inheritable=False)
             os.chdir("/")
-            os.umask(own_umask)
+            os.umask(previous_umask)
 
-    def _become(self, order: dict[str, Any], log: int) -> None:
-        mark_children(order["launch"])
-        os.dup2(log, self._output, inheritable=False)
+    def _choose_limits(self, limits: Mapping[str, Sequence[int]] | None, nice: int | None) -> None:
+        if (limits, nice) == self._asked:
+            return
+        self._asked = (limits, nice)
+        granted, nice, _ = grantable(limits, nice)  # this process may have less than the daemon, if it is older
+        wanted = self._inherited_limits | granted
+        self._job_limits = {name: limit for name, limit in wanted.items() if limit != self.limits[name]}
+        self._job_niceness = None if nice == self._niceness else nice
+
+    def _become(self, order: StartOrder, output: int, errors: int) -> None:
+        set_mark(order.launch)
+        os.dup2(output, self._streams[1], inheritable=False)
+        os.dup2(errors, self._streams[2], inheritable=False)
         try:
-            os.chdir(order["cwd"])
+            os.chdir(order.cwd)
         except OSError as error:
-            raise Unstartable(f"cannot enter the directory {order['cwd']!r}: {error.strerror}") from None
+            raise Unstartable(f"cannot enter the directory {order.cwd!r}: {error.strerror}") from None
         try:
-            os.sched_setaffinity(0, order["cpus"])  # so the job never runs an instruction elsewhere
+            os.sched_setaffinity(0, order.cpus)  # so the job never runs an instruction elsewhere
         except OSError:
-            raise Unstartable(f"the daemon may no longer use the CPUs {order['cpus']}") from None
+            raise Unstartable(f"the daemon may no longer use the CPUs {order.cpus}") from None
 
     def _start(self, argv: list[str], environment: dict[str, bytes]) -> int:
-        words, pid = [word.encode(errors="surrogateescape") for word in argv], ctypes.c_int()
+        words = [word.encode(errors="surrogateescape") for word in argv]
         if b"/" not in words[0]:  # it is looked for on the caller's PATH
             os.putenv(b"PATH", environment["PATH"][len("PATH=") :] if "PATH" in environment else os.defpath.encode())
-        code = self._libc.posix_spawnp(
-            ctypes.byref(pid),
-            words[0],
-            self._actions,
-            self._attributes,
-            _strings(words),
-            _strings(environment.values()),
+        harmless = all(
+            name in _HARMLESS_LIMITS and hard == self.limits[name][1] for name, (_, hard) in self._job_limits.items()
         )
-        if code == errno.ENOEXEC and argv[0] != SHELL:  # a script without #!
-            return self._start([SHELL, "-c", 'exec "$@"', "sh", *argv], environment)
+        start = self._posix_spawn if harmless and self._job_niceness is None else self._fork
+        try:
+            return start(_strings(words), _strings(environment.values()))
+        except OSError as error:
+            if error.errno == errno.ENOEXEC and argv[0] != SHELL:  # a script without #!
+                return self._start([SHELL, "-c", 'exec "$@"', "sh", *argv], environment)
+            if error.errno in (errno.EAGAIN, errno.EMFILE, errno.ENFILE):
+                raise
+            raise _unstartable(argv[0], error) from None
+
+    def _posix_spawn(self, words: _CStrings, environment: _CStrings) -> int:
+        pid = ctypes.c_int()
+        _set_limits(self._job_limits)
+        code = self._libc.posix_spawnp(ctypes.byref(pid), words[0], self._actions, self._attributes, words, environment)
+        _set_limits({name: self.limits[name] for name in self._job_limits})
         if code:
-            raise Unstartable(f"cannot run {argv[0]!r}: {os.strerror(code)}", 127 if code == errno.ENOENT else 126)
+            raise OSError(code, os.strerror(code))
         return pid.value
+
+    def _fork(self, words: _CStrings, environment: _CStrings) -> int:
+        """The child reports a failure through a pipe, which closes by itself if the program starts."""
+        execute = self._libc.execvpe
+        reader, writer = os.pipe()
+        try:
+            try:
+                pid = os.fork()
+                if pid == 0:
+                    try:
+                        self._prepare_child()
+                        execute(words[0], words, environment)
+                        os.write(writer, bytes([ctypes.get_errno()]))
+                    finally:
+                        os._exit(CANNOT_RUN)
+            finally:
+                os.close(writer)
+            failure = os.read(reader, 1)
+        finally:
+            os.close(reader)
+        if failure:
+            os.waitpid(pid, 0)
+            raise OSError(failure[0], os.strerror(failure[0]))
+        return pid
+
+    def _prepare_child(self) -> None:
+        os.setsid()
+        for target, source in enumerate(self._streams):
+            os.dup2(source, target)
+        for number in self._ignored_signals:
+            signal.signal(number, signal.SIG_DFL)
+        if self._job_niceness is not None:
+            with suppress(OSError):
+                os.setpriority(os.PRIO_PROCESS, 0, self._job_niceness)
+        _set_limits(self._job_limits)
+
+
+def _unstartable(program: str, error: OSError) -> Unstartable:
+    if error.errno == errno.E2BIG:
+        return Unstartable(f"cannot run {program!r}: its arguments and variables are longer than the system allows")
+    if error.errno != errno.ENOENT:
+        cause = error.strerror if error.errno == errno.EACCES else cause_of(error)
+        return Unstartable(f"cannot run {program!r}: {cause}")
+    if "/" in program and os.path.isfile(program):
+        return Unstartable(f"cannot run {program!r}: the interpreter that it names does not exist", NOT_FOUND)
+    return Unstartable(f"cannot run {program!r}: {error.strerror}", NOT_FOUND)

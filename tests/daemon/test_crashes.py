@@ -4,7 +4,6 @@ import json
 import os
 import random
 import resource
-import signal
 import sqlite3
 import subprocess
 import time
@@ -15,7 +14,7 @@ import pytest
 
 from simsched.client.messages import StoppedError
 from simsched.model import SimschedError
-from simsched_daemon.supervisor import messages, processes
+from simsched_daemon.supervisor import messages
 from support.daemon import is_alive, needs_two_cpus, until
 
 HELD = "echo $$ >> started; until [ -e go ]; do sleep 0.02; done; exit ${CODE-0}"
@@ -107,16 +106,6 @@ def test_after_a_reboot_running_jobs_are_interrupted_and_can_be_retried(daemon, 
     assert 0 < after.jobs[2]["start"] < 600
     (daemon.work / "go").touch()
     assert daemon.wait(daemon.client.retry(batch)).state == "done"
-
-
-def test_a_process_that_has_a_jobs_old_pid_is_left_alone():
-    with subprocess.Popen(["sleep", "300"]) as stranger:
-        try:
-            assert not processes.send([processes.Process(stranger.pid, born=1)], signal.SIGKILL)
-            assert not processes.members(1 << 62, None, [processes.Process(stranger.pid, born=1)])
-            assert stranger.poll() is None
-        finally:
-            stranger.kill()
 
 
 def test_stop_leaves_jobs_running_and_tells_those_who_wait(daemon):

@@ -16,9 +16,9 @@ from support.daemon import is_alive, needs_two_cpus, until
 def test_directory_environment_and_umask_are_the_submitters(shared, tmp_path):
     (tmp_path / "below").mkdir()
     line = 'pwd; umask; echo "$OUTER $INNER $OMP_NUM_THREADS ${SIMSCHED_HOME-unset}"'
-    own = {"run": line, "cwd": "below", "env": {"INNER": "job's", "OMP_NUM_THREADS": "7"}}
+    inner = {"run": line, "cwd": "below", "env": {"INNER": "job's", "OMP_NUM_THREADS": "7"}}
     env = {"PATH": os.environ["PATH"], "OUTER": "o", "INNER": "i", "OMP_NUM_THREADS": "64"}
-    batch = shared.run(line, own, cwd=tmp_path, env=env, umask=0o027)
+    batch = shared.run(line, inner, cwd=tmp_path, env=env, umask=0o027)
     assert shared.output(batch, "0").decode() == f"{tmp_path}\n0027\no i 1 unset\n"
     assert shared.output(batch, "1").decode() == f"{tmp_path}/below\n0027\no job's 7 unset\n"
 
@@ -98,11 +98,8 @@ def test_timeout_kills_what_ignores_term(shared):
     assert not any(is_alive(int(pid)) for pid in shared.lines("stubborn"))
 
 
-def test_what_a_job_leaves_behind_is_ended_before_its_core_is_given_away(shared):
-    leaver = escaping_tree("left") + "until [ $(wc -l < left) = 4 ]; do sleep 0.02; done"
-    batch = shared.run(leaver, "for pid in $(cat left); do ! kill -0 $pid || exit 1; done")
-    assert batch.state == "done"
-    assert "left behind (3)" in batch.jobs[0]["reason"]
+def test_background_work_keeps_its_core_until_it_is_done(shared):
+    assert shared.run("(sleep 0.3; touch finished) &", "test -e finished").state == "done"
 
 
 def test_ids_become_neither_paths_nor_shell_text(shared):

@@ -1,0 +1,92 @@
+"""Telling the work that a job put in the background from the helpers that it left on purpose.
+
+Whatever outlives a job's first process is work, and is waited for, unless it shows that it is meant to stay: it has
+detached itself (setsid, nohup) or it listens on a socket. Those are waited for only until they are idle.
+"""
+
+import signal
+from collections.abc import Sequence
+
+from . import processes
+from .processes import ProcessStatus
+
+IDLE_SECONDS = 5.0  # how long helpers must have been idle
+IDLE_SECONDS_OF_SERVERS = 0.1  # the same for those that both detached and listen, as agents and build servers do
+IDLE_CORES = 0.05  # a use of the CPU below this is idleness
+
+_UNIX_ACCEPTS_CONNECTIONS = b"00010000"
+_TCP_LISTEN = b"0A"
+
+
+class HelperWatch:
+    """Follows what is left of one job, from one look to the next."""
+
+    def __init__(self) -> None:
+        self._idle_since: float | None = None
+        self._cpu_then = 0.0
+
+    def restart(self) -> None:
+        self._idle_since = None
+
+    def only_idle_helpers(self, left: Sequence[ProcessStatus], session: int | None, cpu: float, now: float) -> bool:
+        """`left` has parents before children, and `cpu` is what the job has used so far."""
+        needed = _idle_seconds_needed(left, session)
+        if needed is None or any(process.state == "D" for process in left):  # D is a wait for a disk
+            self._idle_since = None
+            return False
+        if self._idle_since is not None:
+            seconds = now - self._idle_since
+            if cpu - self._cpu_then < IDLE_CORES * max(seconds, needed):
+                return seconds >= needed
+        self._idle_since = now
+        self._cpu_then = cpu
+        return False
+
+
+def _idle_seconds_needed(left: Sequence[ProcessStatus], session: int | None) -> float | None:
+    """None if any of the processes is plain work."""
+    detached: set[int] = set()
+    serving: set[int] = set()
+    for process in left:
+        if process.parent in detached or process.session != session or process.ignores(signal.SIGHUP):
+            detached.add(process.pid)
+        if process.parent in serving or _listens(process, if_hidden=process.pid in detached):
+            serving.add(process.pid)
+    for process in reversed(left):  # a wrapper that waits for a server stays as long as the server does
+        if process.pid in serving:
+            serving.add(process.parent)
+    helpers = {process.pid for process in left if process.pid in detached or process.pid in serving}
+    # A reader of a pipe that only helpers can still write to, such as `tee`, also stays as long as they do.
+    if not helpers or not all(process.pid in helpers or _reads_pipe(process) for process in left):
+        return None
+    return IDLE_SECONDS_OF_SERVERS if helpers <= detached & serving else IDLE_SECONDS
+
+
+def _listens(process: ProcessStatus, if_hidden: bool) -> bool:
+    """Agents that hold keys hide their descriptors even from their own user."""
+    files = processes.open_files(process.pid)
+    if files is None:
+        return if_hidden
+    inodes = {name[len("socket:[") : -1].encode() for name in files if name.startswith("socket:[")}
+    if not inodes:
+        return False
+    if any(row[3] == _UNIX_ACCEPTS_CONNECTIONS and row[6] in inodes for row in _sockets(process, "unix", 7)):
+        return True
+    rows = (row for table in ("tcp", "tcp6") for row in _sockets(process, table, 10))
+    return any(row[3] == _TCP_LISTEN and row[9] in inodes for row in rows)
+
+
+def _sockets(process: ProcessStatus, table: str, columns: int) -> list[list[bytes]]:
+    lines = processes.read_file(f"/proc/{process.pid}/net/{table}").splitlines()
+    return [row for row in map(bytes.split, lines) if len(row) >= columns]
+
+
+def _reads_pipe(process: ProcessStatus) -> bool:
+    waits_in = processes.read_file(f"/proc/{process.pid}/wchan")
+    return process.threads == 1 and waits_in.endswith((b"pipe_read", b"pipe_wait"))
+
+
+def named(left: Sequence[ProcessStatus]) -> str:
+    """A few of the processes, for a user."""
+    names = ", ".join(f"{process.name} (pid {process.pid})" for process in left[:3])
+    return f"{names} and {len(left) - 3} more" if len(left) > 3 else names

@@ -1,0 +1,328 @@
+"""Copying the output of jobs to their logs, so that no job can fill the disk.
+
+A job writes to a pipe, and the supervisor looks at the free space before it writes to the log. The job's end of the
+pipe is open for reading too. So a job gets no SIGPIPE if the supervisor is killed: it waits once the pipe is full, and
+the next supervisor opens the pipe again through /proc.
+"""
+
+# Importing pathlib would slow the supervisor's start.
+# ruff: noqa: PTH103, PTH112, PTH116, PTH120, PTH123
+
+import errno
+import math
+import os
+import select
+import time
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import Any
+
+from simsched.system_errors import cause_of
+
+from . import processes
+
+OUTPUT_PER_FREE_BYTE = 3  # so running jobs' output takes at most three quarters of the room
+SMALL_OUTPUT = 1 << 16  # bytes. A job that has written less is never blamed for a full disk
+MOST_KEPT = 1 << 20  # bytes, of an output that was too large
+LARGEST_PIPE = 1 << 20  # bytes
+BUSY_READ = 1 << 12  # bytes
+
+REST = 0.005  # seconds without reading after a small read, so that a job that prints line by line costs little
+RETRY_FULL_DISK = 0.5
+CHECK_DIRECT_LOGS = 0.05
+
+_STARTING_PATH = os.pathsep.join([os.defpath, *os.get_exec_path()])
+
+
+class JobLog:
+    """One log file of a running launch."""
+
+    def __init__(self, launch: int, path: str) -> None:
+        self.launch = launch
+        self.path = path
+        self.pipe: int | None = None  # None after the last writer has closed it, or if the job writes directly
+        self.pipe_inode = 0
+        self.unwritten = b""  # what a full disk did not take
+        self.growth = 0  # bytes that count against the job
+        self.room: int | None = None  # the free bytes that the growth began with
+        self.cut_at: int | None = None  # set once the rest of its output is thrown away
+
+    def open(self) -> int:
+        return os.open(self.path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o600)
+
+    def size(self) -> int:
+        try:
+            return os.stat(self.path).st_size
+        except OSError:
+            return 0
+
+
+class OutputCopier:
+    """`fail` is called with a launch and the reason why it must end. Logs are open only while they are written."""
+
+    def __init__(self, most_pipes: int, fail: Callable[[int, str], None]) -> None:
+        self._most_pipes = most_pipes
+        self._fail = fail
+        self._poller = select.epoll()
+        self._buffer = memoryview(bytearray(LARGEST_PIPE))
+        self._logs: dict[int, list[JobLog]] = {}  # by launch
+        self._by_pipe: dict[int, JobLog] = {}
+        self._blocked: set[JobLog] = set()  # by a full disk
+        self._direct: dict[JobLog, int] = {}  # the last size of each log for which no descriptor was left
+        self._growth = 0  # of all the logs
+        self._free_at_last_check = 0
+        self.rests_until = 0.0
+        self.due = math.inf  # when `attend` next has something to do
+
+    def fileno(self) -> int:
+        """This is readable when `copy` has something to do."""
+        return self._poller.fileno()
+
+    def open(self, launch: int, output: str, errors: str | None) -> list[int]:
+        """The descriptors that the job is to write to, which the caller must close. Raises OSError."""
+        if not os.path.isdir(folder := os.path.dirname(output)):
+            os.makedirs(folder, exist_ok=True)
+        logs = [JobLog(launch, path) for path in (output, errors) if path is not None]
+        self._logs[launch] = logs
+        descriptors: list[int] = []
+        try:
+            for log in logs:
+                if errors is None:
+                    os.close(log.open())
+                else:  # the file is made by the first output, since most jobs write no errors
+                    with suppress(FileNotFoundError):
+                        os.truncate(log.path, 0)
+                has_descriptor = len(self._by_pipe) < self._most_pipes
+                descriptors.append(self._open_pipe(log) if has_descriptor else self._open_directly(log))
+        except OSError:
+            for descriptor in descriptors:
+                os.close(descriptor)
+            raise
+        return descriptors
+
+    def describe(self, launch: int) -> list[list[Any]]:
+        """What `adopt` needs."""
+        return [[log.path, log.pipe_inode] for log in self._logs[launch]]
+
+    def adopt(self, launch: int, described: list[list[Any]], pids: Iterable[int]) -> None:
+        """Go on copying for a launch of an earlier supervisor."""
+        links: dict[str, str] = {}
+        for pid in pids:
+            links = (processes.open_files(pid) or {}) | links
+        self._logs[launch] = []
+        for path, inode in described:
+            log = JobLog(launch, path)
+            self._logs[launch].append(log)
+            if not inode:
+                self._watch_directly(log)
+            elif link := links.get(f"pipe:[{inode}]"):
+                with suppress(OSError):
+                    self._watch_pipe(log, os.open(link, os.O_RDONLY | os.O_NONBLOCK))
+
+    def copy(self) -> None:
+        amounts = [self._read(self._by_pipe[pipe]) for pipe, _ in self._poller.poll(0, 64)]
+        if 0 < sum(amounts) < BUSY_READ:
+            self.rests_until = time.monotonic() + REST
+
+    def attend(self) -> None:
+        """Try again what a full disk refused, and look at the logs that jobs write directly."""
+        self.due = math.inf
+        for log in list(self._blocked):
+            self._unblock(log)
+            self._write(log, log.unwritten)
+        if self._direct:
+            self._check_direct_logs()
+
+    def remark(self, launch: int, text: str) -> None:
+        """Add a line of simsched's to what the job has written to standard error."""
+        for log in self._logs.get(launch, [])[-1:]:
+            _append_remark(log, text)
+
+    def close(self, launch: int, may_lose: bool) -> bool:
+        """Copy the last of an ended launch's output. False while it waits for room, unless it `may_lose` that."""
+        logs = self._logs.get(launch, [])
+        for log in logs:
+            if log.pipe is not None and log not in self._blocked:
+                self._read(log)  # one read empties a pipe
+        if not may_lose and not self._blocked.isdisjoint(logs):
+            return False
+        for log in self._logs.pop(launch, []):
+            self._unblock(log)
+            self._growth -= log.growth
+            if self._direct.pop(log, None) is not None:
+                self._cut(log)
+            if log.cut_at is not None:
+                _append_remark(log, "the rest of this output was dropped", lead="\n")
+            if log.pipe is not None:
+                _discard_later_output(log.pipe)
+                self._close_pipe(log)
+        return True
+
+    def _open_pipe(self, log: JobLog) -> int:
+        reader, writer = os.pipe()
+        os.set_blocking(reader, False)
+        self._watch_pipe(log, reader)
+        try:
+            both_ways = os.open(f"/proc/self/fd/{writer}", os.O_RDWR)
+        except OSError:  # some sandboxes refuse it
+            return writer
+        os.close(writer)
+        return both_ways
+
+    def _watch_pipe(self, log: JobLog, reader: int) -> None:
+        log.pipe = reader
+        log.pipe_inode = os.fstat(reader).st_ino
+        self._by_pipe[reader] = log
+        self._poller.register(reader, select.EPOLLIN)
+
+    def _close_pipe(self, log: JobLog) -> None:
+        assert log.pipe is not None
+        with suppress(FileNotFoundError):
+            self._poller.unregister(log.pipe)
+        del self._by_pipe[log.pipe]
+        os.close(log.pipe)
+        log.pipe = None
+
+    def _open_directly(self, log: JobLog) -> int:
+        descriptor = log.open()
+        self._watch_directly(log)
+        return descriptor
+
+    def _watch_directly(self, log: JobLog) -> None:
+        self._direct[log] = log.size()
+        log.room = _free_bytes(os.path.dirname(log.path))
+        self.due = min(self.due, time.monotonic() + CHECK_DIRECT_LOGS)
+
+    def _check_direct_logs(self) -> None:
+        self.due = min(self.due, time.monotonic() + CHECK_DIRECT_LOGS)
+        folder = os.path.dirname(next(iter(self._direct)).path)
+        free = _free_bytes(folder)
+        if free is None or abs(free - self._free_at_last_check) < max(SMALL_OUTPUT, free // 100):
+            return
+        for log, last_size in self._direct.items():
+            self._cut(log)  # a job that was told to end may write on
+            self._direct[log] = size = log.size()
+            self._grow(log, max(size - last_size, 0))
+        self._keep_room(folder)
+        self._free_at_last_check = _free_bytes(folder) or 0
+
+    def _read(self, log: JobLog) -> int:
+        assert log.pipe is not None
+        try:
+            amount = os.readv(log.pipe, [self._buffer])
+        except BlockingIOError:
+            return 0
+        if amount:
+            self._write(log, self._buffer[:amount])
+        else:
+            self._close_pipe(log)
+        return amount
+
+    def _write(self, log: JobLog, data: bytes | memoryview) -> None:
+        log.unwritten = b""
+        if log.cut_at is not None:
+            return
+        try:
+            file = log.open()
+            try:
+                if log.room is None:
+                    log.room = _free_bytes(file)
+                self._keep_room(file, log, len(data))
+                while data and log.cut_at is None:
+                    written = os.write(file, data)
+                    data = data[written:]
+                    self._grow(log, written)
+            finally:
+                os.close(file)
+        except FileNotFoundError:
+            pass  # the user has deleted the folder of logs
+        except OSError as error:
+            # A quota does not show in the free space, so nothing has stopped a job from using it up.
+            if error.errno == errno.EDQUOT and (largest := self._largest()).growth > SMALL_OUTPUT:
+                self._end_for_size(largest, "used up the disk quota")
+            if error.errno in (errno.ENOSPC, errno.EDQUOT):
+                self._block(log, bytes(data))
+            else:
+                log.cut_at = log.size()
+                self._fail(log.launch, f"its output could not be written to {log.path}: {cause_of(error)}")
+
+    def _grow(self, log: JobLog, amount: int) -> None:
+        log.growth += amount
+        self._growth += amount
+
+    def _largest(self) -> JobLog:
+        return max((log for logs in self._logs.values() for log in logs), key=lambda log: log.growth)
+
+    def _keep_room(self, place: int | str, writer: JobLog | None = None, coming: int = 0) -> None:
+        """End the jobs with the most output, until all of it is within its share once `writer` has written more."""
+        while self._growth + coming > SMALL_OUTPUT:
+            free = _free_bytes(place)
+            if free is None or self._growth + coming <= OUTPUT_PER_FREE_BYTE * (free - coming):
+                return
+            largest = self._largest()
+            if writer and writer.growth + coming > largest.growth:
+                largest = writer
+            if largest.growth + (coming if largest is writer else 0) <= SMALL_OUTPUT:
+                return
+            if 2 * (self._growth + coming) < (largest.room or 0) - free:
+                # Other files have taken most of the room, so the job answers only for what it writes from now on.
+                self._grow(largest, -largest.growth)
+                largest.room = free
+            else:
+                self._end_for_size(largest, "would have filled the disk")
+            if largest is writer and not writer.growth:
+                return
+
+    def _end_for_size(self, log: JobLog, harm: str) -> None:
+        size = log.size()
+        log.cut_at = max(size - log.growth, 0) + min(log.growth // 100, MOST_KEPT)
+        self._cut(log)
+        self._grow(log, -log.growth)
+        where = os.path.dirname(log.path)
+        self._fail(log.launch, f"its output ({size / 10**6:,.1f} MB) {harm} of {where}, so only the start is kept")
+
+    def _cut(self, log: JobLog) -> None:
+        if log.cut_at is not None:
+            with suppress(OSError):
+                os.truncate(log.path, log.cut_at)
+
+    def _block(self, log: JobLog, data: bytes) -> None:
+        """The pipe is not read meanwhile, so the job waits once that is full."""
+        log.unwritten = data
+        self._blocked.add(log)
+        if log.pipe is not None:
+            self._poller.unregister(log.pipe)
+        self.due = min(self.due, time.monotonic() + RETRY_FULL_DISK)
+
+    def _unblock(self, log: JobLog) -> None:
+        if log in self._blocked:
+            self._blocked.remove(log)
+            if log.pipe is not None:
+                self._poller.register(log.pipe, select.EPOLLIN)
+
+
+def _free_bytes(place: int | str) -> int | None:
+    """None for a file system that does not say."""
+    try:
+        disk = os.statvfs(place)
+    except OSError:
+        return None
+    return disk.f_bavail * disk.f_frsize if disk.f_blocks else None
+
+
+def _append_remark(log: JobLog, text: str, lead: str = "") -> None:
+    with suppress(OSError), open(log.open(), "wb") as file:
+        file.write(f"{lead}simsched: {text}\n".encode(errors="backslashreplace"))
+
+
+def _discard_later_output(pipe: int) -> None:
+    """A helper that still holds the pipe may outlive the supervisor, and would block once nobody reads."""
+    with suppress(BlockingIOError):
+        if not os.read(pipe, 1):
+            return
+    os.set_blocking(pipe, True)
+    actions: list[tuple[Any, ...]] = [(os.POSIX_SPAWN_DUP2, pipe, 0)]
+    actions += [(os.POSIX_SPAWN_OPEN, target, os.devnull, os.O_WRONLY, 0) for target in (1, 2)]
+    with suppress(OSError):
+        os.environ["PATH"] = _STARTING_PATH  # the spawner changes it for each job
+        os.posix_spawnp("cat", ["cat"], {}, file_actions=actions, setsid=True)

@@ -1,0 +1,143 @@
+"""Stopping, continuing and ending all the processes of a job as one.
+
+Signals go to one process at a time, and a parent that sees its child die or stop goes on to its next command. So a
+tree is first frozen, parents before children. The signal is then made pending in every process, and only then are
+they let go, children before parents. No process runs between the two, so none can see what happened to another
+before it meets its own signal.
+"""
+
+import os
+import signal
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+
+from . import processes
+from .processes import ProcessStatus
+from .trees import ProcessTree
+
+FREEZE_PATIENCE = 2.0  # seconds to wait for threads to stop, before going on without
+WALKS_AT_A_TIME = 8  # so that a job that forks fast does not keep the supervisor from the others
+
+_SHELLS = frozenset({"ash", "bash", "busybox", "csh", "dash", "fish", "ksh", "ksh93", "mksh", "sh", "tcsh", "zsh"})
+
+
+class Freeze:
+    """The stopping of a tree. It takes several calls if threads have to be scheduled before they stop."""
+
+    def __init__(self, tree: ProcessTree) -> None:
+        self._tree = tree
+        self._began = time.monotonic()
+        self._visited: set[tuple[int, int]] = set()
+        self._unreachable: set[tuple[int, int]] = set()
+
+    @property
+    def retry_at(self) -> float:
+        now = time.monotonic()
+        return now + max((now - self._began) / 4, 0.001)
+
+    def advance(self) -> list[ProcessStatus] | None:
+        """The live processes, parents first, once all are stopped. Until then None."""
+        patient = time.monotonic() < self._began + FREEZE_PATIENCE
+        roots = self._tree.roots(search=True)
+        for walk in range(WALKS_AT_A_TIME):
+            members, newcomers, complete = self._walk(roots, patient)
+            if not complete:
+                return None
+            if walk:  # these were forked during the last walk, and only a signal to their group is sure to be faster
+                for group in {process.group for process in newcomers} - {os.getpgrp()}:
+                    _stop_group(group)
+            walked = roots
+            roots = self._tree.roots(search=True)
+            if not newcomers and roots == walked:
+                break
+        else:
+            if patient:
+                return None
+        self._tree.seen = {process.identity for process in members}
+        return [process for process in members if not process.dead]
+
+    def _walk(self, roots: list[int], patient: bool) -> tuple[list[ProcessStatus], list[ProcessStatus], bool]:
+        """Stop what is not yet stopped. Returns the members, the new ones among them, and whether all were reached."""
+        children_of = processes.children_lookup()
+        pids = list(roots)
+        members = []
+        newcomers = []
+        complete = True
+        for pid in pids:
+            if (process := processes.status_of(pid)) is None:
+                continue
+            members.append(process)
+            if process.identity not in self._visited:
+                self._visited.add(process.identity)
+                newcomers.append(process)
+                if not processes.send(process, signal.SIGSTOP):
+                    self._unreachable.add(process.identity)
+            # A single thread runs no code once a stop is pending. Several run on until one of them has taken it.
+            stopping = process.threads > 1 and process.identity not in self._unreachable
+            if patient and stopping and processes.has_running_thread(process):
+                complete = False
+            else:
+                pids += children_of(pid, processes.thread_ids(process))
+        return members, newcomers, complete
+
+
+def _stop_group(group: int) -> None:
+    """A job has its own session, so the group of any of its processes holds only its processes."""
+    if group > 1:  # a process that is being reaped shows a group of 0 or -1, which would mean others
+        with suppress(OSError):
+            os.killpg(group, signal.SIGSTOP)
+
+
+def thaw(members: Sequence[ProcessStatus]) -> None:
+    """Children go first, so that a shell with job control never finds one stopped."""
+    for process in reversed(members):
+        processes.send(process, signal.SIGCONT)
+
+
+def kill(frozen: Sequence[ProcessStatus]) -> None:
+    """Children go first, because the kernel continues a stopped process group that loses its parent."""
+    for process in reversed(frozen):
+        processes.send(process, signal.SIGKILL)
+
+
+def terminate(frozen: Sequence[ProcessStatus]) -> tuple[list[ProcessStatus], list[ProcessStatus]]:
+    """Send TERM to a frozen tree, and let it act on that.
+
+    A parent with several threads that catches TERM, as Java and Go programs do, handles it in one thread while another
+    may see the child die and go on. It gets a head start. Returns such parents, and their descendants, which are left
+    stopped for the caller to `thaw`.
+    """
+    parents = {process.parent for process in frozen}
+    threaded_parents = []
+    held = []
+    below_threaded: set[int] = set()
+    for process in frozen:
+        processes.send(process, signal.SIGTERM)
+        if process.parent in below_threaded:
+            below_threaded.add(process.pid)
+            if process.group == process.session:  # any other group would get a hang-up when its parent dies
+                held.append(process)
+        elif process.threads > 1 and process.catches(signal.SIGTERM) and process.pid in parents:
+            below_threaded.add(process.pid)
+            threaded_parents.append(process)
+    held_pids = {process.pid for process in held}
+    for process in reversed(frozen):
+        if _would_go_on(process, process.pid in parents):
+            processes.send(process, signal.SIGKILL)
+        elif process.pid not in held_pids:
+            processes.send(process, signal.SIGCONT)
+    return threaded_parents, held
+
+
+def _would_go_on(process: ProcessStatus, is_parent: bool) -> bool:
+    """Whether TERM would make it neither end nor clean up, so that it could start another command."""
+    if process.ignores(signal.SIGTERM):
+        return is_parent or _is_shell(process)
+    if process.catches(signal.SIGTERM):
+        return False
+    return process.blocks(signal.SIGTERM) and _is_shell(process)  # a shell blocks it while it starts a command
+
+
+def _is_shell(process: ProcessStatus) -> bool:
+    return processes.program_name(process.pid) in _SHELLS

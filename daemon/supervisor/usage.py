@@ -1,0 +1,91 @@
+"""What running jobs use of the CPU and of memory, sampled within a fixed share of one core."""
+
+import heapq
+import math
+import os
+import resource
+import time
+from collections.abc import Iterable, Iterator
+
+from . import processes
+from .processes import ProcessStatus
+
+MEGABYTE = 1 << 20
+TICKS_PER_SECOND = os.sysconf("SC_CLK_TCK")
+SUPERVISOR_MEGABYTES = 32  # generously. A child's peak starts at ours, so one below this says nothing
+
+SHORTEST_INTERVAL = 0.1  # seconds between two samples of a job
+INTERVAL_PER_AGE = 0.25
+OLD_SAMPLES_PER_SECOND = 25  # of all the jobs that have reached the longest interval, which is at least a second
+CPU_BUDGET = 0.007  # cores
+MOST_SAVED_BUDGET = 0.03  # CPU seconds
+
+
+class TreeUsage:
+    """The totals of one launch. They never fall, although a process can end unseen between two samples."""
+
+    def __init__(self) -> None:
+        self.cpu_seconds = 0.0
+        self.delay_seconds = 0.0
+        self.resident_mb = 0.0
+        self.peak_mb = 0.0
+        self._reaped_cpu_seconds = 0.0
+        self._thread_delays: dict[int, float] = {}
+
+    def sample(self, members: Iterable[ProcessStatus]) -> None:
+        cpu_seconds = self._reaped_cpu_seconds
+        thread_delays = {}
+        anonymous_bytes = 0
+        backed_bytes = 0
+        for process in members:
+            exact_seconds = 0.0
+            for thread in processes.thread_ids(process):
+                ran, thread_delays[thread] = processes.scheduler_seconds(process.pid, thread)
+                exact_seconds += ran
+            cpu_seconds += max(process.cpu_ticks / TICKS_PER_SECOND, exact_seconds)  # ticks are coarse, but complete
+            anonymous, backed = processes.resident_bytes(process.pid)
+            anonymous_bytes += anonymous
+            backed_bytes = max(backed_bytes, backed)  # mostly the same libraries in each process
+        for thread, delay in thread_delays.items():
+            self.delay_seconds += max(delay - self._thread_delays.get(thread, 0.0), 0.0)
+        self._thread_delays = thread_delays
+        self.cpu_seconds = max(self.cpu_seconds, cpu_seconds)
+        self.resident_mb = (anonymous_bytes + backed_bytes) / MEGABYTE
+        self.peak_mb = max(self.peak_mb, self.resident_mb)
+
+    def add_reaped(self, pid: int, used: resource.struct_rusage, delay: float) -> None:
+        self._reaped_cpu_seconds += used.ru_utime + used.ru_stime
+        self.cpu_seconds = max(self.cpu_seconds, self._reaped_cpu_seconds)
+        self.delay_seconds += max(delay - self._thread_delays.pop(pid, 0.0), 0.0)
+        if used.ru_maxrss / 1024 > SUPERVISOR_MEGABYTES:
+            self.peak_mb = max(self.peak_mb, used.ru_maxrss / 1024)
+
+
+class SamplingSchedule:
+    """Young launches are sampled often and old ones seldom. Past the budget, all are sampled later than they asked."""
+
+    def __init__(self) -> None:
+        self._queue: list[tuple[float, int]] = []  # a heap of times and launches
+        self._budget = MOST_SAVED_BUDGET
+        self._last_round = 0.0
+
+    @property
+    def due(self) -> float:
+        return max(self._queue[0][0], self._last_round + SHORTEST_INTERVAL) if self._queue else math.inf
+
+    def add(self, launch: int, age: float, running: int) -> None:
+        """Ask for the launch's next sample. `running` counts all the launches."""
+        longest = max(running / OLD_SAMPLES_PER_SECOND, 1.0)
+        interval = min(max(age * INTERVAL_PER_AGE, SHORTEST_INTERVAL), longest)
+        due = time.monotonic() + interval
+        heapq.heappush(self._queue, (round(due) if interval >= 1 else due, launch))  # whole seconds share a wake-up
+
+    def round(self, now: float) -> Iterator[int]:
+        """The launches to sample now, some of which may have ended. The caller's work is charged to the budget."""
+        self._budget = min(self._budget + (now - self._last_round) * CPU_BUDGET, MOST_SAVED_BUDGET)
+        self._last_round = now
+        began = time.thread_time()
+        horizon = now + SHORTEST_INTERVAL / 2
+        while self._queue and self._queue[0][0] <= horizon and time.thread_time() - began < self._budget:
+            yield heapq.heappop(self._queue)[1]
+        self._budget -= time.thread_time() - began

@@ -1,0 +1,1 @@
+from support.supervisor import supervisor  # noqa: F401
