@@ -12,7 +12,7 @@ from pathlib import Path
 from statistics import fmean, median
 
 from simsched.model import Host
-from simsched.model.physics import watts
+from simsched.model.load import watts
 from simsched.profiling.power_fit import Reading, fit_power
 
 

@@ -10,8 +10,10 @@ from collections import defaultdict
 
 import numpy as np
 
-from simsched.model import BUS_CAPACITY, InputError, Piece
-from simsched.model.physics import demand_at
+from simsched.model import InputError, Piece
+from simsched.model.bus import equal_share
+from simsched.model.contention import longest_seconds
+from simsched.model.load import demand_at
 from simsched.planning import clock
 from simsched.planning.effort import Draft
 from simsched.planning.features import Feature, features
@@ -44,15 +46,12 @@ class CumulativeModel:
     def __init__(self, scenario, cp_model):
         self.scenario, self.choices, self.model = scenario, choices_for(scenario), cp_model.CpModel()
         asked = [demand_at(scenario.host, *choice) for choice in self.choices]
-        seconds = [
-            shape.time / speed * max(own / BUS_CAPACITY, 1)
-            for (shape, speed), own in zip(self.choices, asked, strict=True)
-        ]
+        seconds = [longest_seconds(scenario.host, shape, speed, sharers=1) for shape, speed in self.choices]
         self.tick = sum(seconds) / len(seconds) / TICKS
-        self.lengths = [math.ceil(own / self.tick) for own in seconds]
+        self.lengths = [math.ceil(length / self.tick) for length in seconds]
         self.widths = [choice.shape.width for choice in self.choices]
-        self.demands = [round(10 * min(own, BUS_CAPACITY)) for own in asked]
-        self.capacity, self.buses = round(10 * BUS_CAPACITY), scenario.host.bus_cores
+        self.demands = [round(10 * min(demand, equal_share(1))) for demand in asked]
+        self.capacity, self.buses = round(10 * equal_share(1)), scenario.host.bus_cores
         self.add_variables()
         self.add_objective()
 

@@ -18,8 +18,8 @@ from trials import called_alone, planned, planned_alone
 import simsched
 from simsched.experiments.sweeps import Algorithm, Trial, grid
 from simsched.planning import clock
+from simsched.planning.best_plan import BestPlan
 from simsched.planning.effort import Draft, Effort, usable_cores
-from simsched.planning.record import Record
 
 CORES, BUSES = 128, 8
 
@@ -71,7 +71,7 @@ def search_alone(scenario: simsched.Scenario, effort: Effort) -> Draft:
     with clock.starting_up():
         from simsched.planning.search.campaign import Campaign
 
-    record = Record(scenario, effort, simsched.plan(scenario, "list").pieces)
+    record = BestPlan(scenario, effort, simsched.plan(scenario, "list").pieces)
     with ThreadPoolExecutor(effort.workers) as pool:
         campaign = Campaign(scenario, effort, record, pool)
         campaign.begin()

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from simsched.model import Piece, Scenario
 from simsched.model.plan import OPTIMALITY_TOLERANCE
+from simsched.model.tolerances import ROUNDING
 from simsched.planning import clock
 from simsched.planning.effort import Draft, Effort, SearchStatus
 from simsched.planning.retiming import Standing, standing
@@ -14,9 +15,11 @@ _SECONDS_BETWEEN_REPORTS = 0.1
 
 class BestPlan:
     def __init__(self, scenario: Scenario, effort: Effort, pieces: Sequence[Piece]) -> None:
-        self._scenario, self._effort = scenario, effort
+        self._scenario = scenario
+        self._effort = effort
         self._began = self._reported = clock.now()
-        self.pieces, self.standing = pieces, standing(scenario, pieces)
+        self.pieces = pieces
+        self.standing = standing(scenario, pieces)
         self.bound = effort.lower_bound
         self.evaluations = 0
 
@@ -24,7 +27,8 @@ class BestPlan:
         """Keep valid pieces if they are better, and return their standing."""
         offered = standing(self._scenario, pieces)
         if offered.beats(self.standing):
-            self.pieces, self.standing = pieces, offered
+            self.pieces = pieces
+            self.standing = offered
         return offered
 
     def raise_bound(self, bound: float) -> None:
@@ -52,10 +56,12 @@ class BestPlan:
 
     def report(self, value: float | None = None, evaluations: int = 0) -> None:
         """Tell the user how things stand, with the value and the evaluations of a stage that is under way."""
-        now, effort = clock.now(), self._effort
+        now = clock.now()
+        effort = self._effort
         if now - self._reported >= _SECONDS_BETWEEN_REPORTS:
-            self._reported, evaluations = now, self.evaluations + evaluations
-            by_time = (now - self._began) / max(effort.deadline - self._began, 1e-9)
+            self._reported = now
+            evaluations = self.evaluations + evaluations
+            by_time = (now - self._began) / max(effort.deadline - self._began, ROUNDING)
             done = min(max(by_time, evaluations / (effort.evaluations or math.inf)), 1.0)
             best = min((known for known in (value, self.value) if known is not None), default=None)
             effort.report(SearchStatus(best, self.bound, evaluations, done))

@@ -31,7 +31,9 @@ class _Clock:
 
 
 _CLOCK = _Clock()
-now, pause, resume = _CLOCK.now, _CLOCK.pause, _CLOCK.resume
+now = _CLOCK.now
+pause = _CLOCK.pause
+resume = _CLOCK.resume
 
 
 @contextmanager

@@ -6,6 +6,8 @@ from enum import Enum
 from typing import Any
 
 from simsched.model import Host, Job, Mode, Power, Scenario, Speeds
+from simsched.model.claims import MEMORY, scarce_resources
+from simsched.model.contention import uses_bus
 from simsched.model.scenario import once_per_scenario
 
 
@@ -71,7 +73,6 @@ def describe(feature: Feature, scenario: Scenario) -> str:
 def _uses(scenario: Scenario) -> Iterator[tuple[Feature, bool]]:
     host = scenario.host
     jobs = scenario.jobs
-    bus = any(job.bus or any(mode.bus for mode in job.modes) for job in jobs)
     yield Feature.WIDE, any((job.cores or 1) > 1 for job in jobs)
     yield Feature.MOLDABLE, any(job.max_cores is not None and not job.malleable for job in jobs)
     yield Feature.MALLEABLE, any(job.malleable for job in jobs)
@@ -82,9 +83,9 @@ def _uses(scenario: Scenario) -> Iterator[tuple[Feature, bool]]:
     yield Feature.RELEASES, any(job.release for job in jobs)
     yield Feature.WEIGHTS, scenario.objective.startswith("total") and any(job.weight != 1 for job in jobs)
     yield Feature.SETUPS, scenario.has_setups
-    yield Feature.MEMORY, host.memory is not None and sum(job.memory for job in jobs) > host.memory
-    yield Feature.BUS, bus
-    yield Feature.SEVERAL_BUSES, bus and len(host.bus_cores) > 1
+    yield Feature.MEMORY, MEMORY in scarce_resources(scenario)
+    yield Feature.BUS, uses_bus(scenario)
+    yield Feature.SEVERAL_BUSES, uses_bus(scenario) and len(host.bus_cores) > 1
     yield Feature.SPEED_LIMITS, not host.speeds.unlimited
     yield Feature.IDLE_POWER, host.power.idle > 0
     yield Feature.ENERGY_BUDGET, scenario.energy_budget is not None

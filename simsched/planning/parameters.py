@@ -44,7 +44,7 @@ class Parameters:
         chosen = [str(word).strip().lower() for word in words]
         for word in chosen:
             check_choice(name, word, choices)
-        return [own for own in choices if own in chosen]
+        return [choice for choice in choices if choice in chosen]
 
     def _number(self, name: str, default: float) -> object:
         value = self._given.get(name, default)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from simsched.experiments.generators import bus, lateness, parallel
-from simsched.experiments.generators.settings import Document, Setting
+from simsched.experiments.generators.settings import Document, FamilySetting
 from simsched.model import InputError, Scenario
 from simsched.model.errors import suggestion
 
@@ -13,7 +13,7 @@ from simsched.model.errors import suggestion
 class Family(NamedTuple):
     summary: str
     draw: Callable[..., Document]  # takes a generator, and every setting by name
-    settings: Mapping[str, Setting]
+    settings: Mapping[str, FamilySetting]
 
 
 FAMILIES = {

@@ -14,12 +14,14 @@ from simsched.experiments.generators.settings import (
     total_work,
 )
 
+_LEAST_JOULES = 1e-6
+
 TWO_CORE = {
     "jobs": count(50),
     "short": number(0.5, 0, 1),
     "wide": number(0.5, 0, 1),
     "dues": choice("early", "late"),
-    "energy": number(None, 1e-6, 1e15),
+    "energy": number(None, _LEAST_JOULES, 1e15),
     "alpha": ALPHA,
 }
 CONVEX = {
@@ -42,7 +44,8 @@ def two_core(
         | of_width(2 if rng.random() < wide else 1)
         for _ in range(jobs)
     ]
-    load, shares = total_work(drawn) / 2, (0.25, 0.5) if dues == "early" else (0.45, 0.9)
+    load = total_work(drawn) / 2
+    shares = (0.25, 0.5) if dues == "early" else (0.45, 0.9)
     drawn = [job | {"due": round(load * rng.uniform(*shares))} for job in drawn]
     document: Document = {"host": {"cores": 2}, "objective": "max_lateness"}
     if energy is not None:

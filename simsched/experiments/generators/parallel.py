@@ -67,7 +67,8 @@ def setups(rng: Random, jobs: int, cores: int, kind: str, objective: str, preemp
 def _job(rng: Random, kind: str, cores: int) -> Document:
     if kind == "multimode":
         return {"modes": [_job(rng, "dedicated", cores) for _ in range(2)]}
-    time, width = rng.randint(1, 20), rng.randint(1, cores)
+    time = rng.randint(1, 20)
+    width = rng.randint(1, cores)
     if kind == "dedicated":
         return {"time": time, "pin": sorted(rng.sample(range(cores), width))}
     if kind == "rigid":

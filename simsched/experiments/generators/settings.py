@@ -10,26 +10,26 @@ from simsched.model.checks import check_choice
 Document = dict[str, Any]
 
 
-class Setting(NamedTuple):
+class FamilySetting(NamedTuple):
     default: Any
     read: Callable[[str, object], Any]  # checks a value, given the setting's name
     values: str  # what it takes, for the help
 
 
-def choice(*choices: str) -> Setting:
+def choice(*choices: str) -> FamilySetting:
     def read(name: str, value: object) -> object:
         check_choice(name, value, choices)
         return value
 
-    return Setting(choices[0], read, " | ".join(choices))
+    return FamilySetting(choices[0], read, " | ".join(choices))
 
 
-def flag() -> Setting:
+def flag() -> FamilySetting:
     words = choice("false", "true")
-    return Setting(False, lambda name, value: words.read(name, str(value).lower()) == "true", words.values)
+    return FamilySetting(False, lambda name, value: words.read(name, str(value).lower()) == "true", words.values)
 
 
-def number(default: float | None, low: float, high: float, kind: type = float) -> Setting:
+def number(default: float | None, low: float, high: float, kind: type = float) -> FamilySetting:
     values = f"a {'whole ' if kind is int else ''}number from {low:.15g} to {high:.15g}"
 
     def read(name: str, value: object) -> object:
@@ -40,10 +40,10 @@ def number(default: float | None, low: float, high: float, kind: type = float) -
             pass
         raise InputError(f"{name} must be {values}, not {value!r}")
 
-    return Setting(default, read, values)
+    return FamilySetting(default, read, values)
 
 
-def count(default: int | None, most: int = 1_000_000) -> Setting:
+def count(default: int | None, most: int = 1_000_000) -> FamilySetting:
     return number(default, 1, most, int)
 
 

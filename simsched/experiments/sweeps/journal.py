@@ -47,11 +47,12 @@ class _Entry(msgspec.Struct):
     row: Row
 
 
-class Journal:
+class SweepJournal:
     """`rows` are those that it held when it was opened. Failures are left out, so that they are tried again."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self.rows = path, dict[str, Row]()
+        self._path = path
+        self.rows = dict[str, Row]()
         if path.exists() and not path.is_file():
             raise InputError(f"{path} is not a regular file, so it cannot be a sweep's journal")
         text = path.read_bytes().removeprefix(codecs.BOM_UTF8) if path.exists() else b""

@@ -27,50 +27,50 @@ class LocalProcesses(Executor):
 
     def __init__(self, processes: int | None = None) -> None:
         self._callers = ThreadPoolExecutor(processes or usable_cores())
-        self._own = threading.local()
+        self._per_thread = threading.local()
         self._pools: list[ProcessPoolExecutor] = []
-        self._watched, self._lifeline = multiprocessing.Pipe(duplex=False)
+        self._watched_end, self._keep_alive = multiprocessing.Pipe(duplex=False)
 
     def submit(self, fn: Callable[..., Result], /, *args: Any, **kwargs: Any) -> Future[Result]:
         return self._callers.submit(self._call, fn, *args, **kwargs)
 
     def _call(self, function: Callable[..., Result], *args: Any, **kwargs: Any) -> Result:
-        if getattr(self._own, "pool", None) is None:
-            setup = (self._watched, logging.getLogger("simsched").getEffectiveLevel())
+        if getattr(self._per_thread, "pool", None) is None:
+            setup = (self._watched_end, logging.getLogger("simsched").getEffectiveLevel())
             # Forking a process that has threads can deadlock the child.
-            self._own.pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _set_up_worker, setup)
-            self._pools.append(self._own.pool)
+            self._per_thread.pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _set_up_worker, setup)
+            self._pools.append(self._per_thread.pool)
         try:
-            result: Result = self._own.pool.submit(function, *args, **kwargs).result()
+            result: Result = self._per_thread.pool.submit(function, *args, **kwargs).result()
         except BrokenProcessPool:
-            self._own.pool = None
+            self._per_thread.pool = None
             raise SimschedError("its process ended abruptly: it was killed, ran out of memory or crashed") from None
         return result
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         if cancel_futures:
             self._callers.shutdown(wait=False, cancel_futures=True)
-            self._lifeline.close()
+            self._keep_alive.close()
         self._callers.shutdown(wait=wait)
         if wait:
             for pool in self._pools:
                 pool.shutdown()
-            self._lifeline.close()
-            self._watched.close()
+            self._keep_alive.close()
+            self._watched_end.close()
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         self.shutdown(cancel_futures=kind is not None)
 
 
-def _set_up_worker(lifeline: Connection, log_level: int) -> None:
+def _set_up_worker(parent_pipe: Connection, log_level: int) -> None:
     # Ctrl-C reaches the whole process group. A search that it cut short must not pass for a finished one.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     logging.basicConfig(format="simsched: %(message)s")
     logging.getLogger("simsched").setLevel(log_level)
-    threading.Thread(target=_end_with, args=(lifeline,), daemon=True).start()
+    threading.Thread(target=_end_with, args=(parent_pipe,), daemon=True).start()
 
 
-def _end_with(lifeline: Connection) -> None:
+def _end_with(parent_pipe: Connection) -> None:
     with suppress(EOFError, OSError):
-        lifeline.recv_bytes()
+        parent_pipe.recv_bytes()
     os._exit(1)

@@ -36,4 +36,4 @@ class Row:
         return {column: getattr(self, column) for column in COLUMNS}
 
 
-COLUMNS = tuple(own.name for own in fields(Row) if own.name != "plan")
+COLUMNS = tuple(column.name for column in fields(Row) if column.name != "plan")

@@ -5,7 +5,7 @@ from concurrent.futures import Executor, as_completed
 from contextlib import nullcontext
 from pathlib import Path
 
-from simsched.experiments.sweeps.journal import Journal, trial_keys
+from simsched.experiments.sweeps.journal import SweepJournal, trial_keys
 from simsched.experiments.sweeps.processes import LocalProcesses
 from simsched.experiments.sweeps.rows import Row
 from simsched.experiments.sweeps.trials import Trial, failure, run_trial
@@ -26,7 +26,7 @@ def sweep(
     arrives, and trials that are there already are not run again.
     """
     trials = list(trials)
-    kept = None if journal is None else Journal(journal)
+    kept = None if journal is None else SweepJournal(journal)
     keys = trial_keys(trials) if kept else []
     rows = {at: kept.rows[key] for at, key in enumerate(keys) if kept and key in kept.rows and not trials[at].keep_plan}
     progress(len(rows), len(trials))
@@ -34,7 +34,8 @@ def sweep(
         futures = {runner.submit(run_trial, trial): at for at, trial in enumerate(trials) if at not in rows}
         try:
             for future in as_completed(futures):
-                at, error = futures[future], future.exception()
+                at = futures[future]
+                error = future.exception()
                 rows[at] = future.result() if error is None else failure(trials[at], error)
                 if kept:
                     kept.add(keys[at], rows[at])

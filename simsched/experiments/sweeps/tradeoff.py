@@ -9,8 +9,7 @@ from simsched.experiments.sweeps.rows import Row
 from simsched.experiments.sweeps.trials import Algorithm, Trial
 from simsched.experiments.sweeps.variation import Budget
 from simsched.model import InputError, NoPlanError, Plan, SimschedError
-
-_SAME = 1e-6  # relative
+from simsched.model.tolerances import NEGLIGIBLE, ROUNDING
 
 
 class Point(NamedTuple):
@@ -40,27 +39,30 @@ def front(
 
     # With speeds: any there is no fastest plan, and without idle power no thriftiest one either.
     unlimited = scenario.host.speeds.unlimited
-    ends = [trial("makespan", None)] if most is None and not unlimited else []
-    ends += [trial("energy", None)] if least is None and (scenario.host.power.idle or not unlimited) else []
+    ends = []
+    if most is None and not unlimited:
+        ends.append(trial("makespan", None))
+    if least is None and (scenario.host.power.idle or not unlimited):
+        ends.append(trial("energy", None))
     # Some algorithms keep a budget but never seek the least energy, so `greedy` also says how low the budgets can go.
-    scouts = [replace(end, algorithm=Algorithm("greedy")) for end in ends if end.scenario.objective == "energy"]
-    ended = run(ends + scouts)
+    greedy_ends = [replace(end, algorithm=Algorithm("greedy")) for end in ends if end.scenario.objective == "energy"]
+    ended = run(ends + greedy_ends)
     rows = _checked(ended[: len(ends)])
     low = least or min((row.energy for row in ended if row.objective == "energy" and row.energy), default=None)
     high = most or next((row.energy for row in rows if row.objective == "makespan"), None)
     if unlimited:
         high = high or 2 * max(Budget(100, percent=True).joules(scenario), low or 0.0)
         low = low or high / 4
-    if low and high and (most or high > low * (1 + _SAME)):
-        low = min(low * (1 + 1e-9), high)
+    if low and high and (most or high > low * (1 + NEGLIGIBLE)):
+        low = min(low * (1 + ROUNDING), high)
         budgets = dict.fromkeys(low * (high / low) ** (step / (points - 1)) for step in range(points))
         rows += _checked(run([trial("makespan", budget) for budget in budgets]))
 
     kept: list[Point] = []
-    plans = [row.plan for row in rows if row.plan and row.plan.energy <= (most or math.inf) * (1 + _SAME)]
+    plans = [row.plan for row in rows if row.plan and row.plan.energy <= (most or math.inf) * (1 + NEGLIGIBLE)]
     for plan in sorted(plans, key=lambda plan: (plan.energy, plan.makespan)):
-        if not kept or plan.makespan < kept[-1].plan.makespan * (1 - _SAME):
-            if kept and plan.energy <= kept[-1].plan.energy * (1 + _SAME):
+        if not kept or plan.makespan < kept[-1].plan.makespan * (1 - NEGLIGIBLE):
+            if kept and plan.energy <= kept[-1].plan.energy * (1 + NEGLIGIBLE):
                 kept.pop()
             kept.append(Point(plan, _bound(rows, plan.energy)))
     if not kept:
@@ -70,7 +72,9 @@ def front(
 
 def _bound(rows: list[Row], energy: float) -> float | None:
     """A bound for a budget holds for all smaller ones."""
-    covering = (r for r in rows if r.objective == "makespan" and (r.energy_budget or math.inf) >= energy * (1 - 1e-9))
+    covering = (
+        r for r in rows if r.objective == "makespan" and (r.energy_budget or math.inf) >= energy * (1 - ROUNDING)
+    )
     return max((row.lower_bound for row in covering if row.lower_bound is not None), default=None)
 
 

@@ -50,7 +50,8 @@ class Trial:
     keep_plan: bool = False
 
     def row(self, status: Outcome, **figures: Any) -> Row:
-        scenario, change = self.scenario, self.variation
+        scenario = self.scenario
+        change = self.variation
         cores = change.cores or scenario.host.cores
         buses = change.buses or min(len(scenario.host.bus_cores), cores)
         budget = change.budget.joules(scenario) if change.budget else scenario.energy_budget
@@ -67,7 +68,7 @@ def grid(
     **settings: Any,
 ) -> list[Trial]:
     """Every combination, by scenario, variation, algorithm and seed. `settings` are further fields of each Trial."""
-    parsed = [Algorithm.parse(own) if isinstance(own, str) else own for own in algorithms]
+    parsed = [Algorithm.parse(algorithm) if isinstance(algorithm, str) else algorithm for algorithm in algorithms]
     return [
         Trial(name, scenario, algorithm, seed, variation, **settings)
         for (name, scenario), variation, algorithm, seed in product(scenarios.items(), variations, parsed, seeds)

@@ -10,7 +10,7 @@ import highspy
 import numpy as np
 
 from simsched.planning.approximation.knapsack import best_with, best_worths
-from simsched.planning.approximation.layout import Layout, in_sequence
+from simsched.planning.approximation.layout import PreemptiveLayout, in_sequence
 from simsched.planning.approximation.prices import Prices, SpeedChoice, bound_at
 from simsched.planning.approximation.workload import Workload
 from simsched.planning.effort import Effort
@@ -24,12 +24,16 @@ class Master:
     """The LP over the columns found so far. Times are in units of the mean job's load, and energy of its work."""
 
     def __init__(self, workload: Workload, choice: SpeedChoice) -> None:
-        self._workload, self._choice = workload, choice
-        count, self._unit = len(workload.times), workload.load(workload.times) / len(workload.times)
+        self._workload = workload
+        self._choice = choice
+        count = len(workload.times)
+        self._unit = workload.load(workload.times) / len(workload.times)
         dues, self._interval = np.unique(workload.dues, return_inverse=True)
-        self._first_due, self._time_rows, self._share_rows = dues[0], len(dues), len(dues) + count
+        self._first_due = dues[0]
+        self._time_rows = len(dues)
+        self._share_rows = len(dues) + count
         self._energy_row = len(dues) + 2 * count
-        self._spells: dict[tuple[int, ...], int] = {}  # the column of each configuration
+        self._configurations: dict[tuple[int, ...], int] = {}  # the column of each configuration
         self._speeds: dict[tuple[int, float], int] = {}  # and of each job at a speed
         tolerances = {f"{side}_feasibility_tolerance": _TOLERANCE for side in ("primal", "dual")}
         self._lp = lp = quiet_highs(simplex_strategy=PRIMAL_SIMPLEX, **tolerances)
@@ -42,17 +46,19 @@ class Master:
             lp.addCol(0.0, 0, np.inf, 2, [interval, interval + 1], [1.0, -1.0])
 
     def add_configurations(self, configurations: Iterable[Iterable[int]]) -> int:
-        known = len(self._spells)
+        known = len(self._configurations)
         for configuration in configurations:
-            if (jobs := tuple(sorted(configuration))) not in self._spells:
-                self._spells[jobs] = self._lp.getNumCol()
+            if (jobs := tuple(sorted(configuration))) not in self._configurations:
+                self._configurations[jobs] = self._lp.getNumCol()
                 rows = [min(self._interval[job] for job in jobs), *(self._time_rows + job for job in jobs)]
                 self._lp.addCol(0.0, 0, np.inf, len(rows), rows, np.ones(len(rows)))
-        return len(self._spells) - known
+        return len(self._configurations) - known
 
     def add_speeds(self, speeds: np.ndarray, jobs: Iterable[int]) -> int:
-        own, known = self._workload, len(self._speeds)
-        seconds, energies = own.times / speeds / self._unit, own.work * speeds ** (own.alpha - 1) / own.work.mean()
+        workload = self._workload
+        known = len(self._speeds)
+        seconds = workload.times / speeds / self._unit
+        energies = workload.work * speeds ** (workload.alpha - 1) / workload.work.mean()
         for job in jobs:
             if (key := (job, float(speeds[job]))) not in self._speeds and max(seconds[job], energies[job]) < 1e12:
                 self._speeds[key] = self._lp.getNumCol()
@@ -73,59 +79,69 @@ class Master:
             self._lp.clearSolver()  # the old basis may be ill-conditioned
         else:
             return False
-        solution, own = self._lp.getSolution(), self._workload
-        self._values, self._duals = np.maximum(solution.col_value, 0), np.array(solution.row_dual)
-        self._solved_spells = len(self._spells)
+        solution = self._lp.getSolution()
+        workload = self._workload
+        self._values = np.maximum(solution.col_value, 0)
+        self._duals = np.array(solution.row_dual)
+        self._solved_configurations = len(self._configurations)
         self.value = float(self._values[0] * self._unit - self._first_due)
-        energy_price = max(-self._duals[-1], 0.0) * self._unit / own.work.mean()
+        energy_price = max(-self._duals[-1], 0.0) * self._unit / workload.work.mean()
         self.prices = Prices(np.maximum(self._duals[self._time_rows : self._share_rows], 0), energy_price)
         jobs, speeds = (np.array(column) for column in zip(*self._speeds, strict=True))
-        self.durations = own.times * np.bincount(jobs, self._values[list(self._speeds.values())] / speeds)
+        self.durations = workload.times * np.bincount(jobs, self._values[list(self._speeds.values())] / speeds)
         return True
 
     def extend(self, prices: Prices) -> tuple[float, int]:
         """The bound at these prices, and how many of the columns that are best at them improve the LP and are new."""
-        own, choice, order = self._workload, self._choice, self._workload.by_due
-        ordered, widths = prices.time[order], own.widths[order]
-        worths = best_worths(ordered, widths, own.cores)
+        workload = self._workload
+        choice = self._choice
+        order = self._workload.by_due
+        ordered = prices.time[order]
+        widths = workload.widths[order]
+        worths = best_worths(ordered, widths, workload.cores)
         found = (order[best_with(first, ordered, widths, worths)] for first in range(len(order)))
         ceilings = _TOLERANCE - self._duals[self._interval]
         added = self.add_configurations(c.tolist() for c in found if self.prices.time[c].sum() > ceilings[c[0]])
 
         speeds = choice.cheapest(prices)
         if choice.levels is None:
-            speeds = np.clip(speeds, own.times / self.durations / _STEP, own.times / self.durations * _STEP)
+            speeds = np.clip(speeds, workload.times / self.durations / _STEP, workload.times / self.durations * _STEP)
         gains = self._duals[self._share_rows : -1] - choice.costs(self.prices, speeds) / self._unit
         added += self.add_speeds(speeds, np.flatnonzero(gains > _TOLERANCE).tolist())
-        return bound_at(own, choice, prices, worths), added
+        return bound_at(workload, choice, prices, worths), added
 
-    def layout(self) -> Layout:
-        solved = list(self._spells.items())[: self._solved_spells]
+    def layout(self) -> PreemptiveLayout:
+        solved = list(self._configurations.items())[: self._solved_configurations]
         used = [(jobs, self._values[column] * self._unit) for jobs, column in solved if self._values[column] > 0]
-        used.sort(key=lambda spell: (min(self._interval[job] for job in spell[0]), spell[0]))
+        used.sort(key=lambda period: (min(self._interval[job] for job in period[0]), period[0]))
         return in_sequence(self._workload, used, self._choice.affordable(self.durations))
 
 
 def generate_columns(
-    workload: Workload, choice: SpeedChoice, start: Layout, centre: Prices, gap: float, effort: Effort
-) -> tuple[Layout | None, float]:
+    workload: Workload, choice: SpeedChoice, start: PreemptiveLayout, centre: Prices, gap: float, effort: Effort
+) -> tuple[PreemptiveLayout | None, float]:
     """The best layout and bound when they are within `gap`, or time is up. `centre` is the best prices known."""
-    master, jobs = Master(workload, choice), range(len(workload.times))
+    master = Master(workload, choice)
+    jobs = range(len(workload.times))
     master.add_configurations([job] for job in jobs)
     master.add_configurations(start.configurations(workload))
     for durations in (workload.times, start.durations):
         for speeds in choice.around(workload.times / durations):
             master.add_speeds(speeds, jobs)
 
-    bound, solved, added = bound_at(workload, choice, centre), False, 1
+    bound = bound_at(workload, choice, centre)
+    solved = False
+    added = 1
     while added and not effort.over and master.solve(effort):
-        solved, added = True, 0
+        solved = True
+        added = 0
         # The LP's own prices swing widely. Those nearer to the best so far find better columns (Wentges).
         for weight in (0.2, 1.0):
             found, columns = master.extend(prices := centre.towards(master.prices, weight))
             added += columns
             if found > bound:
-                bound, centre = found, prices
+                bound = found
+                centre = prices
         if master.value - bound <= gap:
             break
     return master.layout() if solved else None, bound

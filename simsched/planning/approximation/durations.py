@@ -7,6 +7,7 @@ Its bound is always derived from feasible prices of the dual, so a solver's tole
 import numpy as np
 
 from simsched.model import Scenario, Shape
+from simsched.model.tolerances import ROUNDING, SOLVER_TOLERANCE, TINY
 from simsched.planning.approximation.solving import affordable, cvxpy, solve
 from simsched.planning.approximation.workload import Workload
 from simsched.planning.effort import Effort
@@ -29,7 +30,7 @@ def least_makespan(scenario: Scenario, workload: Workload, effort: Effort) -> tu
     durations = workload.spending_all(workload.times / model.relative_speeds(prices))
     bound = _priced(workload, prices)
     arcs = [(before, job) for job, earlier in enumerate(scenario.predecessors) for before in earlier]
-    open_gap = span(durations) > bound * (1 + 1e-7)
+    open_gap = span(durations) > bound * (1 + SOLVER_TOLERANCE)
     if arcs and open_gap and affordable(effort, 4 * len(durations) + 2 * len(arcs)):
         solved = _solve(scenario, workload, np.array(arcs), durations, bound, effort)
         if solved:
@@ -39,7 +40,8 @@ def least_makespan(scenario: Scenario, workload: Workload, effort: Effort) -> tu
 
 def _priced(workload: Workload, prices: np.ndarray) -> float:
     """The least sum of price × duration within the budget, by Hölder's inequality."""
-    power, budget = 1 - 1 / workload.alpha, workload.work.sum()
+    power = 1 - 1 / workload.alpha
+    budget = workload.work.sum()
     return float(budget * (workload.work @ (prices / workload.widths) ** power / budget) ** (1 / power))
 
 
@@ -47,8 +49,12 @@ def _solve(
     scenario: Scenario, workload: Workload, arcs: np.ndarray, guess: np.ndarray, unit: float, effort: Effort
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """Durations and prices. Each duration is a multiple of its guess, which keeps all variables near 1."""
-    cp, count = cvxpy(), len(guess)
-    stretch, cost, ends, makespan = cp.Variable(count), cp.Variable(count), cp.Variable(count), cp.Variable()
+    cp = cvxpy()
+    count = len(guess)
+    stretch = cp.Variable(count)
+    cost = cp.Variable(count)
+    ends = cp.Variable(count)
+    makespan = cp.Variable()
     lengths = cp.multiply(guess / unit, stretch)
     shares = workload.work * (workload.times / guess) ** (workload.alpha - 1) / workload.work.sum()
     area = workload.widths / workload.cores @ lengths <= makespan
@@ -59,7 +65,7 @@ def _solve(
         return None
 
     # The duals are nearly a flow along the chains. Sending it back from the ends in their proportions makes it one.
-    flow, opening, along = (np.maximum(row.dual_value, 1e-300) for row in (last, first, order))
+    flow, opening, along = (np.maximum(row.dual_value, TINY) for row in (last, first, order))
     on_area = max(float(area.dual_value), 0.0)
     total = flow.sum() + on_area
     fractions = (along / (opening + np.bincount(arcs[:, 1], along, count))[arcs[:, 1]]).tolist()
@@ -67,5 +73,5 @@ def _solve(
     for job in reversed(scenario.topological_order):
         for arc, before in enumerate(scenario.predecessors[job], offsets[job]):
             flow[before] += flow[job] * fractions[arc]
-    durations = workload.spending_all(guess * np.maximum(stretch.value, 1e-9))
+    durations = workload.spending_all(guess * np.maximum(stretch.value, ROUNDING))
     return durations, (flow + on_area * workload.widths / workload.cores) / total

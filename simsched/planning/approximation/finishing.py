@@ -5,15 +5,17 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from simsched.model import Piece, Scenario
-from simsched.model.physics import dynamic_energy, shape_of
+from simsched.model.contention import uses_bus
+from simsched.model.load import dynamic_energy, shape_of
 from simsched.model.plan import meets_bound
+from simsched.model.tolerances import ROUNDING
 from simsched.planning.approximation.workload import Workload
 from simsched.planning.effort import Draft
 from simsched.planning.limits import fit
 from simsched.planning.retiming import standing
 
 
-class Promise(NamedTuple):
+class Guarantee(NamedTuple):
     """A theorem's claim: the value is at most `ratio` × the lower bound + `seconds`."""
 
     ratio: float
@@ -23,38 +25,39 @@ class Promise(NamedTuple):
         if self == (1, 0):
             return "optimal"
         extra = f" + {self.seconds:.10g} s" if self.seconds else ""
-        return f"at most {math.ceil(self.ratio * 1000 - 1e-9) / 1000:.10g} × optimal{extra}"
+        return f"at most {math.ceil(self.ratio * 1000 - ROUNDING) / 1000:.10g} × optimal{extra}"
 
 
-EXACT = Promise(1)
+EXACT = Guarantee(1)
 
 
 def finish(
-    scenario: Scenario, workload: Workload, pieces: Sequence[Piece], bound: float, promise: Promise | str | None
+    scenario: Scenario, workload: Workload, pieces: Sequence[Piece], bound: float, guarantee: Guarantee | str | None
 ) -> Draft:
-    """`bound` is proven for the workload. Text in place of a promise says why the theorem does not apply."""
-    obstacles, figures = _obstacles(scenario, workload, pieces), standing(scenario, pieces)
+    """`bound` is proven for the workload. Text in place of a guarantee says why the theorem does not apply."""
+    obstacles = _obstacles(scenario, workload, pieces)
+    figures = standing(scenario, pieces)
     if obstacles or figures.excess:
         obstacles = obstacles or ["the deadline or the idle power"]
         pieces = _fitted(scenario, workload, pieces)
         blind = f"the algorithm is blind to {' and '.join(obstacles)}, so its plan was fitted and retimed"
-        if promise is None:
+        if guarantee is None:
             return Draft(pieces, bound, notes=(blind,))
-        promise = blind
+        guarantee = blind
     elif workload.scalable and scenario.host.speeds.levels:
         pieces = [piece._replace(speed=scenario.host.speeds.nearest(piece.speed)) for piece in pieces]
-    if isinstance(promise, Promise):
-        if meets_bound(figures.value, promise.ratio * bound + promise.seconds, figures.makespan):
-            return Draft(pieces, bound, str(promise))
-        promise = "the solver stopped short of the optimum; a longer time limit may restore it"
-    return Draft(pieces, bound, notes=(f"the guarantee does not apply: {promise}",) if promise else ())
+    if isinstance(guarantee, Guarantee):
+        if meets_bound(figures.value, guarantee.ratio * bound + guarantee.seconds, figures.makespan):
+            return Draft(pieces, bound, str(guarantee))
+        guarantee = "the solver stopped short of the optimum; a longer time limit may restore it"
+    return Draft(pieces, bound, notes=(f"the guarantee does not apply: {guarantee}",) if guarantee else ())
 
 
 def _obstacles(scenario: Scenario, workload: Workload, pieces: Sequence[Piece]) -> list[str]:
     host = scenario.host
-    missing = any(abs(host.speeds.nearest(speed) / speed - 1) > 1e-9 for speed in {piece.speed for piece in pieces})
+    missing = any(abs(host.speeds.nearest(speed) / speed - 1) > ROUNDING for speed in {piece.speed for piece in pieces})
     found = {
-        "bus demands": any(job.bus for job in scenario.jobs),
+        "bus demands": uses_bus(scenario),
         "the host's limited speeds": missing,
         "idle power": workload.scalable and host.power.idle > 0,
     }
@@ -67,7 +70,7 @@ def _fitted(scenario: Scenario, workload: Workload, pieces: Sequence[Piece]) -> 
     fitted = fit(scenario, _on_levels(scenario, stated))
     if not standing(scenario, fitted).excess or not workload.scalable:
         return fitted
-    # A job that dawdles towards a far due date can cost more idle energy than any common factor on the speeds saves.
+    # A slow job with a far due date can cost more idle energy than any common factor on the speeds saves.
     even = fit(scenario, [piece._replace(speed=workload.speed) for piece in stated])
     return min(fitted, even, key=lambda candidate: standing(scenario, candidate).excess)
 
@@ -80,8 +83,11 @@ def _on_levels(scenario: Scenario, pieces: list[Piece]) -> list[Piece]:
     rounded = [piece._replace(speed=host.speeds.at_most(piece.speed)) for piece in pieces]
     spare = scenario.energy_budget - standing(scenario, rounded).energy
     for at in sorted(range(len(pieces)), key=lambda at: host.speeds.at_least(pieces[at].speed) / pieces[at].speed):
-        piece, shape, faster = rounded[at], shape_of(scenario, rounded[at]), host.speeds.at_least(pieces[at].speed)
+        piece = rounded[at]
+        shape = shape_of(scenario, rounded[at])
+        faster = host.speeds.at_least(pieces[at].speed)
         cost = (piece.work or 1.0) * (dynamic_energy(host, shape, faster) - dynamic_energy(host, shape, piece.speed))
         if cost <= spare:
-            rounded[at], spare = piece._replace(speed=faster), spare - cost
+            rounded[at] = piece._replace(speed=faster)
+            spare = spare - cost
     return rounded

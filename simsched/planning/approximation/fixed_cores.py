@@ -9,6 +9,8 @@ import numpy as np
 
 from simsched.planning.engine.compiling import compiled
 
+_LEAST_ROOM = 1e-100  # as a fraction of the most
+
 
 @compiled
 def least_lateness(
@@ -19,18 +21,24 @@ def least_lateness(
     The jobs must be in order of due date. Compiled code can call this.
     """
     count = len(times)
-    done, slope, after = np.empty(count), np.empty(count), np.empty(count)
-    below, top = np.empty(count, np.int64), np.full(cores, -1, np.int64)
+    done = np.empty(count)
+    slope = np.empty(count)
+    after = np.empty(count)
+    below = np.empty(count, np.int64)
+    top = np.full(cores, -1, np.int64)
     for job in range(count):
         corner = top[core_of[job]]
-        done[job], slope[job] = times[job] + (done[corner] if corner >= 0 else 0.0), np.inf
+        done[job] = times[job] + (done[corner] if corner >= 0 else 0.0)
+        slope[job] = np.inf
         while corner >= 0:
             gap = dues[job] - dues[corner]
             slope[job] = max(done[job] - done[corner], times[job]) / gap if gap > 0 else np.inf
             if slope[job] < slope[corner]:
                 break
-            corner, slope[job] = below[corner], np.inf
-        below[job], top[core_of[job]] = corner, job
+            corner = below[corner]
+            slope[job] = np.inf
+        below[job] = corner
+        top[core_of[job]] = job
     for corner in top:
         energy = 0.0  # of the hull to the right of this corner
         while corner >= 0:
@@ -40,18 +48,24 @@ def least_lateness(
             corner = below[corner]
 
     # The unknown is the time up to the first due date plus the lateness, which stays positive.
-    budget, enough = times.sum(), done.max()
-    short, opening = enough * 1e-100, np.empty(cores)
+    budget = times.sum()
+    enough = done.max()
+    short = enough * _LEAST_ROOM
+    opening = np.empty(cores)
     for step in range(63):
         room = enough if step == 62 else np.sqrt(short * enough)
         energy = 0.0
         for core in range(cores):
-            corner, tangent, opening[core] = top[core], -1, 0.0
+            corner = top[core]
+            tangent = -1
+            opening[core] = 0.0
             while corner >= 0:
                 needed = done[corner] / (dues[corner] - dues[0] + room)
                 if needed < opening[core]:
                     break
-                corner, tangent, opening[core] = below[corner], corner, needed
+                tangent = corner
+                opening[core] = needed
+                corner = below[corner]
             if tangent >= 0:
                 energy += done[tangent] * opening[core] ** (alpha - 1) + after[tangent]
         if energy > budget:

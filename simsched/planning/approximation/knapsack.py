@@ -21,11 +21,13 @@ def best_worths(prices: np.ndarray, widths: np.ndarray, cores: int) -> np.ndarra
 def best_with(first: int, prices: np.ndarray, widths: np.ndarray, worths: np.ndarray) -> np.ndarray:
     """The dearest configuration of this job and later ones. Jobs that are worth nothing fill what room is left."""
     room = worths.shape[1] - 1 - widths[first]
-    chosen, count = np.full(room + 1, first), 1
+    chosen = np.full(room + 1, first)
+    count = 1
     for job in range(first + 1, len(prices)):
         if room >= widths[job] and prices[job] + worths[job + 1, room - widths[job]] >= worths[job, room]:
             chosen[count] = job
-            count, room = count + 1, room - widths[job]
+            count = count + 1
+            room = room - widths[job]
             if not room:
                 break
     return chosen[:count]

@@ -23,34 +23,42 @@ class Slice(NamedTuple):
     cores: tuple[int, ...]
 
 
-class Layout(NamedTuple):
+class PreemptiveLayout(NamedTuple):
     value: float
     slices: Sequence[Slice]
     durations: np.ndarray
 
     @classmethod
-    def of(cls, workload: Workload, slices: Sequence[Slice], durations: np.ndarray) -> "Layout":
+    def of(cls, workload: Workload, slices: Sequence[Slice], durations: np.ndarray) -> "PreemptiveLayout":
         dues = workload.dues.tolist()
-        return cls(max(own.end - dues[own.job] for own in slices), slices, durations)
+        return cls(max(part.end - dues[part.job] for part in slices), slices, durations)
 
     def configurations(self, workload: Workload) -> Iterator[frozenset[int]]:
         """The sets of jobs that run together. Slices that overlap only by rounding make no set."""
         changes = sorted((time, begins, s.job) for s in self.slices for time, begins in ((s.start, 1), (s.end, 0)))
-        running, widths = set[int](), workload.widths.tolist()
+        running = set[int]()
+        widths = workload.widths.tolist()
         for _, moment in groupby(changes, key=lambda change: change[0]):
             for _, begins, job in moment:
-                (running.add if begins else running.discard)(job)
+                if begins:
+                    running.add(job)
+                else:
+                    running.discard(job)
             if 0 < sum(widths[job] for job in running) <= workload.cores:
                 yield frozenset(running)
 
 
-def in_sequence(workload: Workload, spells: Iterable[tuple[Sequence[int], float]], durations: np.ndarray) -> Layout:
+def in_sequence(
+    workload: Workload, periods: Iterable[tuple[Sequence[int], float]], durations: np.ndarray
+) -> PreemptiveLayout:
     """Run these configurations for these times, one after another. A job that goes on keeps its cores."""
-    left, widths = durations.tolist(), workload.widths.tolist()
+    left = durations.tolist()
+    widths = workload.widths.tolist()
     free = list(range(workload.cores))[::-1]
     running: dict[int, tuple[float, tuple[int, ...]]] = {}
-    slices, now = [], 0.0
-    for jobs, seconds in (*spells, ((), 0.0)):
+    slices = []
+    now = 0.0
+    for jobs, seconds in (*periods, ((), 0.0)):
         for job in sorted(running.keys() - set(jobs)):
             start, cores = running.pop(job)
             slices.append(Slice(job, start, end_after(start, min(now, start + left[job])), cores))
@@ -61,38 +69,44 @@ def in_sequence(workload: Workload, spells: Iterable[tuple[Sequence[int], float]
                 running[job] = now, tuple(sorted(free.pop() for _ in range(widths[job])))
         now += seconds
     # A job that is shorter than the solver's tolerance may have been given no time at all.
-    missed = sorted(set(range(len(left))) - {own.job for own in slices})
+    missed = sorted(set(range(len(left))) - {part.job for part in slices})
     slices += [Slice(job, -left[job], 0.0, tuple(range(widths[job]))) for job in missed]
-    return Layout.of(workload, slices, durations)
+    return PreemptiveLayout.of(workload, slices, durations)
 
 
-def most_urgent_first(workload: Workload, durations: np.ndarray, effort: Effort) -> Layout | None:
+def most_urgent_first(workload: Workload, durations: np.ndarray, effort: Effort) -> PreemptiveLayout | None:
     """Whenever a job ends, fill the cores afresh from the jobs that must start soonest. None if time runs out."""
-    left, widths = durations.tolist(), workload.widths.tolist()
-    waiting, spells = np.argsort(workload.dues - durations, kind="stable").tolist(), []
+    left = durations.tolist()
+    widths = workload.widths.tolist()
+    waiting = np.argsort(workload.dues - durations, kind="stable").tolist()
+    periods = []
     while waiting:
         if effort.over:
             return None
-        room, chosen = workload.cores, []
+        room = workload.cores
+        chosen = []
         for job in waiting[: workload.cores + _LOOK_AHEAD]:
             if widths[job] <= room:
                 chosen.append(job)
                 room -= widths[job]
         seconds = min(left[job] for job in chosen)
-        spells.append((chosen, seconds))
+        periods.append((chosen, seconds))
         for job in chosen:
             left[job] -= seconds
             if left[job] <= 0:
                 waiting.remove(job)
-    return in_sequence(workload, spells, durations)
+    return in_sequence(workload, periods, durations)
 
 
-def to_pieces(scenario: Scenario, workload: Workload, choice: SpeedChoice, layout: Layout) -> list[Piece]:
+def to_pieces(scenario: Scenario, workload: Workload, choice: SpeedChoice, layout: PreemptiveLayout) -> list[Piece]:
     """A job between two levels runs first at the faster. Retiming then makes good whatever rounding has left."""
     below, above, shares = (values.tolist() for values in choice.blend(layout.durations))
-    times, nearest, pieces = workload.times.tolist(), scenario.host.speeds.nearest, []
-    for job, group in groupby(sorted(layout.slices), key=lambda own: own.job):
-        parts, fast_left = [], shares[job] * times[job] / above[job]
+    times = workload.times.tolist()
+    nearest = scenario.host.speeds.nearest
+    pieces = []
+    for job, group in groupby(sorted(layout.slices), key=lambda part: part.job):
+        parts = []
+        fast_left = shares[job] * times[job] / above[job]
         for _, start, end, cores in group:
             switch = end if shares[job] > 1 - _SLIVER else min(start + fast_left, end)
             fast_left -= switch - start

@@ -6,8 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from simsched.model import Piece, Scenario, Shape
+from simsched.model.tolerances import FINE_ROUNDING, ROUNDING
 from simsched.planning.approximation.durations import least_makespan
-from simsched.planning.approximation.finishing import EXACT, Promise, finish
+from simsched.planning.approximation.finishing import EXACT, Guarantee, finish
 from simsched.planning.approximation.placing import in_order
 from simsched.planning.approximation.workload import Workload
 from simsched.planning.effort import Draft, Effort
@@ -23,11 +24,11 @@ def rigid(scenario: Scenario, effort: Effort) -> Draft:
     """Every job at its full width; whenever cores are free, any ready job that fits starts."""
     workload = Workload.of(scenario)
     durations, bound = least_makespan(scenario, workload, effort)
-    promise: Promise | str = Promise(2 - 1 / workload.cores)
+    guarantee: Guarantee | str = Guarantee(2 - 1 / workload.cores)
     if any(scenario.predecessors) and workload.cores > 1:
         ratio = _full_width_ratio(workload)
-        promise = Promise(ratio) if ratio < math.inf else "with precedence, no job may be as wide as the host"
-    return finish(scenario, workload, _listed(scenario, workload, durations, workload.widths), bound, promise)
+        guarantee = Guarantee(ratio) if ratio < math.inf else "with precedence, no job may be as wide as the host"
+    return finish(scenario, workload, _listed(scenario, workload, durations, workload.widths), bound, guarantee)
 
 
 def moldable(scenario: Scenario, effort: Effort) -> Draft:
@@ -37,7 +38,7 @@ def moldable(scenario: Scenario, effort: Effort) -> Draft:
         pieces, ratio = _with_capped_widths(scenario, workload, durations, effort)
     else:
         pieces, ratio = _with_long_jobs_widened(scenario, workload, durations, bound)
-    return finish(scenario, workload, pieces, bound, Promise(ratio))
+    return finish(scenario, workload, pieces, bound, Guarantee(ratio))
 
 
 def malleable(scenario: Scenario, effort: Effort) -> Draft:
@@ -48,12 +49,14 @@ def malleable(scenario: Scenario, effort: Effort) -> Draft:
     # Whole ticks, because rounding must never give a job one core too many, nor wrap past the last core.
     widths = workload.widths.tolist()
     areas = [max(int(share * _TICKS), 1) * k for share, k in zip((durations / span).tolist(), widths, strict=True)]
-    lap, head, pieces = max(_TICKS, -(-sum(areas) // workload.cores)), 0, []
+    lap = max(_TICKS, -(-sum(areas) // workload.cores))
+    head = 0
+    pieces = []
     for job, area, speed in zip(scenario.jobs, areas, workload.speeds(durations).tolist(), strict=True):
         tail = head + area
         for begin, end in pairwise(sorted({0, head % lap, tail % lap, lap})):
             cores = range(-((begin - head) // lap), -((begin - tail) // lap))
-            if (work := (end - begin) * len(cores) / area) > 1e-9:
+            if (work := (end - begin) * len(cores) / area) > ROUNDING:
                 start = span * (begin / _TICKS)
                 finished = end_after(start, span * (end / _TICKS))
                 pieces.append(Piece(job.id, start, finished, tuple(cores), speed, work=work))
@@ -73,8 +76,9 @@ def _with_long_jobs_widened(
 
     The authors widen one job a round and stop if that lengthens the plan. By their fourth lemma it never does.
     """
-    ratio, areas = 2 - 2 / (workload.cores + 1), durations * workload.widths
-    widths = np.clip(np.ceil(areas / (ratio * bound) * (1 - 1e-12)), 1, workload.widths).astype(np.int64)
+    ratio = 2 - 2 / (workload.cores + 1)
+    areas = durations * workload.widths
+    widths = np.clip(np.ceil(areas / (ratio * bound) * (1 - FINE_ROUNDING)), 1, workload.widths).astype(np.int64)
     order = np.argsort(-areas, kind="stable").tolist()
     return in_order(scenario, order, widths, areas / widths, workload.speeds(durations)), ratio
 
@@ -97,7 +101,8 @@ def _with_capped_widths(
 
 def _listed(scenario: Scenario, workload: Workload, durations: np.ndarray, widths: np.ndarray) -> list[Piece]:
     """The guarantees hold for any priority. This takes the longest remaining chain, or without chains the widest."""
-    speeds, seconds = workload.speeds(durations), durations * workload.widths / widths
+    speeds = workload.speeds(durations)
+    seconds = durations * workload.widths / widths
     chains = chain_lengths(scenario, seconds.tolist())
     keys = (widths, chains) if any(scenario.predecessors) else (chains, widths)
     shapes = zip((seconds * speeds).tolist(), widths.tolist(), speeds.tolist(), strict=True)

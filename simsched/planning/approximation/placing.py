@@ -27,15 +27,18 @@ def in_order(
     """
     # Each is its end and its cores, in order of when they become free. The last never ends.
     gaps = [(math.inf, [(0.0, core) for core in range(min(scenario.host.cores, int(widths.sum())))])]
-    pieces, jobs = [], list(zip(scenario.jobs, widths.tolist(), durations.tolist(), speeds.tolist(), strict=True))
+    pieces = []
+    jobs = list(zip(scenario.jobs, widths.tolist(), durations.tolist(), speeds.tolist(), strict=True))
     shortest = float(durations.min())
     for index in order:
         job, width, seconds, speed = jobs[index]
         for until, free in gaps:
             if width <= len(free) and (end := end_after(start := free[width - 1][0], start + seconds)) <= until:
                 break
-        taken, free[:width] = free[:width], []
-        cores, at = sorted([core for _, core in taken]), bisect_left(free, (end, 0))
+        taken = free[:width]
+        del free[:width]
+        cores = sorted([core for _, core in taken])
+        at = bisect_left(free, (end, 0))
         free[at:at] = [(end, core) for core in cores]
         pieces.append(Piece(job.id, start, end, tuple(cores), speed))
         if free[0][0] + shortest > until:
@@ -51,7 +54,8 @@ def on_cores(
 ) -> list[Piece]:
     """Each one-core job in turn follows the last on its own core."""
     free: dict[int, float] = {}
-    pieces, jobs = [], list(zip(scenario.jobs, core_of.tolist(), durations.tolist(), speeds.tolist(), strict=True))
+    pieces = []
+    jobs = list(zip(scenario.jobs, core_of.tolist(), durations.tolist(), speeds.tolist(), strict=True))
     for index in order:
         job, core, seconds, speed = jobs[index]
         start = free.get(core, 0.0)

@@ -9,7 +9,7 @@ from simsched.planning import clock
 from simsched.planning.approximation import wrap_around, wrap_model
 from simsched.planning.approximation.finishing import EXACT, finish
 from simsched.planning.approximation.lateness import one_core_relaxation
-from simsched.planning.approximation.layout import Layout, Slice, most_urgent_first, to_pieces
+from simsched.planning.approximation.layout import PreemptiveLayout, Slice, most_urgent_first, to_pieces
 from simsched.planning.approximation.placing import in_order
 from simsched.planning.approximation.prices import Prices, SpeedChoice, bound_at
 from simsched.planning.approximation.workload import Workload
@@ -45,29 +45,32 @@ class _Solver:
     """Keeps the best layout and the best bound, from the cheapest method to the dearest, until they meet."""
 
     def __init__(self, scenario: Scenario, effort: Effort) -> None:
-        self.workload = own = Workload.of(scenario)
-        self.choice = SpeedChoice(own, scenario.host.speeds)
-        self._effort = replace(effort, deadline=effort.deadline - _SECONDS_PER_JOB * len(own.times))
-        self._gap = _GAP * own.load(own.times)
-        self.can_wrap = wrap_around.applies(own) and (self.choice.levels is None or not own.scalable)
+        workload = Workload.of(scenario)
+        self.workload = workload
+        self.choice = SpeedChoice(workload, scenario.host.speeds)
+        self._effort = replace(effort, deadline=effort.deadline - _SECONDS_PER_JOB * len(workload.times))
+        self._gap = _GAP * workload.load(workload.times)
+        self.can_wrap = wrap_around.applies(workload) and (self.choice.levels is None or not workload.scalable)
 
-        relaxed, self.bound = one_core_relaxation(own)
-        self._prices = _prices_behind(own, relaxed)
+        relaxed, self.bound = one_core_relaxation(workload)
+        self._prices = _prices_behind(workload, relaxed)
         durations = self.choice.affordable(relaxed)
-        pieces = in_order(scenario, own.by_due.tolist(), own.widths, durations, own.speeds(durations))
+        pieces = in_order(scenario, workload.by_due.tolist(), workload.widths, durations, workload.speeds(durations))
         slices = [Slice(scenario.index[piece.job], piece.start, piece.end, piece.cores) for piece in pieces]
-        self.best = Layout.of(own, slices, durations)
+        self.best = PreemptiveLayout.of(workload, slices, durations)
 
     def run(self, method: str) -> None:
-        own = self.workload
-        if method != "configurations" and wrap_around.applies(own):
+        workload = self.workload
+        if method != "configurations" and wrap_around.applies(workload):
             self._wrap(self.best.durations)
         elif self._open:
-            self._offer(most_urgent_first(own, self.best.durations, self._effort))
-        if len(own.times) * own.cores > _MOST_CELLS or self._effort.seconds_left < _SECONDS_PER_JOB * len(own.times):
+            self._offer(most_urgent_first(workload, self.best.durations, self._effort))
+        if len(workload.times) * workload.cores > _MOST_CELLS or self._effort.seconds_left < _SECONDS_PER_JOB * len(
+            workload.times
+        ):
             return
-        convex = method == "wrap-around" or (method == "auto" and len(own.times) > _FEW_JOBS)
-        if convex and self.can_wrap and own.scalable and self._open:
+        convex = method == "wrap-around" or (method == "auto" and len(workload.times) > _FEW_JOBS)
+        if convex and self.can_wrap and workload.scalable and self._open:
             self._solve_convex_model()
         if method != "wrap-around" and self._open:
             self._generate_columns()
@@ -76,7 +79,7 @@ class _Solver:
     def _open(self) -> bool:
         return self.best.value - self.bound > self._gap and not self._effort.over
 
-    def _offer(self, layout: Layout | None) -> None:
+    def _offer(self, layout: PreemptiveLayout | None) -> None:
         if layout is not None and layout.value < self.best.value:
             self.best = layout
 
@@ -90,7 +93,8 @@ class _Solver:
     def _solve_convex_model(self) -> None:
         for durations, prices in wrap_model.solutions(self.workload, self.choice, self.best.durations, self._effort):
             if (bound := bound_at(self.workload, self.choice, prices)) > self.bound:
-                self.bound, self._prices = bound, prices
+                self.bound = bound
+                self._prices = prices
             self._wrap(durations)
             if not self._open:
                 return

@@ -13,6 +13,9 @@ from simsched.model import Speeds
 from simsched.planning.approximation.knapsack import best_worths
 from simsched.planning.approximation.workload import MARGIN, Workload
 
+_LEAST_SPEED = 1e-200
+_LEAST_PRICE = 1e-100
+
 
 class Prices(NamedTuple):
     time: np.ndarray  # of one second of each job
@@ -29,7 +32,7 @@ class SpeedChoice:
     def __init__(self, workload: Workload, speeds: Speeds) -> None:
         self._workload = workload
         speeds = speeds if workload.scalable else Speeds.of([workload.speed])
-        self.low, self.high = max(speeds.min / workload.speed, 1e-200), speeds.max / workload.speed
+        self.low, self.high = max(speeds.min / workload.speed, _LEAST_SPEED), speeds.max / workload.speed
         self.levels = None if speeds.levels is None else np.array(speeds.levels) / workload.speed
 
     def around(self, speeds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -41,13 +44,15 @@ class SpeedChoice:
         return self.levels[np.maximum(above - 1, 0)], self.levels[above]
 
     def costs(self, prices: Prices, speeds: np.ndarray) -> np.ndarray:
-        own = self._workload
-        return prices.time * own.times / speeds + prices.energy * own.work * speeds ** (own.alpha - 1)
+        workload = self._workload
+        return prices.time * workload.times / speeds + prices.energy * workload.work * speeds ** (workload.alpha - 1)
 
     def cheapest(self, prices: Prices) -> np.ndarray:
         """The cost is convex in the logarithm of the speed, so the best level is next to where its slope is 0."""
-        own = self._workload
-        ideal = (prices.time / (max(prices.energy, 1e-100) * own.widths * (own.alpha - 1))) ** (1 / own.alpha)
+        workload = self._workload
+        ideal = (prices.time / (max(prices.energy, _LEAST_PRICE) * workload.widths * (workload.alpha - 1))) ** (
+            1 / workload.alpha
+        )
         below, above = self.around(ideal)
         return np.where(self.costs(prices, below) <= self.costs(prices, above), below, above)
 
@@ -61,17 +66,18 @@ class SpeedChoice:
 
     def affordable(self, durations: np.ndarray) -> np.ndarray:
         """These durations within the host's speeds, and stretched as little as the budget needs."""
-        own, exponent = self._workload, self._workload.alpha - 1
+        workload = self._workload
+        exponent = self._workload.alpha - 1
 
         def stretched(factor: float) -> np.ndarray:
-            return own.times / np.clip(own.times / (durations * factor), self.low, self.high)
+            return workload.times / np.clip(workload.times / (durations * factor), self.low, self.high)
 
         def fits(factor: float) -> bool:
             below, above, share = self.blend(stretched(factor))
-            energy = own.work @ (share * above**exponent + (1 - share) * below**exponent)
-            return bool(energy <= own.work.sum() * (1 - MARGIN))
+            energy = workload.work @ (share * above**exponent + (1 - share) * below**exponent)
+            return bool(energy <= workload.work.sum() * (1 - MARGIN))
 
-        if not own.scalable or fits(1.0):
+        if not workload.scalable or fits(1.0):
             return stretched(1.0)
         fails, holds = 0.0, 64.0  # logarithms
         for _ in range(48):
@@ -85,7 +91,8 @@ def bound_at(workload: Workload, choice: SpeedChoice, prices: Prices, worths: np
     order = workload.by_due
     if worths is None:
         worths = best_worths(prices.time[order], workload.widths[order], workload.cores)
-    dearest, dues = worths[:-1, -1], workload.dues[order]
+    dearest = worths[:-1, -1]
+    dues = workload.dues[order]
     if not dearest[0] > 0:
         return -np.inf
     needed = choice.costs(prices, choice.cheapest(prices)).sum() - prices.energy * workload.work.sum()

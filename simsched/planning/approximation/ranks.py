@@ -17,7 +17,8 @@ ENERGY_RULES = ("optimal", "proportional", "equal")
 
 def plan(scenario: Scenario, effort: Effort) -> Draft:
     rule = Parameters("rank-greedy", effort.parameters, ["energy"]).choice("energy", ENERGY_RULES)
-    workload, speeds = Workload.of(scenario), None
+    workload = Workload.of(scenario)
+    speeds = None
     if rule != "optimal":
         speeds = speeds_for(workload, workload.work if rule == "proportional" else np.ones(len(workload.work)))
     return draft_for(scenario, workload, cores_by_rank(workload), speeds)
@@ -46,10 +47,10 @@ def speeds_for(workload: Workload, shares: np.ndarray) -> np.ndarray:
 
 def draft_for(scenario: Scenario, workload: Workload, core_of: np.ndarray, speeds: np.ndarray | None = None) -> Draft:
     """Run each core's jobs by due date, at these relative speeds or else at the best ones."""
-    promise = EXACT if workload.cores == 1 and (speeds is None or not workload.scalable) else None
+    guarantee = EXACT if workload.cores == 1 and (speeds is None or not workload.scalable) else None
     durations = workload.times
     if workload.scalable:
         speeds = best_speeds(workload, workload.times, core_of)[0] if speeds is None else speeds
         durations = workload.spending_all(workload.times / speeds)
     pieces = on_cores(scenario, workload.by_due.tolist(), core_of, durations, workload.speeds(durations))
-    return finish(scenario, workload, pieces, one_core_relaxation(workload)[1], promise)
+    return finish(scenario, workload, pieces, one_core_relaxation(workload)[1], guarantee)

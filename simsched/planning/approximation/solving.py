@@ -10,7 +10,8 @@ from simsched.planning.effort import Effort
 
 _MOST_ENTRIES = 400_000  # variables and rows; this many take about 400 MB
 _SECONDS_PER_ENTRY = 5e-5
-_TOLERANCES = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
+_TOLERANCE = 1e-10
+_TOLERANCES = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), _TOLERANCE)
 
 
 def cvxpy() -> Any:

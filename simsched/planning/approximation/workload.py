@@ -1,4 +1,7 @@
-"""A scenario as the theorems see it: no bus, no idle power, and speeds that are either all free or all equal."""
+"""A scenario as the theorems see it: no bus, no idle power, and speeds that are either all free or all equal.
+
+This is the papers' own model, in which a duration is time / speed. It holds for the features that `classes.py` accepts.
+"""
 
 import math
 from dataclasses import dataclass
@@ -7,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from simsched.model import InputError, Scenario
+from simsched.model.tolerances import LAST_DIGITS
 
 _LARGEST_LOG_SPEED = 60
 MARGIN = 1e-11  # of the budget stays unspent, so that rounding cannot take a plan over it
@@ -32,7 +36,8 @@ class Workload:
     def of(cls, scenario: Scenario) -> "Workload":
         host = scenario.host
         shapes = [job.shape(width=job.widest(host.cores)) for job in scenario.jobs]
-        times, widths = np.array([s.time for s in shapes], float), np.array([s.width for s in shapes], np.int64)
+        times = np.array([s.time for s in shapes], float)
+        widths = np.array([s.width for s in shapes], np.int64)
         speed = _even_speed(scenario, float(times @ widths))
         times /= speed
         return cls(host.cores, times, widths, _dues(scenario, times), host.power.alpha, speed, speed < host.speeds.max)
@@ -65,7 +70,8 @@ class Workload:
 
 def _even_speed(scenario: Scenario, work: float) -> float:
     """The highest speed within the host's range at which the budget pays for all the work."""
-    speeds, power = scenario.host.speeds, scenario.host.power
+    speeds = scenario.host.speeds
+    power = scenario.host.power
     if scenario.energy_budget is None or not power.core or speeds.fixed:
         return speeds.max
     logarithm = math.log(scenario.energy_budget / (power.core * work)) / (power.alpha - 1)
@@ -75,7 +81,7 @@ def _even_speed(scenario: Scenario, work: float) -> float:
             "give the host's speeds a min and a max"
         )
     speed = math.exp(min(logarithm, _LARGEST_LOG_SPEED))
-    if speed >= speeds.max * (1 - 1e-14):
+    if speed >= speeds.max * (1 - LAST_DIGITS):
         return speeds.max
     return max(speed if speeds.levels else speed * math.exp(-MARGIN / (power.alpha - 1)), speeds.min)
 

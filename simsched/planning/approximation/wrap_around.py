@@ -1,14 +1,14 @@
 """The optimal preemptive plan for known durations, where each job takes one core or all of them.
 
-Wide jobs go as late as they can. The time that they leave is a clock of its own, on which the narrow jobs have
-deadlines. Sahni's rule wraps each around two cores at most, and succeeds whenever any plan does.
+Wide jobs go as late as they can. The narrow jobs are planned in the time that is left, where each has a
+deadline. Sahni's rule wraps each around two cores at most, and succeeds whenever any plan does.
 """
 
 from bisect import bisect_left, bisect_right, insort
 
 import numpy as np
 
-from simsched.planning.approximation.layout import Layout, Slice
+from simsched.planning.approximation.layout import PreemptiveLayout, Slice
 from simsched.planning.approximation.workload import Workload
 from simsched.planning.effort import Effort
 from simsched.planning.retiming import end_after
@@ -27,34 +27,39 @@ def narrow_deadlines(workload: Workload, durations: np.ndarray, lateness: float)
 
 def wrapped(
     workload: Workload, durations: np.ndarray, least: float, gap: float, effort: Effort
-) -> tuple[Layout, float]:
+) -> tuple[PreemptiveLayout, float]:
     """Bisect from the lateness `least` upwards. Also returns a lateness that these durations cannot beat."""
     order = workload.by_due
     enough = float((durations[order].cumsum() - workload.dues[order]).max())  # one job at a time
-    trial, best = min(least, enough) + gap / 100, None
+    trial = min(least, enough) + gap / 100
+    best = None
     while True:
         narrow = _wrap(workload, durations, trial, strict=True)
         if narrow is None:
             least = trial
         else:
-            enough, best = trial, narrow
+            enough = trial
+            best = narrow
         trial = (least + enough) / 2
         if enough - least <= gap / 50 or not least < trial < enough or effort.over:
             break
     if best is None:
-        enough, best = least, _wrap(workload, durations, least, strict=False) or []
-    return Layout.of(workload, _with_wide(workload, durations, enough, best), durations), least
+        enough = least
+        best = _wrap(workload, durations, least, strict=False) or []
+    return PreemptiveLayout.of(workload, _with_wide(workload, durations, enough, best), durations), least
 
 
 def _wrap(workload: Workload, durations: np.ndarray, lateness: float, *, strict: bool) -> list[Slice] | None:
-    """The narrow jobs on their own clock. If one is overdue, a strict call returns None."""
-    order, deadlines = workload.by_due, narrow_deadlines(workload, durations, lateness)
+    """The narrow jobs, as if the wide ones took no time. If one is overdue, a strict call returns None."""
+    order = workload.by_due
+    deadlines = narrow_deadlines(workload, durations, lateness)
     if strict and deadlines[0] < 0:
         return None
     narrow = workload.widths[order] < workload.cores
-    free, slices = [(0.0, core) for core in range(min(workload.cores, len(order)))], []
+    free = [(0.0, core) for core in range(min(workload.cores, len(order)))]
+    slices = []
     for job, deadline, left in zip(
-        *(own[narrow].tolist() for own in (order, deadlines, durations[order])), strict=True
+        *(column[narrow].tolist() for column in (order, deadlines, durations[order])), strict=True
     ):
         # Fill the roomiest core that is too full for the job, and put the rest on the fullest that is not.
         fuller = bisect_right(free, (deadline - left, workload.cores))
@@ -72,10 +77,12 @@ def _wrap(workload: Workload, durations: np.ndarray, lateness: float, *, strict:
 
 
 def _with_wide(workload: Workload, durations: np.ndarray, lateness: float, narrow: list[Slice]) -> list[Slice]:
-    """Stop the narrow clock for each wide job."""
+    """Insert the wide jobs, and delay the narrow ones to make room."""
     wide = workload.widths[workload.by_due] == workload.cores
-    jobs, stops = workload.by_due[wide], np.maximum(narrow_deadlines(workload, durations, lateness)[wide], 0).tolist()
-    delays, slices = [0.0, *durations[jobs].cumsum().tolist()], []
+    jobs = workload.by_due[wide]
+    stops = np.maximum(narrow_deadlines(workload, durations, lateness)[wide], 0).tolist()
+    delays = [0.0, *durations[jobs].cumsum().tolist()]
+    slices = []
     everywhere = tuple(range(workload.cores))
     for at, job in enumerate(jobs.tolist()):
         start = stops[at] + delays[at]

@@ -1,14 +1,15 @@
 """The convex model for preemptive jobs on one core or on all, which chooses their durations.
 
-The authors give every job a variable in every interval. It is enough to say, for each deadline on the narrow clock,
-that the work which cannot wait until after it fits before it. A later job counts there only if it is too long to
-wait, so such pairs are added as solutions call for them, and the model stays about linear in the number of jobs.
+The authors give every job a variable in every interval. It is enough to say, for each deadline of a narrow job (see
+`wrap_around`), that the work which cannot wait until after it fits before it. A later job counts there only if it is
+too long to wait, so such pairs are added as solutions call for them, and the model stays about linear in the jobs.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
 
+from simsched.model.tolerances import ROUNDING
 from simsched.planning.approximation.prices import Prices, SpeedChoice
 from simsched.planning.approximation.solving import affordable, cvxpy, solve
 from simsched.planning.approximation.workload import Workload
@@ -54,20 +55,27 @@ def _missing_pairs(
 def _solve(
     workload: Workload, choice: SpeedChoice, guess: np.ndarray, pairs: np.ndarray, effort: Effort
 ) -> tuple[np.ndarray, np.ndarray, Prices] | None:
-    cp, order, count = cvxpy(), workload.by_due, len(guess)
+    cp = cvxpy()
+    order = workload.by_due
+    count = len(guess)
     from scipy.sparse import csr_array
 
-    unit, speeds = workload.load(workload.times), (workload.times / guess)[order]
-    wide, dues = workload.widths[order] == workload.cores, (workload.dues[order] - workload.dues.min()) / unit
+    unit = workload.load(workload.times)
+    speeds = (workload.times / guess)[order]
+    wide = workload.widths[order] == workload.cores
+    dues = (workload.dues[order] - workload.dues.min()) / unit
     stretch, cost, lengths, deadlines = (cp.Variable(count) for _ in range(4))
-    room, narrow = cp.Variable(), cp.multiply(~wide, lengths)
+    room = cp.Variable()
+    narrow = cp.multiply(~wide, lengths)
     shares = workload.work[order] * speeds ** (workload.alpha - 1) / workload.work.sum()
-    timing, budget = cp.multiply(guess[order] / unit, stretch) <= lengths, shares @ cost <= 1
+    timing = cp.multiply(guess[order] / unit, stretch) <= lengths
+    budget = shares @ cost <= 1
     rows = [timing, budget, cp.PowCone3D(cost, stretch, np.ones(count), 1 / workload.alpha)]
     if np.isfinite(choice.high):
         rows += [stretch >= speeds / choice.high, stretch <= speeds / choice.low]
     rows += [narrow <= deadlines, deadlines + cp.cumsum(cp.multiply(wide, lengths)) <= dues + room]
-    rows += [deadlines[:-1] <= deadlines[1:]] if count > 1 else []
+    if count > 1:
+        rows.append(deadlines[:-1] <= deadlines[1:])
     urgent = cp.cumsum(narrow)
     if len(pairs):
         at, later = pairs.T
@@ -75,8 +83,9 @@ def _solve(
         urgent += adding @ cp.pos(lengths[later] - deadlines[later] + deadlines[at])
     if not solve(cp.Problem(cp.Minimize(room), [*rows, urgent / workload.cores <= deadlines]), effort):
         return None
-    durations, prices = np.empty(count), np.empty(count)
-    durations[order] = guess[order] * np.maximum(stretch.value, 1e-9)
+    durations = np.empty(count)
+    prices = np.empty(count)
+    durations[order] = guess[order] * np.maximum(stretch.value, ROUNDING)
     prices[order] = np.maximum(timing.dual_value, 0)
     energy_price = max(float(budget.dual_value), 0.0) * unit / workload.work.sum()
     return choice.affordable(durations), np.maximum.accumulate(deadlines.value) * unit, Prices(prices, energy_price)

@@ -13,11 +13,14 @@ import math
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from simsched.model.tolerances import FINE_ROUNDING
 from simsched.planning.bounds.best_bound import BestBound
-from simsched.planning.bounds.pricing import Row, best_speeds, slowness_of, within_budget
+from simsched.planning.bounds.pricing import BoundRow, best_speeds, slowness_of, within_budget
 from simsched.planning.bounds.relaxation import BUS, CORES, LEEWAY, Relaxation, Vector
 
-_PRICES, _MIXES = 5, 6
+_PRICES = 5
+_MIXES = 6
+_LEAST_PRICE = 1e-60
 _TRAPEZOIDS = ((-0.5, 1 / 16), (-0.375, 1 / 4), (0.0, 7 / 16), (0.5, 1 / 4))  # a share less a half, and its weight
 
 
@@ -34,7 +37,8 @@ def raise_by_assignment(relaxation: Relaxation, budget: float, proven: BestBound
     if relaxation.loads(1.0)[BUS].any():
         found[1.0] = attempt(1.0)
         for _ in range(_MIXES):  # halve the wider side of the best mix
-            best, mixes = max(found, key=found.__getitem__), sorted(found)
+            best = max(found, key=found.__getitem__)
+            mixes = sorted(found)
             beside = mixes[max(mixes.index(best) - 1, 0) : mixes.index(best) + 2]
             middle = (best + max(beside, key=lambda mix: abs(mix - best))) / 2
             found[middle] = attempt(middle)
@@ -47,20 +51,20 @@ def _least_ends(relaxation: Relaxation, budget: float, bus: float, proven: BestB
     seconds = np.outer(load, waiting) + relaxation.length[:, None] / 2
     fixed = np.outer(bus * relaxation.fixed[BUS], waiting)
     uneven = (relaxation.length * (relaxation.cut & (bus * relaxation.fixed[BUS] > 0)))[:, None]
-    jobs, positions, best = np.arange(len(waiting)), np.argsort(np.argsort(-load)), -math.inf
+    jobs = np.arange(len(waiting))
+    positions = np.argsort(np.argsort(-load))
+    best = -math.inf
+    points = _TRAPEZOIDS if uneven.any() else ((0.0, 1.0),)
     for _ in range(_PRICES):
         if proven.over:
             break
-        price = within_budget(relaxation, Row(0.0, seconds[jobs, positions]), budget).price
-        if price < 1e-60:  # even the lowest speeds break the budget
+        price = within_budget(relaxation, BoundRow(0.0, seconds[jobs, positions]), budget).price
+        if price < _LEAST_PRICE:  # even the lowest speeds break the budget
             break
-        costs = fixed + sum(
-            weight * _cheapest(relaxation, seconds + shift * uneven, price)
-            for shift, weight in (_TRAPEZOIDS if uneven.any() else ((0.0, 1.0),))
-        )
+        costs = fixed + sum(weight * _cheapest(relaxation, seconds + shift * uneven, price) for shift, weight in points)
         chosen = linear_sum_assignment(costs)[1]
         total = costs[jobs, chosen].sum()
-        best = max(best, total * (1 - 1e-12) - budget * LEEWAY / price)
+        best = max(best, total * (1 - FINE_ROUNDING) - budget * LEEWAY / price)
         if (chosen == positions).all():
             break
         positions = chosen
@@ -69,6 +73,7 @@ def _least_ends(relaxation: Relaxation, budget: float, bus: float, proven: BestB
 
 def _cheapest(relaxation: Relaxation, seconds: Vector, price: float) -> Vector:
     """By job and position: the least of `seconds * slowness`, plus the job's energy in seconds."""
-    energy, exponent = relaxation.energy[:, None], relaxation.scenario.host.power.alpha - 1
+    energy = relaxation.energy[:, None]
+    exponent = relaxation.scenario.host.power.alpha - 1
     speeds = best_speeds(relaxation, seconds * price / energy)
     return seconds * slowness_of(speeds) + energy * speeds**exponent / price

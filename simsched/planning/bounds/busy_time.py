@@ -18,20 +18,24 @@ def mixes(loads: Vector, steps: int) -> Iterator[Vector]:
     """Weights on the resources: each alone, and blends of the cores with the bus."""
     alone = np.eye(len(loads))
     yield from alone[loads.any(axis=1)]
-    for step in range(1, steps) if loads[BUS].any() else ():
-        yield alone[CORES] + (alone[BUS] - alone[CORES]) * step / steps
+    if loads[BUS].any():
+        for step in range(1, steps):
+            yield alone[CORES] + (alone[BUS] - alone[CORES]) * step / steps
 
 
 def at_full_speed(relaxation: Relaxation, weights: Vector, starts: Vector, steps: int) -> float:
     """The bound that ignores energy. No job starts before `starts`."""
     jobs = np.flatnonzero(weights)
-    loads, own = relaxation.lightest[:, jobs], weights[jobs]
+    loads = relaxation.lightest[:, jobs]
+    job_weights = weights[jobs]
     if not loads.any():
         return float(weights @ starts)
-    means, best = max(((_in_ratio_order(mix @ loads, own), mix) for mix in mixes(loads, steps)), key=lambda f: f[0])
-    means += own.sum() * starts[jobs].min()
-    if np.ptp(starts[jobs]) > 0.01 * means / own.sum():  # else they add less than 1%
-        means = max(means, _with_starts(best @ loads, own, starts[jobs]))
+    means, best = max(
+        ((_in_ratio_order(mix @ loads, job_weights), mix) for mix in mixes(loads, steps)), key=lambda f: f[0]
+    )
+    means += job_weights.sum() * starts[jobs].min()
+    if np.ptp(starts[jobs]) > 0.01 * means / job_weights.sum():  # else they add less than 1%
+        means = max(means, _with_starts(best @ loads, job_weights, starts[jobs]))
     return float(means + weights @ relaxation.shortest / 2)
 
 
@@ -44,7 +48,8 @@ def _with_starts(loads: Vector, weights: Vector, starts: Vector) -> float:
     """Always run the available job with the least load over weight."""
     total = float(weights[loads == 0] @ starts[loads == 0])
     order = np.flatnonzero(loads)[np.argsort(starts[loads > 0])]
-    begins, now = starts[order].tolist(), 0.0
+    begins = starts[order].tolist()
+    now = 0.0
     ready: list[tuple[float, float]] = []
     arrivals = zip((loads / weights)[order].tolist(), loads[order].tolist(), strict=True)
     for arrival, begin, until in zip(arrivals, begins, [*begins[1:], math.inf], strict=False):
@@ -89,9 +94,11 @@ def _delayed(sizes: Vector, weights: Vector, spare: Vector) -> tuple[Vector, Vec
 
 def _any_speed(relaxation: Relaxation, loads: Vector, weights: Vector, budget: float) -> Priced:
     """Hölder's inequality gives the best speeds in closed form, once their limits are dropped."""
-    alpha, energy = relaxation.scenario.host.power.alpha, relaxation.energy
+    alpha = relaxation.scenario.host.power.alpha
+    energy = relaxation.energy
     power = (alpha - 1) / alpha
-    sizes, used = loads**power * energy ** (1 - power), loads > 0
+    sizes = loads**power * energy ** (1 - power)
+    used = loads > 0
     if not (weights * used).any():
         return Priced(0.0, np.ones(len(loads)))
     spare = np.divide(relaxation.length, 2 * loads, out=np.zeros(len(loads)), where=used)
@@ -106,7 +113,8 @@ def _any_speed(relaxation: Relaxation, loads: Vector, weights: Vector, budget: f
 
 def _host_speeds(relaxation: Relaxation, weights: Vector, budget: float) -> Priced:
     """On the cores a job's load goes with its energy, so one order is best whatever speeds the host has."""
-    energy, exponent = relaxation.energy, relaxation.scenario.host.power.alpha - 1
+    energy = relaxation.energy
+    exponent = relaxation.scenario.host.power.alpha - 1
     rate = float((relaxation.scaled[CORES] / energy).min())
     waiting = np.array(_delayed(energy, weights, relaxation.length / (2 * rate * energy))) * rate
 

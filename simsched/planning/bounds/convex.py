@@ -6,18 +6,22 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from simsched.planning.bounds.pricing import Priced, Row, least_energy, within_budget
+from simsched.model.tolerances import FINE_ROUNDING, ROUNDING, TINY
+from simsched.planning.bounds.pricing import BoundRow, Priced, least_energy, within_budget
 from simsched.planning.bounds.relaxation import BUS, CORES, MANY_JOBS, Relaxation, Vector
 from simsched.planning.bounds.rows import LatenessRows, total_rows
 
 _MOST_ROWS = 64
+_LEAST_STEP = 1e-7
 
 
 class Convex:
     """The relaxations of one scenario. `rounds` limits the mixes tried for each, and `stop` ends them early."""
 
     def __init__(self, relaxation: Relaxation, rounds: int, stop: Callable[[], bool] = lambda: False) -> None:
-        self.relaxation, self.rounds, self.stop = relaxation, rounds, stop
+        self.relaxation = relaxation
+        self.rounds = rounds
+        self.stop = stop
         self.budget = relaxation.scenario.energy_budget or math.inf
         self.idle = relaxation.scenario.host.power.idle
 
@@ -41,9 +45,9 @@ class Convex:
         if len(relaxation.due) < MANY_JOBS:
             makespan = self.makespan.bound
         else:
-            cores = within_budget(relaxation, Row(0.0, relaxation.scaled[CORES]), self.budget, self.idle)
+            cores = within_budget(relaxation, BoundRow(0.0, relaxation.scaled[CORES]), self.budget, self.idle)
             makespan = max(cores.bound, relaxation.lightest[BUS].sum())
-        return max(self.budget - self.idle * makespan, self.budget * 1e-9)
+        return max(self.budget - self.idle * makespan, self.budget * ROUNDING)
 
     def max_lateness(self, budget: float) -> Priced:
         return self._ascend(LatenessRows(self.relaxation, self.relaxation.due), partial(within_budget, budget=budget))
@@ -55,9 +59,12 @@ class Convex:
     def _makespan_rows(self) -> LatenessRows:
         return LatenessRows(self.relaxation, np.zeros(len(self.relaxation.due)))
 
-    def _ascend(self, find: Callable[[Vector], list[Row]], price: Callable[[Relaxation, Row], Priced]) -> Priced:
+    def _ascend(
+        self, find: Callable[[Vector], list[BoundRow]], price: Callable[[Relaxation, BoundRow], Priced]
+    ) -> Priced:
         """Move weight to the rows that the present speeds break most, by exponentiated gradient steps."""
-        relaxation, speeds = self.relaxation, self.relaxation.speeds
+        relaxation = self.relaxation
+        speeds = self.relaxation.speeds
         nominal = np.full(len(relaxation.due), 1 / speeds.at_most(1.0))
         rows = find(nominal)
         if speeds.fixed:
@@ -65,7 +72,8 @@ class Convex:
         mix = _Mix(rows)
         best = price(relaxation, mix.row(mix.weights))
         alone = rows if len(nominal) < MANY_JOBS else [max(rows, key=lambda row: row.at(best.slowness))]
-        proven, moved = max(price(relaxation, row).bound for row in alone) if len(rows) > 1 else best.bound, True
+        proven = max(price(relaxation, row).bound for row in alone) if len(rows) > 1 else best.bound
+        moved = True
         for _ in range(self.rounds):
             if self.stop():
                 break
@@ -75,48 +83,56 @@ class Convex:
                 break
             found = price(relaxation, mix.row(trial))
             if moved := found.bound > best.bound:
-                best, mix.weights = found, trial
+                best = found
+                mix.weights = trial
         return Priced(max(proven, best.bound), best.slowness)
 
 
 class _Mix:
     """Rows and their weights. Each weight has its own step, which grows while it keeps its direction."""
 
-    def __init__(self, rows: list[Row]) -> None:
-        self.constants, self.seconds = np.array([row.constant for row in rows]), np.array([row.seconds for row in rows])
+    def __init__(self, rows: list[BoundRow]) -> None:
+        self.constants = np.array([row.constant for row in rows])
+        self.seconds = np.array([row.seconds for row in rows])
         self.weights = np.full(len(rows), 1 / len(rows))
-        self.steps, self.gains = np.ones(len(rows)), np.zeros(len(rows))
+        self.steps = np.ones(len(rows))
+        self.gains = np.zeros(len(rows))
 
-    def row(self, weights: Vector) -> Row:
-        return Row(float(weights @ self.constants), weights @ self.seconds)
+    def row(self, weights: Vector) -> BoundRow:
+        return BoundRow(float(weights @ self.constants), weights @ self.seconds)
 
-    def admit(self, found: list[Row], slowness: Vector) -> None:
+    def admit(self, found: list[BoundRow], slowness: Vector) -> None:
         """Add the row that is broken most, if it is new. Past the limit the two lightest merge, which keeps the mix."""
         row = max(found, key=lambda row: row.at(slowness))
-        if row.at(slowness) - 1e-12 * abs(row.at(slowness)) <= (self.constants + self.seconds @ slowness).max():
+        if row.at(slowness) - FINE_ROUNDING * abs(row.at(slowness)) <= (self.constants + self.seconds @ slowness).max():
             return
         if len(self.weights) < _MOST_ROWS:
-            free, self.seconds = len(self.weights), np.vstack([self.seconds, row.seconds])
+            free = len(self.weights)
+            self.seconds = np.vstack([self.seconds, row.seconds])
             self.constants, self.weights, self.steps, self.gains = (
                 np.append(column, 0.0) for column in (self.constants, self.weights, self.steps, self.gains)
             )
         else:
             free, other = np.argsort(self.weights)[:2]
             pair = np.zeros(_MOST_ROWS)
-            pair[[free, other]] = self.weights[[free, other]] + 1e-300
+            pair[[free, other]] = self.weights[[free, other]] + TINY
             self.constants[other], self.seconds[other] = self.row(pair / pair.sum())
             self.weights[other] += self.weights[free]
         self.constants[free], self.seconds[free] = row
-        self.weights[free], self.steps[free], self.gains[free] = 0.0, 1.0, 0.0
+        self.weights[free] = 0.0
+        self.steps[free] = 1.0
+        self.gains[free] = 0.0
 
     def stepped(self, slowness: Vector, moved: bool) -> Vector | None:
         """Weights to try next, or None if no better ones are in reach. `moved` says that the last ones were better."""
         varying = self.seconds @ slowness
-        values, scale = self.constants + varying, self.weights @ varying + 1e-300
+        values = self.constants + varying
+        scale = self.weights @ varying + TINY
         gains = np.clip(values - self.weights @ values, -scale, scale) / scale
         self.steps *= np.where(gains * self.gains < 0, 0.5, 1.5) if moved else 0.3
-        self.gains, top = gains, gains.argmax()
-        if gains[top] <= 1e-9 or self.steps.max() < 1e-7:
+        self.gains = gains
+        top = gains.argmax()
+        if gains[top] <= ROUNDING or self.steps.max() < _LEAST_STEP:
             return None
         trial = self.weights * np.exp(np.clip(self.steps * gains, -3.0, 3.0))
         trial[top] += min(self.steps[top], 1.0) * gains[top] / len(gains) ** 2  # lets a row without weight in

@@ -7,12 +7,12 @@ from simsched.planning.engine.compiling import hot
 
 
 @hot
-def follow_arcs(opens: Vector, closes: Vector, seconds: Vector, arcs: np.ndarray, step: float, blur: float) -> bool:
+def follow_arcs(opens: Vector, closes: Vector, seconds: Vector, arcs: np.ndarray, step: float, rounding: float) -> bool:
     """Narrow the jobs' windows by the grid and by precedence. False if one becomes too short for its job."""
     if step:
         for job in range(len(opens)):
-            opens[job] = np.ceil((opens[job] - blur) / step) * step
-            closes[job] = np.floor((closes[job] + blur) / step) * step
+            opens[job] = np.ceil((opens[job] - rounding) / step) * step
+            closes[job] = np.floor((closes[job] + rounding) / step) * step
     for arc in range(len(arcs)):  # they are in topological order of their later jobs
         before, after = arcs[arc, 0], arcs[arc, 1]
         opens[after] = max(opens[after], opens[before] + seconds[before])
@@ -21,7 +21,7 @@ def follow_arcs(opens: Vector, closes: Vector, seconds: Vector, arcs: np.ndarray
         closes[before] = min(closes[before], closes[after] - seconds[after])
     fits = True
     for job in range(len(opens)):
-        fits &= opens[job] + seconds[job] <= closes[job] + blur
+        fits &= opens[job] + seconds[job] <= closes[job] + rounding
     return fits
 
 
@@ -34,7 +34,7 @@ def weigh_intervals(
     loads: Vector,
     lefts: Vector,
     rights: Vector,
-    blur: float,
+    rounding: float,
 ) -> bool:
     """Narrow the windows by one resource, over all these intervals. False if one of them is overloaded."""
     most = 0.0
@@ -44,7 +44,7 @@ def weigh_intervals(
         for right in rights:
             if right <= left:
                 continue
-            spare = right - left + blur
+            spare = right - left + rounding
             for job in range(len(opens)):
                 spare -= _inside(opens[job], closes[job], seconds[job], kept[job], loads[job], left, right)
             if spare < 0:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from simsched.model.tolerances import LAST_DIGITS
 from simsched.planning.bounds.relaxation import CORES, Relaxation, Vector
 
 
@@ -14,11 +15,13 @@ def items(relaxation: Relaxation) -> tuple[Vector, np.ndarray]:
 
 def crowding_bound(relaxation: Relaxation) -> float:
     """Of the `k * cores + 1` largest items, some core has k + 1: at best the smallest of them."""
-    (sizes, counts), cores = items(relaxation), relaxation.scenario.host.cores
+    sizes, counts = items(relaxation)
+    cores = relaxation.scenario.host.cores
     if not len(sizes):
         return 0.0
-    ranks, sums = np.append(0, np.cumsum(counts)), np.append(0.0, np.cumsum(sizes * counts))
+    ranks = np.append(0, np.cumsum(counts))
+    sums = np.append(0.0, np.cumsum(sizes * counts))
     rounds = np.arange((ranks[-1] - 1) // cores + 1)
     last = rounds * cores + 1
     fullest = (np.interp(last, ranks, sums) - np.interp(last - rounds - 1, ranks, sums)).max()
-    return float(relaxation.release.min() + fullest - 1e-14 * sums[-1])
+    return float(relaxation.release.min() + fullest - LAST_DIGITS * sums[-1])

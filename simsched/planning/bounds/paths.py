@@ -40,7 +40,8 @@ def carried(relaxation: Relaxation, causes: NDArray[np.int64], weights: Vector) 
     """Each job's weight plus that of all the jobs below it, in the forest where `causes` are the parents."""
     if not relaxation.ordered:
         return weights
-    total, parents = weights.tolist(), causes.tolist()
+    total = weights.tolist()
+    parents = causes.tolist()
     for job in reversed(relaxation.scenario.topological_order):
         if parents[job] >= 0:
             total[parents[job]] += total[job]

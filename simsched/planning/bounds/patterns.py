@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from simsched.model.tolerances import NEGLIGIBLE, ROUNDING, SOLVER_TOLERANCE
 from simsched.planning.bounds.best_bound import BestBound
 from simsched.planning.bounds.packing import items
 from simsched.planning.bounds.relaxation import Relaxation, Vector
@@ -15,29 +16,31 @@ from simsched.planning.highs import PRIMAL_SIMPLEX, quiet_highs
 
 _MOST_CELLS = 20_000
 _CELLS_WITHOUT_STEP = 3_000
-_MOST_COLUMNS, _MOST_COLUMNS_UNTIMED = 1500, 400
+_MOST_COLUMNS = 1500
+_MOST_COLUMNS_UNTIMED = 400
 
 
 def raise_by_patterns(relaxation: Relaxation, proven: BestBound) -> None:
-    cores, start = relaxation.scenario.host.cores, float(relaxation.release.min())
+    cores = relaxation.scenario.host.cores
+    start = float(relaxation.release.min())
     seconds, copies = items(relaxation)
     exact = proven.step is not None and proven.bound / proven.step <= _MOST_CELLS
     cell = proven.step if proven.step and exact else (proven.bound - start) / _CELLS_WITHOUT_STEP
-    rounded = np.floor(seconds / cell + (1e-6 if exact else -1e-9)).astype(np.int64)
+    rounded = np.floor(seconds / cell + (NEGLIGIBLE if exact else -ROUNDING)).astype(np.int64)
     sizes, kinds = np.unique(rounded[rounded > 0], return_inverse=True)
     if not len(sizes):
         return
     counts = np.bincount(kinds, copies[rounded > 0]).astype(np.int64)
-    room = max(math.floor((proven.bound - start) / cell + 1e-6), int(sizes[-1]))
+    room = max(math.floor((proven.bound - start) / cell + NEGLIGIBLE), int(sizes[-1]))
     program = _Cover(counts)
     for pattern in _first_fit(sizes, counts, room):
         program.add(pattern)
     for _ in range(_MOST_COLUMNS if proven.timed else _MOST_COLUMNS_UNTIMED):
         bins, worths = program.solve()
-        if bins <= cores + 1e-7 or proven.over:
+        if bins <= cores + SOLVER_TOLERANCE or proven.over:
             return
         knapsack = _Knapsack(sizes, counts, worths, room + room // 8 + 1)
-        needed = int(np.searchsorted(knapsack.best, worths @ counts / cores * (1 - 1e-9)))
+        needed = int(np.searchsorted(knapsack.best, worths @ counts / cores * (1 - ROUNDING)))
         if needed > room:
             room = needed
             proven.offer(start + room * cell)
@@ -65,10 +68,12 @@ class _Knapsack:
     """`best[room]` is the most worth that fits in one bin, for each room up to the limit."""
 
     def __init__(self, sizes: np.ndarray, counts: np.ndarray, worths: Vector, limit: int) -> None:
-        self.sizes, self.best = sizes, np.zeros(limit + 1)
+        self.sizes = sizes
+        self.best = np.zeros(limit + 1)
         self.bundles: list[tuple[int, int, np.ndarray]] = []  # kind, copies, and the rooms in which it is taken
         for kind in np.flatnonzero(worths).tolist():
-            left, copies = min(int(counts[kind]), limit // int(sizes[kind])), 1
+            left = min(int(counts[kind]), limit // int(sizes[kind]))
+            copies = 1
             while left:
                 size = copies * int(sizes[kind])
                 taken = self.best[:-size] + copies * worths[kind]
@@ -82,15 +87,18 @@ class _Knapsack:
         for kind, copies, taken in reversed(self.bundles):
             rest = room - copies * int(self.sizes[kind])
             if rest >= 0 and taken[rest]:
-                pattern[kind], room = pattern[kind] + copies, rest
+                pattern[kind] = pattern[kind] + copies
+                room = rest
         return pattern
 
 
 def _first_fit(sizes: np.ndarray, counts: np.ndarray, room: int) -> list[Vector]:
     """The patterns of first fit, largest first."""
-    left, patterns = counts.tolist(), []
+    left = counts.tolist()
+    patterns = []
     while any(left):
-        pattern, free = np.zeros(len(sizes)), room
+        pattern = np.zeros(len(sizes))
+        free = room
         for kind, size in reversed(list(enumerate(sizes.tolist()))):
             pattern[kind] = taken = min(left[kind], free // size)
             free -= taken * size

@@ -2,7 +2,7 @@
 
 import math
 
-from simsched.model import BUS_CAPACITY
+from simsched.model.contention import least_bus_seconds
 from simsched.planning.bounds.best_bound import BestBound
 from simsched.planning.precedence import chain_lengths
 
@@ -12,5 +12,5 @@ def by_work_and_chains(proven: BestBound) -> None:
     scenario = proven.scenario
     shapes = [job.shape() for job in scenario.jobs]
     work = math.fsum(shape.time * shape.width for shape in shapes) / scenario.host.cores
-    traffic = math.fsum(shape.time * shape.demand for shape in shapes) / BUS_CAPACITY / len(scenario.host.bus_cores)
+    traffic = math.fsum(least_bus_seconds(scenario.host, shape) for shape in shapes)
     proven.offer(max(work, traffic, *chain_lengths(scenario, [shape.time for shape in shapes])))

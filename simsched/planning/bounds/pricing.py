@@ -8,6 +8,7 @@ import numpy as np
 
 from simsched.planning.bounds.relaxation import LEEWAY, MANY_JOBS, Relaxation, Vector
 
+_LEAST_SPEED = 1e-100  # keeps a slowness finite
 _PRICE_RANGE = 150.0  # of the price's logarithm, either way
 
 
@@ -16,7 +17,7 @@ def _dot(one: Vector, other: Vector) -> float:
     return float(np.einsum("i,i", one, other))
 
 
-class Row(NamedTuple):
+class BoundRow(NamedTuple):
     """In every plan, the measure at hand is at least `constant + seconds @ slowness`."""
 
     constant: float
@@ -34,7 +35,8 @@ class Priced(NamedTuple):
 
 def best_speeds(relaxation: Relaxation, worth: Vector) -> Vector:
     """The speeds that minimise `worth / speed + speed ** (alpha - 1)`. No mix of speeds does better."""
-    speeds, alpha = relaxation.speeds, relaxation.scenario.host.power.alpha
+    speeds = relaxation.speeds
+    alpha = relaxation.scenario.host.power.alpha
     if speeds.levels is None:
         return np.clip((worth / (alpha - 1)) ** (1 / alpha), max(speeds.min, 0.0), speeds.max)
     levels = np.array(speeds.levels)
@@ -42,7 +44,7 @@ def best_speeds(relaxation: Relaxation, worth: Vector) -> Vector:
 
 
 def slowness_of(speeds: Vector) -> Vector:
-    return 1 / np.maximum(speeds, 1e-100)
+    return 1 / np.maximum(speeds, _LEAST_SPEED)
 
 
 def bracket(too_high: Callable[[float], bool], steps: int, least: float = 0.0) -> tuple[float, float]:
@@ -55,10 +57,12 @@ def bracket(too_high: Callable[[float], bool], steps: int, least: float = 0.0) -
 
 
 class _Response:
-    """How the jobs answer a price, in joules for each unit of a row."""
+    """The speeds that the jobs choose at a price, which is in joules for each unit of a row."""
 
-    def __init__(self, relaxation: Relaxation, row: Row) -> None:
-        self.relaxation, self.row, self.worth = relaxation, row, row.seconds / relaxation.energy
+    def __init__(self, relaxation: Relaxation, row: BoundRow) -> None:
+        self.relaxation = relaxation
+        self.row = row
+        self.worth = row.seconds / relaxation.energy
         self.steps = 44 if len(self.worth) < MANY_JOBS else 22
 
     def __call__(self, price: float) -> tuple[float, float, Vector]:
@@ -71,13 +75,14 @@ class _Response:
     def crossing(self, excess: Callable[[float, float], float], least: float) -> tuple[float, float, float, Vector]:
         """The price at which the excess reaches 0, with its answer; the slowness is blended where levels jump."""
         low, high = bracket(lambda price: excess(*self(price)[:2]) > 0, self.steps, least)
-        (value, joules, slower), (*other, faster) = self(low), self(high)
-        under, over = excess(value, joules), excess(*other)
+        value, joules, slower = self(low)
+        faster_value, faster_joules, faster = self(high)
+        under, over = excess(value, joules), excess(faster_value, faster_joules)
         blend = under / (under - over) if under < 0 < over else 0.0
         return low, value, joules, slower + blend * (faster - slower)
 
 
-def within_budget(relaxation: Relaxation, row: Row, budget: float, idle: float = 0.0) -> Priced:
+def within_budget(relaxation: Relaxation, row: BoundRow, budget: float, idle: float = 0.0) -> Priced:
     """The least value of the row, where dynamic energy plus `idle` times that value keeps the budget."""
     fastest = np.full(len(row.seconds), 1 / relaxation.speeds.max)
     if relaxation.speeds.fixed or budget == math.inf:
@@ -90,15 +95,17 @@ def within_budget(relaxation: Relaxation, row: Row, budget: float, idle: float =
     return Priced(max(value - unspent / (price - idle), row.at(fastest)), slowness, price)
 
 
-def least_energy(relaxation: Relaxation, row: Row, deadline: float) -> Priced:
+def least_energy(relaxation: Relaxation, row: BoundRow, deadline: float) -> Priced:
     """The least energy, idle power included, where the row is below the makespan and that keeps the deadline."""
-    power, speeds = relaxation.scenario.host.power, relaxation.speeds
+    power = relaxation.scenario.host.power
+    speeds = relaxation.speeds
     if speeds.fixed:
         slowness = np.full(len(row.seconds), 1 / speeds.max)
         return Priced(
             relaxation.energy.sum() * speeds.max ** (power.alpha - 1) + power.idle * row.at(slowness), slowness
         )
-    response, deadline = _Response(relaxation, row), deadline * LEEWAY
+    response = _Response(relaxation, row)
+    deadline = deadline * LEEWAY
     value, joules, slowness = response(power.idle)
     if value <= deadline:
         return Priced(joules + power.idle * value, slowness)

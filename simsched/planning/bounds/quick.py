@@ -6,15 +6,17 @@ import numpy as np
 
 from simsched.model import Scenario
 from simsched.model.scenario import once_per_scenario
+from simsched.model.tolerances import TINY, WORK_TOLERANCE
 from simsched.planning.bounds import busy_time
 from simsched.planning.bounds.best_bound import BestBound
 from simsched.planning.bounds.convex import Convex
 from simsched.planning.bounds.packing import crowding_bound
 from simsched.planning.bounds.paths import carried, heads
-from simsched.planning.bounds.pricing import Row, within_budget
+from simsched.planning.bounds.pricing import BoundRow, within_budget
 from simsched.planning.bounds.relaxation import MANY_JOBS, Relaxation, Vector, relax
 
-_PROOF_MARGIN = 1 + 2e-6  # past every tolerance with which a plan may keep a limit
+_PROOF_MARGIN = 1 + WORK_TOLERANCE  # past every tolerance with which a plan may keep a limit
+_LEAST_SLOWNESS = 1e-20
 
 
 def by_convex_relaxation(proven: BestBound) -> None:
@@ -32,8 +34,10 @@ def convex_bound(convex: Convex) -> float:
         return float(convex.max_lateness(convex.dynamic_budget()).bound) if np.isfinite(relaxation.due).any() else 0.0
     if not relaxation.weight.any():
         return 0.0
-    budget, starts = convex.dynamic_budget(), heads(relaxation, relaxation.shortest)[0]
-    bounds, choices = [convex.total(budget).bound], [relaxation.weight]
+    budget = convex.dynamic_budget()
+    starts = heads(relaxation, relaxation.shortest)[0]
+    bounds = [convex.total(budget).bound]
+    choices = [relaxation.weight]
     if objective == "total_tardiness":  # it is at least the lateness of any subset, such as the jobs due first
         dues = np.quantile(
             relaxation.due[relaxation.weight > 0], np.linspace(0, 1, 9 if len(starts) < MANY_JOBS else 3)[1:]
@@ -60,7 +64,8 @@ def _least_ends(relaxation: Relaxation, weights: Vector, starts: Vector, budget:
 
 def infeasibility(scenario: Scenario) -> str | None:
     """Why no plan can keep the deadline or the energy budget, if that is proven."""
-    deadline, budget = scenario.deadline, scenario.energy_budget
+    deadline = scenario.deadline
+    budget = scenario.energy_budget
     if deadline is None and budget is None:
         return None
     convex = _brief(scenario)
@@ -76,7 +81,8 @@ def infeasibility(scenario: Scenario) -> str | None:
 
 def suggested_speeds(scenario: Scenario) -> list[float]:
     """A speed of the host for each job, from the convex relaxation. Their energy is near the budget, on either side."""
-    convex, relaxation = _brief(scenario), relax(scenario)
+    convex = _brief(scenario)
+    relaxation = relax(scenario)
     if relaxation.speeds.fixed:
         return [relaxation.speeds.max] * len(scenario.jobs)
     if scenario.objective == "energy":
@@ -87,12 +93,13 @@ def suggested_speeds(scenario: Scenario) -> list[float]:
             slowness = _for_dues(convex, slowness)
     # A job that no row weighs would stand still.
     typical = np.median(slowness[slowness < 1e50]) if (slowness < 1e50).any() else 1.0
-    return [scenario.host.speeds.nearest(1 / own) for own in np.minimum(slowness, 50 * typical).tolist()]
+    return [scenario.host.speeds.nearest(1 / inverse) for inverse in np.minimum(slowness, 50 * typical).tolist()]
 
 
 def _for_dues(convex: Convex, for_makespan: Vector) -> Vector:
     """Slowness for the objectives that weigh each job's end, blended with a little of that for the makespan."""
-    relaxation, budget = convex.relaxation, convex.dynamic_budget()
+    relaxation = convex.relaxation
+    budget = convex.dynamic_budget()
     alpha = relaxation.scenario.host.power.alpha
     parts = [(0.5 if relaxation.scenario.deadline else 0.02, for_makespan)]
     if relaxation.scenario.objective == "max_lateness":
@@ -101,12 +108,14 @@ def _for_dues(convex: Convex, for_makespan: Vector) -> Vector:
         queued = busy_time.with_energy(relaxation, relaxation.weight, budget, 4)
         causes = heads(relaxation, relaxation.durations(for_makespan))[1]
         through = carried(relaxation, causes, relaxation.weight)
-        chained = within_budget(relaxation, Row(0.0, through * relaxation.length), budget)
-        share = chained.bound / (chained.bound + queued.bound + 1e-300) if relaxation.ordered else 0.0
+        chained = within_budget(relaxation, BoundRow(0.0, through * relaxation.length), budget)
+        share = chained.bound / (chained.bound + queued.bound + TINY) if relaxation.ordered else 0.0
         parts += [(1 - share, queued.slowness), (share, chained.slowness)]
     # At its best speed, a job's time is worth its energy times speed ** alpha. Worths add; speeds do not.
-    worth = sum(share * np.maximum(slowness, 1e-20) ** -alpha for share, slowness in parts) * relaxation.energy
-    return within_budget(relaxation, Row(0.0, worth), budget).slowness
+    worth = (
+        sum(share * np.maximum(slowness, _LEAST_SLOWNESS) ** -alpha for share, slowness in parts) * relaxation.energy
+    )
+    return within_budget(relaxation, BoundRow(0.0, worth), budget).slowness
 
 
 @once_per_scenario

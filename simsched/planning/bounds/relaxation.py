@@ -3,6 +3,9 @@
 A job's *slowness* is 1 / speed, averaged over its work if it is cut. At slowness x it runs for at least
 `max(length * x, floor)` seconds, puts at least `max(scaled * x, fixed)` seconds of load on each resource, and takes at
 least `energy * x ** (1 - alpha)` joules. A resource carries one second of load each second.
+
+The proofs need these formulas in closed form: a time that goes with 1 / speed, and a power law for energy. They are
+true for the features that `bounds/table.py` accepts, and must be checked again before it accepts another.
 """
 
 from collections.abc import Iterator
@@ -12,14 +15,20 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from simsched.model import BUS_CAPACITY, Scenario, Speeds
+from simsched.model import Scenario, Speeds
+from simsched.model.claims import capacities, claims_of, scarce_resources
+from simsched.model.contention import share_of_buses
+from simsched.model.load import demand_follows_speed
 from simsched.model.scenario import DUE_OBJECTIVES, once_per_scenario
+from simsched.model.tolerances import LIMIT_LEEWAY
 from simsched.planning.bounds.shapes import Shapes, shape_table
 
 Vector = NDArray[np.float64]
 
-CORES, BUS = 0, 1  # the first two resources; the others are memory, pinned cores and sets that exclude each other
-LEEWAY = 1 + 1e-8  # on limits, so that rounding in a plan that just keeps one never makes a bound false
+# The first two resources. The others are claims, pinned cores and sets that exclude each other.
+CORES = 0
+BUS = 1
+LEEWAY = 1 + LIMIT_LEEWAY  # the factor on a limit
 MANY_JOBS = 2000  # from here on, the quick bounds skip refinements that gain little
 _MOST_PINNED_CORES = 8
 
@@ -70,19 +79,21 @@ class Relaxation:
 
 @once_per_scenario
 def relax(scenario: Scenario) -> Relaxation:
-    host, jobs, shapes = scenario.host, scenario.jobs, shape_table(scenario)
+    host = scenario.host
+    jobs = scenario.jobs
+    shapes = shape_table(scenario)
     trades = host.power.core > 0 and (scenario.energy_budget is not None or scenario.objective == "energy")
     speeds = host.speeds if trades else Speeds.of([host.speeds.max])
-    capacity = BUS_CAPACITY * len(host.bus_cores)
     traffic = shapes.time * shapes.demand
-    alone, nothing = traffic / shapes.reach, np.zeros(len(traffic))
+    alone = traffic / shapes.reach
+    nothing = np.zeros(len(traffic))
     # A job with constant demand moves less traffic when it is faster, so its traffic scales like its time.
-    constant = host.bus_demand == "constant"
+    constant = not demand_follows_speed(host)
     length, floor = (np.maximum(shapes.time, alone), nothing) if constant else (shapes.time, alone)
     running = [shapes.width / host.cores, nothing, *_core_shares(scenario, shapes)]
-    shares = np.array([*running, *_memory_shares(scenario, shapes)])
+    shares = np.array([*running, *_claimed_shares(scenario, shapes)])
     scaled, fixed = shares * length, shares * floor
-    (scaled if constant else fixed)[BUS] = traffic / capacity
+    (scaled if constant else fixed)[BUS] = share_of_buses(host, traffic)
     asked = shapes.demand * (1.0 if constant else min(speeds.max, 1e100))
     due = np.zeros(len(jobs))
     if scenario.objective in DUE_OBJECTIVES:
@@ -96,7 +107,7 @@ def relax(scenario: Scenario) -> Relaxation:
         scaled=shapes.least(scaled),
         fixed=shapes.least(fixed),
         held=shapes.least(shares),
-        peak=-shapes.least(-np.array([shares[CORES], np.minimum(asked, shapes.reach) / capacity])),
+        peak=-shapes.least(-np.array([shares[CORES], share_of_buses(host, np.minimum(asked, shapes.reach))])),
         lasting=np.arange(len(shares)) >= len(running),
         plain=np.bincount(shapes.job) == 1,
         cut=np.array([scenario.may_cut(job) for job in jobs]),
@@ -108,24 +119,28 @@ def relax(scenario: Scenario) -> Relaxation:
 
 def _core_shares(scenario: Scenario, shapes: Shapes) -> Iterator[Vector]:
     """Further shares, by shape, that sum to at most 1 over any jobs that run together."""
-    host, rigid = scenario.host, ~shapes.moldable
+    host = scenario.host
+    rigid = ~shapes.moldable
     yield from _rounded_shares(shapes.width * rigid, host.cores)
     users: dict[int, list[int]] = {}
     for position, pin in shapes.pins.items():
         for core in pin:
             users.setdefault(core, []).append(position)
-    for own in sorted(users.values(), key=lambda own: -shapes.time[own].sum())[:_MOST_PINNED_CORES]:
+    for pinned in sorted(users.values(), key=lambda pinned: -shapes.time[pinned].sum())[:_MOST_PINNED_CORES]:
         share = (shapes.width == host.cores) * rigid * 1.0
-        share[own] = 1.0
+        share[pinned] = 1.0
         yield share
 
 
-def _memory_shares(scenario: Scenario, shapes: Shapes) -> Iterator[Vector]:
-    if scenario.host.memory is not None:
-        memory, room = np.array([job.memory for job in scenario.jobs], float), scenario.host.memory * (1 + 1e-8)
-        if memory.sum() > room:
-            yield memory[shapes.job] / room
-            yield from _rounded_shares(memory[shapes.job], room)
+def _claimed_shares(scenario: Scenario, shapes: Shapes) -> Iterator[Vector]:
+    """Shares, by shape, of each resource that the jobs cannot all hold at once."""
+    host = scenario.host
+    for resource in scarce_resources(scenario):
+        claims = np.array([claims_of(host, job)[resource] for job in scenario.jobs], float)
+        capacity = capacities(host, LIMIT_LEEWAY)[resource]
+        if claims.sum() > capacity:
+            yield claims[shapes.job] / capacity
+            yield from _rounded_shares(claims[shapes.job], capacity)
 
 
 def _rounded_shares(sizes: Vector, capacity: float) -> Iterator[Vector]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from simsched.planning.bounds.paths import carried, heads, tails
-from simsched.planning.bounds.pricing import Row
+from simsched.planning.bounds.pricing import BoundRow
 from simsched.planning.bounds.relaxation import CORES, Relaxation, Vector
 
 
@@ -14,7 +14,8 @@ class LatenessRows:
     """Rows below the greatest lateness against these dues: a chain, or a resource's load between a head and a tail."""
 
     def __init__(self, relaxation: Relaxation, due: Vector) -> None:
-        self.relaxation, self.due = relaxation, due
+        self.relaxation = relaxation
+        self.due = due
         self.heads = heads(relaxation, relaxation.shortest)[0]
         self.tails = tails(relaxation, relaxation.shortest, due)
         counted = np.flatnonzero(np.isfinite(self.tails))
@@ -22,7 +23,7 @@ class LatenessRows:
         self.orders = [counted[np.argsort(-key)] for key in keys if np.ptp(key)] or [counted]
         self.setups = _setup_load(relaxation) if np.isfinite(due).all() else 0.0
 
-    def __call__(self, slowness: Vector) -> list[Row]:
+    def __call__(self, slowness: Vector) -> list[BoundRow]:
         relaxation = self.relaxation
         durations = relaxation.durations(slowness)
         starts, causes = heads(relaxation, durations)
@@ -30,26 +31,30 @@ class LatenessRows:
         last[np.argmax(starts + durations - self.due)] = 1.0
         return [_chain_row(relaxation, slowness, causes, last, self.due), *self._load_rows(slowness)]
 
-    def _load_rows(self, slowness: Vector) -> Iterator[Row]:
+    def _load_rows(self, slowness: Vector) -> Iterator[BoundRow]:
         relaxation = self.relaxation
         for resource, load in enumerate(relaxation.loads(slowness)):
-            best, members, margin = -np.inf, None, 0.0
+            best = -np.inf
+            members = None
+            margin = 0.0
             for order in self.orders:
                 users = order[load[order] > 0] if resource != CORES else order
                 margins = np.minimum.accumulate(self.heads[users]) + np.minimum.accumulate(self.tails[users])
                 values = margins + np.cumsum(load[users])
                 if len(users) and values[top := int(values.argmax())] > best:
-                    best, members, margin = values[top], users[: top + 1], float(margins[top])
+                    best = values[top]
+                    members = users[: top + 1]
+                    margin = float(margins[top])
             if members is not None:
                 counts = np.zeros(len(load))
                 counts[members] = 1.0
                 yield _linear(margin, counts, relaxation.scaled[resource], relaxation.fixed[resource], slowness)
-        if self.setups:  # they may pass while jobs wait for their heads, so the row takes none
+        if self.setups:  # setups can run while jobs wait for their earliest starts, so this row counts no head
             spent = self.setups + float(self.tails.min())
             yield _linear(spent, np.ones(len(slowness)), relaxation.scaled[CORES], relaxation.fixed[CORES], slowness)
 
 
-def total_rows(relaxation: Relaxation, slowness: Vector) -> list[Row]:
+def total_rows(relaxation: Relaxation, slowness: Vector) -> list[BoundRow]:
     """A row below a weighted sum of ends, lateness or tardiness: each job ends after its longest chain."""
     durations = relaxation.durations(slowness)
     starts, causes = heads(relaxation, durations)
@@ -59,16 +64,17 @@ def total_rows(relaxation: Relaxation, slowness: Vector) -> list[Row]:
     return [_chain_row(relaxation, slowness, causes, weights, relaxation.due)]
 
 
-def _chain_row(relaxation: Relaxation, slowness: Vector, causes: np.ndarray, weights: Vector, due: Vector) -> Row:
-    through, counted = carried(relaxation, causes, weights), weights > 0
+def _chain_row(relaxation: Relaxation, slowness: Vector, causes: np.ndarray, weights: Vector, due: Vector) -> BoundRow:
+    through = carried(relaxation, causes, weights)
+    counted = weights > 0
     constant = float(through @ (relaxation.release * (causes < 0)) - weights[counted] @ due[counted])
     return _linear(constant, through, relaxation.length, relaxation.floor, slowness)
 
 
-def _linear(constant: float, counts: Vector, scaled: Vector, fixed: Vector, slowness: Vector) -> Row:
+def _linear(constant: float, counts: Vector, scaled: Vector, fixed: Vector, slowness: Vector) -> BoundRow:
     """The sum of `counts * max(scaled * slowness, fixed)`, with each maximum replaced by its larger side here."""
     scales = scaled * slowness >= fixed
-    return Row(float(constant + counts @ (fixed * ~scales)), counts * scaled * scales)
+    return BoundRow(float(constant + counts @ (fixed * ~scales)), counts * scaled * scales)
 
 
 def _setup_load(relaxation: Relaxation) -> float:
@@ -76,9 +82,13 @@ def _setup_load(relaxation: Relaxation) -> float:
     scenario = relaxation.scenario
     if not scenario.has_setups:
         return 0.0
-    cores, sizes = scenario.host.cores, Counter(job.setup_family for job in scenario.jobs)
-    tables = [*scenario.core_setups.values(), *([scenario.setups] if len(scenario.core_setups) < cores else [])]
-    entering, repeating = dict.fromkeys(sizes, np.inf), dict.fromkeys(sizes, np.inf)
+    cores = scenario.host.cores
+    sizes = Counter(job.setup_family for job in scenario.jobs)
+    tables = list(scenario.core_setups.values())
+    if len(tables) < cores:
+        tables.append(scenario.setups)
+    entering = dict.fromkeys(sizes, np.inf)
+    repeating = dict.fromkeys(sizes, np.inf)
     for table in tables:
         into: dict[str, list[float]] = {}
         for source in sizes.keys() & table.keys():
@@ -86,13 +96,19 @@ def _setup_load(relaxation: Relaxation) -> float:
                 if target != source:
                     into.setdefault(target, []).append(seconds)
         for family in sizes:
-            own = into.get(family, [])
-            entering[family] = min(entering[family], min(own) if own and len(own) == len(sizes) - 1 else 0.0)
+            incoming = into.get(family, [])
+            entering[family] = min(
+                entering[family], min(incoming) if incoming and len(incoming) == len(sizes) - 1 else 0.0
+            )
             repeating[family] = min(repeating[family], table.get(family, {}).get(family, 0.0))
     waits = []
     for job in scenario.jobs:
         family = job.setup_family
-        ways = [entering[family]] * (len(sizes) > 1) + [repeating[family]] * (sizes[family] > 1)
+        ways = []
+        if len(sizes) > 1:
+            ways.append(entering[family])
+        if sizes[family] > 1:
+            ways.append(repeating[family])
         waits.append(min(ways, default=0.0))
     widths = np.rint(relaxation.held[CORES] * cores)
     each_job = np.array(waits) @ widths - cores * max(waits)

@@ -1,12 +1,12 @@
 """The shapes of all jobs, as columns."""
 
-from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from simsched.model import BUS_CAPACITY, Scenario, Shape
+from simsched.model import Scenario, Shape
+from simsched.model.contention import most_bandwidth
 
 
 class Shapes(NamedTuple):
@@ -32,20 +32,17 @@ def shape_table(scenario: Scenario) -> Shapes:
     first = []
     for job in scenario.jobs:
         first.append(len(shapes))
-        if job.modes:
-            shapes += job.shapes(host.cores)
-            continue
-        shapes.append(job.shape())
-        if job.max_cores and job.widest(host.cores) > 1:
-            shapes.append(job.shape(width=job.widest(host.cores)))
-    time, width, demand = (np.array([shape[column] for shape in shapes], float) for column in range(3))
-    owner = np.repeat(np.arange(len(first)), np.diff([*first, len(shapes)]))
-    moldable = np.array([job.max_cores is not None for job in scenario.jobs])[owner]
-    pins = {position: shape.pin for position, shape in enumerate(shapes) if shape.pin}
-    buses = len(host.bus_cores)
-    # Demand is split by cores, so the bus with most of the job's cores fills first. A narrower moldable job may split
-    # more evenly than its widest shape.
-    spread = np.where(moldable, np.minimum(width, buses), width / np.ceil(width / buses))
-    for position, pin in pins.items() if buses > 1 else ():
-        spread[position] = len(pin) / max(Counter(host.bus_of[core] for core in pin).values())
-    return Shapes(owner, np.array(first), time, width, demand, spread * BUS_CAPACITY, moldable, pins)
+        shapes += job.extreme_shapes(host.cores)
+    job_of = np.repeat(np.arange(len(first)), np.diff([*first, len(shapes)]))
+    moldable = np.array([job.max_cores is not None for job in scenario.jobs])[job_of]
+    reach = [most_bandwidth(host, *entry) for entry in zip(shapes, moldable.tolist(), strict=True)]
+    return Shapes(
+        job=job_of,
+        first=np.array(first),
+        time=np.array([shape.time for shape in shapes], float),
+        width=np.array([shape.width for shape in shapes], float),
+        demand=np.array([shape.demand for shape in shapes], float),
+        reach=np.array(reach, float),
+        moldable=moldable,
+        pins={position: shape.pin for position, shape in enumerate(shapes) if shape.pin},
+    )

@@ -1,7 +1,8 @@
 """The grid on which the optimal value lies.
 
 Where no job is cut or slowed, and all durations, releases and setups are multiples of one step, moving every start
-down to a multiple keeps a plan valid and makes it no worse.
+down to a multiple keeps a plan valid and makes it no worse. The proof takes a duration to be time / speed, which is
+true for the features that `STEP_SIZE` in `bounds/table.py` accepts.
 """
 
 import math
@@ -9,8 +10,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from simsched.model import BUS_CAPACITY, Scenario
+from simsched.model import Scenario
+from simsched.model.contention import bus_matters
 from simsched.model.scenario import DUE_OBJECTIVES, once_per_scenario
+from simsched.model.tolerances import LAST_DIGITS
 
 _FINEST = 1e-7  # of the largest value: a finer step proves nothing
 _MOST_WIDTHS = 16
@@ -19,11 +22,12 @@ _MOST_WIDTHS = 16
 @once_per_scenario
 def step_size(scenario: Scenario) -> float | None:
     """A number of which the optimal value is a whole multiple, if one is known."""
-    host, jobs = scenario.host, scenario.jobs
+    host = scenario.host
+    jobs = scenario.jobs
     levels = host.speeds.levels if scenario.energy_budget is not None else (host.speeds.max,)
     if levels is None or any(job.widest(host.cores) > _MOST_WIDTHS for job in jobs):
         return None
-    if bus_can_fill(scenario):
+    if bus_matters(scenario):
         return None
     times = {job.time for job in jobs if not job.modes}
     times.update(shape.time for job in jobs if job.modes or job.max_cores for shape in job.shapes(host.cores))
@@ -39,20 +43,10 @@ def step_size(scenario: Scenario) -> float | None:
     return step
 
 
-def bus_can_fill(scenario: Scenario) -> bool:
-    """False only if no job can ever be slowed."""
-    host = scenario.host
-    shapes = (
-        shape for job in scenario.jobs if job.bus or job.modes for shape in job.shapes(host.cores if job.modes else 1)
-    )
-    speed = host.speeds.max if host.bus_demand == "proportional" else 1.0
-    most = BUS_CAPACITY / speed / max(map(len, host.bus_cores))
-    return any(shape.demand / shape.width > most for shape in shapes)
-
-
 def common_step(values: np.ndarray) -> float | None:
     """The greatest number of which all values are whole multiples, but for rounding."""
-    values, step = values[values > 0], Fraction(0)
+    values = values[values > 0]
+    step = Fraction(0)
     apart = values
     while len(apart):
         near = Fraction(float(apart[0])).limit_denominator(10**6)
@@ -64,5 +58,5 @@ def common_step(values: np.ndarray) -> float | None:
             return None
         step = finer
         counts = values / float(step)
-        apart = values[np.abs(counts - np.rint(counts)) > 1e-14 * counts]
+        apart = values[np.abs(counts - np.rint(counts)) > LAST_DIGITS * counts]
     return float(step) or None

@@ -3,14 +3,20 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
+from operator import le, sub
 from typing import NamedTuple
 
-from simsched.model import BUS_CAPACITY, InputError, Piece, Scenario, Shape
-from simsched.model.physics import bus_demands, demand_at, dynamic_energy, paces
-from simsched.planning.features import Feature, features
+from simsched.model import InputError, Piece, Scenario, Shape
+from simsched.model.bus import paces
+from simsched.model.claims import Claims, capacities, claims_of, scarce_resources
+from simsched.model.contention import bus_matters
+from simsched.model.load import Load, demand_follows_speed, dynamic_energy, load_of, seconds_at
+from simsched.model.tolerances import ROUNDING
 
-MOST_JOBS, MOST_CORES, MOST_OPTIONS = 40, 256, 4000
+MOST_JOBS = 40
+MOST_CORES = 256
+MOST_OPTIONS = 4000
 MOST_CONFIGURATIONS = 150_000  # times the number of jobs
 
 
@@ -43,23 +49,38 @@ class Configuration(NamedTuple):
     rates: tuple[float, ...]
 
 
+class _RunningSet(NamedTuple):
+    options: tuple[int, ...]
+    jobs: int  # a bit set
+    free_cores: list[int]  # of each pool
+    unclaimed: Claims
+
+
 class Catalogue:
     """The choices that a scenario leaves open. Each list is made on first use, and refuses to grow too long."""
 
     def __init__(self, scenario: Scenario, *, single_cores: bool = False) -> None:
-        self.scenario, self._single_cores = scenario, single_cores
-        host, jobs = scenario.host, scenario.jobs
+        self.scenario = scenario
+        self._single_cores = single_cores
+        host = scenario.host
+        jobs = scenario.jobs
         if len(jobs) > MOST_JOBS or host.cores > MOST_CORES:
             raise OutOfScope(f"{self.size}: its models take at most {MOST_JOBS} jobs and {MOST_CORES} cores")
         self.cut = [scenario.may_cut(job) for job in jobs]
         self.shapes = [job.shapes(host.cores) for job in jobs]
-        self.memory_binds = Feature.MEMORY in features(scenario)
-        self.bus_binds = self._bus_can_overflow()
+        self.claims = [claims_of(host, job) for job in jobs]
+        self.capacities = capacities(host, ROUNDING)
+        self.scarce = scarce_resources(scenario)  # the positions in those vectors that can keep jobs apart
+        self.bus_matters = bus_matters(scenario)
         speeds = self._speeds()
         if sum(map(len, self.shapes)) * len(speeds) > MOST_OPTIONS:
             raise self._too_many_options()
         self.variants = [
-            [Variant(job, s, speed, s.time / speed, dynamic_energy(host, s, speed)) for s in shapes for speed in speeds]
+            [
+                Variant(job, shape, speed, seconds_at(shape, speed), dynamic_energy(host, shape, speed))
+                for shape in shapes
+                for speed in speeds
+            ]
             for job, shapes in enumerate(self.shapes)
         ]
 
@@ -70,19 +91,12 @@ class Catalogue:
     def _too_many_options(self) -> OutOfScope:
         return OutOfScope(f"{self.size} with over {MOST_OPTIONS:,} choices of shape, speed and cores")
 
-    def _bus_can_overflow(self) -> bool:
-        host = self.scenario.host
-        asked = [[(demand_at(host, s, host.speeds.max), s.width) for s in own if s.demand] for own in self.shapes]
-        largest = max(map(len, host.bus_cores))
-        by_job = sorted((max(demand for demand, _ in own) for own in asked if own), reverse=True)
-        by_core = max((demand / width for own in asked for demand, width in own), default=0.0)
-        return min(sum(by_job[:largest]), by_core * largest) > BUS_CAPACITY
-
     def _speeds(self) -> tuple[float, ...]:
         """A lower speed can only save energy, or leave others more of a bus whose demands follow the speed."""
-        scenario, host = self.scenario, self.scenario.host
+        scenario = self.scenario
+        host = self.scenario.host
         energy_counts = scenario.energy_budget is not None or scenario.objective == "energy"
-        if not energy_counts and not (self.bus_binds and host.bus_demand == "proportional"):
+        if not energy_counts and not (self.bus_matters and demand_follows_speed(host)):
             return (host.speeds.max,)
         if host.speeds.levels is None:
             raise OutOfScope("continuous speeds (it needs a list of levels)")
@@ -91,12 +105,13 @@ class Catalogue:
     @cached_property
     def pools(self) -> list[tuple[int, ...]]:
         """Cores that no bus, pin or setup table tells apart."""
-        scenario, host = self.scenario, self.scenario.host
+        scenario = self.scenario
+        host = self.scenario.host
         pins = [set(shape.pin) for shapes in self.shapes for shape in shapes if shape.pin]
         tables = [scenario.core_setups.get(core, scenario.setups) for core in range(host.cores)]
         pools: dict[object, list[int]] = {}
         for core, table in enumerate(tables):
-            marks = (self.bus_binds and host.bus_of[core], tables.index(table), *(core in pin for pin in pins))
+            marks = (self.bus_matters and host.bus_of[core], tables.index(table), *(core in pin for pin in pins))
             pools.setdefault(core if self._single_cores else marks, []).append(core)
         return [tuple(cores) for cores in pools.values()]
 
@@ -104,8 +119,9 @@ class Catalogue:
     def options(self) -> list[Option]:
         options: list[Option] = []
         commitments: dict[object, int] = {}
-        for variant in (variant for own in self.variants for variant in own):
-            job, shape = variant.job, variant.shape
+        for variant in chain.from_iterable(self.variants):
+            job = variant.job
+            shape = variant.shape
             for counts in islice(self._places(shape), MOST_OPTIONS + 1 - len(options)):
                 kept = None if self.scenario.jobs[job].malleable else shape if self.cut[job] else len(options)
                 options.append(Option(variant, counts, commitments.setdefault((job, kept), len(commitments))))
@@ -139,10 +155,12 @@ class Catalogue:
     @cached_property
     def waits_for(self) -> list[int]:
         """The ancestors, and the jobs that differ in name alone and come first: swapping those changes nothing."""
-        scenario, seen, found = self.scenario, Counter[object](), []
+        scenario = self.scenario
+        seen = Counter[object]()
+        found = []
         for index, job in enumerate(scenario.jobs):
             kind = (
-                *(tuple(self.shapes[index]), job.malleable, job.release, job.weight, job.memory),
+                *(tuple(self.shapes[index]), job.malleable, job.release, job.weight, self.claims[index]),
                 scenario.objective.endswith("ness") and (job.due,),
                 scenario.has_setups and job.setup_family,
                 *(self.ancestors[index], scenario.successors[index]),
@@ -153,36 +171,42 @@ class Catalogue:
 
     @cached_property
     def running_sets(self) -> list[tuple[int, ...]]:
-        """The sets of options that fit the cores and the memory and break no precedence, the empty one first."""
-        scenario, most = self.scenario, MOST_CONFIGURATIONS // len(self.variants)
-        room = scenario.host.memory_room
-        found: list[tuple[tuple[int, ...], int, list[int], float]] = [((), 0, list(map(len, self.pools)), room)]
-        for job in scenario.topological_order:
-            memory = scenario.jobs[job].memory
-            for chosen, members, free, left in [entry for entry in found if any(entry[2])]:
-                for index in () if members & self.ancestors[job] or memory > left else self.options_of[job]:
-                    rest = list(free)
-                    for pool, count in self.options[index].counts:
-                        rest[pool] -= count
-                    if min(rest) >= 0:
-                        found.append(((*chosen, index), members | 1 << job, rest, left - memory))
+        """The sets of options that fit the cores and the capacities and break no precedence, the empty one first."""
+        most = MOST_CONFIGURATIONS // len(self.variants)
+        found = [_RunningSet((), 0, list(map(len, self.pools)), self.capacities)]
+        for job in self.scenario.topological_order:
+            for running in [running for running in found if any(running.free_cores)]:
+                found += self._joined_by(job, running)
                 if len(found) > most:
                     raise OutOfScope(f"{self.size}, which can run together in over {most:,} ways: too many to model")
-        return [entry[0] for entry in found]
+        return [running.options for running in found]
+
+    def _joined_by(self, job: int, running: _RunningSet) -> Iterator[_RunningSet]:
+        if running.jobs & self.ancestors[job] or not all(map(le, self.claims[job], running.unclaimed)):
+            return
+        unclaimed = tuple(map(sub, running.unclaimed, self.claims[job]))
+        for index in self.options_of[job]:
+            free_cores = list(running.free_cores)
+            for pool, count in self.options[index].counts:
+                free_cores[pool] -= count
+            if min(free_cores) >= 0:
+                yield _RunningSet((*running.options, index), running.jobs | 1 << job, free_cores, unclaimed)
 
     @cached_property
     def configurations(self) -> list[Configuration]:
-        host, variants = self.scenario.host, [option.variant for option in self.options]
-        demands = [
-            bus_demands(host, v.shape, [c for pool, count in counts for c in self.pools[pool][:count]], v.speed)
-            for v, counts, _ in self.options
-        ]
+        loads = [self._load(option) for option in self.options]
         found = []
         for chosen in self.running_sets:
-            own = paces(host, (demands[index] for index in chosen)) if self.bus_binds else [1.0] * len(chosen)
-            rates = (pace / variants[index].seconds for index, pace in zip(chosen, own, strict=True))
+            running = [loads[index] for index in chosen]
+            their_paces = paces(running) if self.bus_matters else [1.0] * len(running)
+            rates = (pace / load.seconds for load, pace in zip(running, their_paces, strict=True))
             found.append(Configuration(chosen, tuple(rates)))
         return found
+
+    def _load(self, option: Option) -> Load:
+        variant = option.variant
+        cores = [core for pool, count in option.counts for core in self.pools[pool][:count]]
+        return load_of(self.scenario.host, self.scenario.jobs[variant.job], variant.shape, variant.speed, cores)
 
     def piece(self, variant: Variant, start: float, end: float, cores: Sequence[int], work: float = 1.0) -> Piece:
         name = self.scenario.jobs[variant.job].id
@@ -190,7 +214,7 @@ class Catalogue:
 
 
 def splits(total: int, sizes: Sequence[int]) -> Iterator[tuple[int, ...]]:
-    """The ways to take so many items from heaps of these sizes, with the most from the first heaps first."""
+    """The ways to take so many items from groups of these sizes, with the most from the first groups first."""
     if not sizes:
         yield ()
         return

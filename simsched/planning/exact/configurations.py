@@ -9,14 +9,16 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise, permutations, product
 
 from simsched.model import Piece
+from simsched.model.claims import capacities
 from simsched.planning.exact.model import Model
 from simsched.planning.exact.program import Linear, total
-from simsched.planning.exact.timeline import NEGLIGIBLE, pieces_of
+from simsched.planning.exact.timeline import NEGLIGIBLE_DURATION, pieces_of
 
 
 class Configurations(Model):
     def add_variables(self) -> None:
-        program, catalogue = self.program, self.catalogue
+        program = self.program
+        catalogue = self.catalogue
         self.slots = list(product(self.jobs, self.points))
         self.begun = {slot: program.binary("begun", *slot) for slot in self.slots}
         self.over = {slot: program.binary("over", *slot) for slot in self.slots}
@@ -34,10 +36,10 @@ class Configurations(Model):
         self.done = {slot: program.number("done", *slot, most=1.0) for slot in self.slots}  # by the point's end
         self.share = [program.number("share", option) for option in range(len(catalogue.options))]
         joules = (option.variant.energy / self.unit for option in catalogue.options)
-        self.energy = total(share * own for share, own in zip(self.share, joules, strict=True))
+        self.energy = total(share * energy for share, energy in zip(self.share, joules, strict=True))
 
     def families(self) -> Sequence[Callable[[], None]]:
-        events = (self.events_in_order, self.an_event_at_each_point, self.predecessors_are_over, self.memory_is_held)
+        events = (self.events_in_order, self.an_event_at_each_point, self.predecessors_are_over, self.claims_are_held)
         work = (self.configurations_fill_the_time, self.work_is_done_while_active, self.one_commitment, self.no_pause)
         return *events, *work, self.starts_and_ends, self.setups_are_waited_for
 
@@ -66,24 +68,28 @@ class Configurations(Model):
             for before in self.scenario.predecessors[job]:
                 self.program.at_most(self.begun[job, point], self.over[before, point])
 
-    def memory_is_held(self) -> None:
-        for point in self.points if self.catalogue.memory_binds else ():
-            held = total(self.scenario.jobs[job].memory * self._active(job, point) for job in self.jobs)
-            self.program.at_most(held * (1 / (self.scenario.host.memory or 1.0)), 1)
+    def claims_are_held(self) -> None:
+        limits = capacities(self.scenario.host)
+        for resource, point in product(self.catalogue.scarce, self.points):
+            held = total(self.catalogue.claims[job][resource] * self._active(job, point) for job in self.jobs)
+            self.program.at_most(held * (1 / limits[resource]), 1)
 
     def configurations_fill_the_time(self) -> None:
         for point in self.points:
             self.program.equal(total(self.duration[point]), self.length[point])
         for job, point in self.slots:
-            own = (index for option in self.catalogue.options_of[job] for index, _ in self.rates[option])
-            self.program.equal(self.running[job, point], total(self.duration[point][index] for index in own))
+            with_job = (index for option in self.catalogue.options_of[job] for index, _ in self.rates[option])
+            self.program.equal(self.running[job, point], total(self.duration[point][index] for index in with_job))
         self.program.at_least(self.makespan, self.time[-1])
 
     def work_is_done_while_active(self) -> None:
         """A share of a job is at most 1, so these need no big-M."""
         for job, point in self.slots:
-            done, before = self.done[job, point], self.done[job, point - 1] if point else total(())
-            self.program.equal(done - before, total(self._work(own, point) for own in self.catalogue.options_of[job]))
+            done = self.done[job, point]
+            before = self.done[job, point - 1] if point else total(())
+            self.program.equal(
+                done - before, total(self._work(option, point) for option in self.catalogue.options_of[job])
+            )
             self.program.at_most(done - before, self._active(job, point))
             self.program.at_most(done, self.begun[job, point])
             self.program.at_least(done, self.over.get((job, point + 1), 1.0))
@@ -103,7 +109,8 @@ class Configurations(Model):
 
     def starts_and_ends(self) -> None:
         """A job's end is the time in which it is not over, and its start the time in which it has not begun."""
-        program, waits = self.program, {slot: self.program.number("not_over", *slot) for slot in self.slots}
+        program = self.program
+        waits = {slot: self.program.number("not_over", *slot) for slot in self.slots}
         for job, point in self.slots:
             program.at_least(waits[job, point], self.length[point] - self.horizon * self.over[job, point])
             program.at_least(waits[job, point], self.running[job, point])
@@ -120,15 +127,22 @@ class Configurations(Model):
 
     def setups_are_waited_for(self) -> None:
         """Each core's jobs form one path. With setups every pool is one core, and no job is cut."""
-        program, catalogue, jobs = self.program, self.catalogue, self.scenario.jobs
-        for pool, (core, *_) in enumerate(catalogue.pools if self.scenario.has_setups else ()):
-            using = [[at for at in own if (pool, 1) in catalogue.options[at].counts] for own in catalogue.options_of]
+        if not self.scenario.has_setups:
+            return
+        program = self.program
+        catalogue = self.catalogue
+        jobs = self.scenario.jobs
+        for pool, (core, *_) in enumerate(catalogue.pools):
+            using = [
+                [at for at in options if (pool, 1) in catalogue.options[at].counts] for options in catalogue.options_of
+            ]
             users = [job for job in self.jobs if using[job]]
             follows = {pair: program.binary("follows", core, *pair) for pair in permutations(users, 2)}
             first = {job: program.number("first", core, job) for job in users}
             program.at_most(total(first.values()), 1)
             for job in users:
-                on, others = total(self.share[at] for at in using[job]), [other for other in users if other != job]
+                on = total(self.share[at] for at in using[job])
+                others = [other for other in users if other != job]
                 program.equal(first[job] + total(follows[other, job] for other in others), on)
                 program.at_most(total(follows[job, other] for other in others), on)
             for (before, job), chosen in follows.items():
@@ -139,6 +153,7 @@ class Configurations(Model):
     def pieces(self, values: Sequence[float]) -> list[Piece]:
         durations = [[duration.at(values) for duration in point] for point in self.duration]
         stages = [
-            [(index, own * self.unit) for index, own in enumerate(point) if own > NEGLIGIBLE] for point in durations
+            [(index, length * self.unit) for index, length in enumerate(point) if length > NEGLIGIBLE_DURATION]
+            for point in durations
         ]
         return pieces_of(self.catalogue, stages, max(self.time[0].at(values), 0.0) * self.unit)

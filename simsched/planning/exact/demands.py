@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from simsched.model import BUS_CAPACITY, Shape
-from simsched.model.physics import demand_at
+from simsched.model import Shape
+from simsched.model.contention import least_bus_seconds
 from simsched.planning.exact.catalogue import Catalogue
 
 
@@ -15,11 +15,11 @@ class Need(NamedTuple):
     area: float  # core seconds
 
 
-class Load(NamedTuple):
-    """Seconds of the whole resource, by job. A core's first job needs no setup, which saves at most `grace`."""
+class SharedWork(NamedTuple):
+    """Seconds of the whole resource, by job. A core's first job needs no setup, which saves at most `first_setup`."""
 
     seconds: dict[int, float]
-    grace: float = 0.0
+    first_setup: float = 0.0
 
 
 def core_needs(catalogue: Catalogue) -> Iterator[tuple[tuple[int, ...], dict[int, Need]]]:
@@ -33,14 +33,16 @@ def core_needs(catalogue: Catalogue) -> Iterator[tuple[tuple[int, ...], dict[int
         needs = {}
         for job, variants in enumerate(catalogue.variants):
             if (width := min(taken(shape, cores) for shape in catalogue.shapes[job])) > 0:
-                needs[job] = Need(width, min(taken(own.shape, cores) * own.seconds for own in variants))
+                needs[job] = Need(width, min(taken(variant.shape, cores) * variant.seconds for variant in variants))
         if needs:
             yield cores, needs
 
 
-def loads(catalogue: Catalogue) -> Iterator[Load]:
+def shared_work(catalogue: Catalogue) -> Iterator[SharedWork]:
     """Of each group of cores, setups included, and of all the buses."""
-    scenario, host, jobs = catalogue.scenario, catalogue.scenario.host, catalogue.scenario.jobs
+    scenario = catalogue.scenario
+    host = catalogue.scenario.host
+    jobs = catalogue.scenario.jobs
     for cores, needs in core_needs(catalogue):
         tables = [pool[0] for pool in catalogue.pools if pool[0] in cores]
         setups = {
@@ -51,7 +53,10 @@ def loads(catalogue: Catalogue) -> Iterator[Load]:
             for job in needs
         }
         seconds = {job: (area + width * setups[job]) / len(cores) for job, (width, area) in needs.items()}
-        yield Load(seconds, max(setups.values()))
-    if catalogue.bus_binds:
-        traffic = [min(own.seconds * demand_at(host, own.shape, own.speed) for own in v) for v in catalogue.variants]
-        yield Load({job: own / BUS_CAPACITY / len(host.bus_cores) for job, own in enumerate(traffic) if own})
+        yield SharedWork(seconds, max(setups.values()))
+    if catalogue.bus_matters:
+        traffic = [
+            min(least_bus_seconds(host, variant.shape, variant.speed) for variant in variants)
+            for variants in catalogue.variants
+        ]
+        yield SharedWork({job: least for job, least in enumerate(traffic) if least})

@@ -16,11 +16,14 @@ from simsched.planning.exact.points import obeys_triangle
 from simsched.planning.exact.program import Linear, total
 
 SLIVER = 1e-7  # the share of a job that a piece does if it is only there to shorten a setup
+_POINT_OFFSET = 1e-8  # keeps pieces that start together in the order of their points
 
 
 class EventPoints(Model):
     def add_variables(self) -> None:
-        program, catalogue, self.cores = self.program, self.catalogue, range(self.scenario.host.cores)
+        program = self.program
+        catalogue = self.catalogue
+        self.cores = range(self.scenario.host.cores)
         self.slots = list(product(self.jobs, self.points))
         self.picks: dict[tuple[int, int], list[Linear]] = {}  # for each variant, whether the piece is of it
         self.shares: dict[tuple[int, int], list[Linear]] = {}  # and how much of the job it does
@@ -28,9 +31,12 @@ class EventPoints(Model):
         self.begins: dict[tuple[int, int], Linear] = {}
         self.ends: dict[tuple[int, int], Linear] = {}
         for job, point in self.slots:
-            variants, cut = range(len(catalogue.variants[job])), catalogue.cut[job]
-            picks = self.picks[job, point] = [program.binary("runs", job, point, own) for own in variants]
-            self.shares[job, point] = [program.number("share", job, point, own) for own in variants] if cut else picks
+            variants = range(len(catalogue.variants[job]))
+            cut = catalogue.cut[job]
+            picks = self.picks[job, point] = [program.binary("runs", job, point, variant) for variant in variants]
+            self.shares[job, point] = (
+                [program.number("share", job, point, variant) for variant in variants] if cut else picks
+            )
             self.begins[job, point] = self.moment(job, "begins", point) if cut and point else self.start[job]
             self.ends[job, point] = (
                 self.moment(job, "ends", point) if cut and point < self.points[-1] else self.end[job]
@@ -63,8 +69,8 @@ class EventPoints(Model):
     def pieces_get_their_cores(self) -> None:
         for job, point in self.slots:
             shapes = [
-                (pick, own.shape)
-                for pick, own in zip(self.picks[job, point], self.catalogue.variants[job], strict=True)
+                (pick, variant.shape)
+                for pick, variant in zip(self.picks[job, point], self.catalogue.variants[job], strict=True)
             ]
             self.program.at_most(total(self.picks[job, point]), 1)
             taken = total(self.on[job, point, core] for core in self.cores)
@@ -109,7 +115,8 @@ class EventPoints(Model):
         for core in self.cores:
             free = total(())
             for point, setup in zip(self.points, self._setups(core), strict=True):
-                ready, free = free + setup, program.number("free", core, point, most=self.horizon)
+                ready = free + setup
+                free = program.number("free", core, point, most=self.horizon)
                 program.at_least(free, ready + total(self._loads[job, point, core] for job in self.jobs))
                 for job in self.jobs:
                     if (on := self.on[job, point, core]).weights:
@@ -119,12 +126,14 @@ class EventPoints(Model):
 
     def _setups(self, core: int) -> list[Linear]:
         """The core's setup before each point. Only the job that it ran last counts: no triangle is assumed."""
-        program, jobs = self.program, self.scenario.jobs
+        program = self.program
+        jobs = self.scenario.jobs
         users = [job for job in self.jobs if self.on[job, 0, core].weights]
         seconds = {(a, b): self.scenario.setup(core, jobs[a], jobs[b]) / self.unit for a in users for b in users}
         if not any(seconds.values()):
             return [total(()) for _ in self.points]
-        found, last = [total(())], {job: self.on[job, 0, core] for job in users}
+        found = [total(())]
+        last = {job: self.on[job, 0, core] for job in users}
         arrivals = dict(last)
         for point in self.points[1:]:
             # A flow: the core changes from its last job, or from none, to the next, or keeps what it has.
@@ -132,12 +141,14 @@ class EventPoints(Model):
             first = {job: program.number("first", core, point, job) for job in users}
             program.at_most(total(first.values()), 1 - total(last.values()))
             for job in users:
-                kept, on = program.number("kept", core, point, job), self.on[job, point, core]
+                kept = program.number("kept", core, point, job)
+                on = self.on[job, point, core]
                 program.equal(last[job], kept + total(change[job, later] for later in users))
                 program.equal(on, first[job] + total(change[before, job] for before in users))
-                last[job], arrivals[job] = kept + on, arrivals[job] + on - change[job, job]
+                last[job] = kept + on
+                arrivals[job] = arrivals[job] + on - change[job, job]
             program.at_most(total(last.values()), 1)
-            found.append(total(change[pair] * own for pair, own in seconds.items()))
+            found.append(total(change[pair] * setup for pair, setup in seconds.items()))
         for job in users:  # or else the relaxation keeps a fraction of every job on the core, and never changes
             program.at_least(arrivals[job], self.visits[job, core])
         return found
@@ -145,7 +156,8 @@ class EventPoints(Model):
     @cached_property
     def _loads(self) -> dict[tuple[int, int, int], Linear]:
         """How long each piece keeps each core busy. It needs no big-M, and so gives the relaxation its strength."""
-        program, loads = self.program, {}
+        program = self.program
+        loads = {}
         for job, point in self.slots:
             variants = self.catalogue.variants[job]
             longest = max(variant.seconds for variant in variants) / self.unit
@@ -164,11 +176,13 @@ class EventPoints(Model):
             longest = max(variant.seconds for variant in variants) / self.unit
             self.program.at_least(total(self.visits[job, core] for core in self.cores), narrowest)
             for core in self.cores:
-                visits, on = self.visits[job, core], [self.on[job, point, core] for point in self.points]
+                visits = self.visits[job, core]
+                on = [self.on[job, point, core] for point in self.points]
                 self.program.at_most(visits, total(on))
                 self.program.at_most(total(self._loads[job, at, core] for at in self.points), longest * visits)
-                for own in on if self.catalogue.cut[job] else [total(on)]:
-                    self.program.at_least(visits, own)
+                uses = on if self.catalogue.cut[job] else [total(on)]
+                for use in uses:
+                    self.program.at_least(visits, use)
 
     def no_needless_cut(self) -> None:
         """Two pieces in a row on the same cores, in a job's only variant, may as well be one."""
@@ -184,12 +198,13 @@ class EventPoints(Model):
     def points_fill_from_the_first(self) -> None:
         """A piece could move to the point before, unless its own job or one of its cores is busy there."""
         for (before, point), job in product(pairwise(self.points), self.jobs):
-            runs, own = total(self.picks[job, point]), total(self.picks[job, before])
+            runs = total(self.picks[job, point])
+            ran_before = total(self.picks[job, before])
             blocked = [self.program.number("blocked", job, point, core) for core in self.cores]
             for core in self.cores:
                 self.program.at_most(blocked[core], self.on[job, point, core])
                 self.program.at_most(blocked[core], total(self.on[other, before, core] for other in self.jobs))
-            self.program.at_most(runs, own + total(blocked))
+            self.program.at_most(runs, ran_before + total(blocked))
 
     def equal_cores_in_order(self) -> None:
         """Cores that nothing tells apart are numbered by the lowest job that they run."""
@@ -209,6 +224,6 @@ class EventPoints(Model):
                         continue
                     share = max(share, SLIVER)
                     cores = [core for core in self.cores if self.on[job, point, core].at(values) > 0.5]
-                    start = (self.begins[job, point].at(values) + point * 1e-8) * self.unit
+                    start = (self.begins[job, point].at(values) + point * _POINT_OFFSET) * self.unit
                     pieces.append(self.catalogue.piece(variant, start, start + share * variant.seconds, cores, share))
         return pieces

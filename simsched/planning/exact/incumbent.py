@@ -9,18 +9,21 @@ from simsched.planning.bounds import step_size
 from simsched.planning.retiming import retime
 
 CLOSE_ENOUGH = 3e-7  # a part of the tolerance within which a plan is called optimal
-BLUR = 0.01  # of a step: how far a solver's bound may be off
+_LEAST_GAIN = 1e-11
+STEP_ERROR = 0.01  # of a step: how far a solver's bound may be off
 
 
 class Incumbent:
     """A valid plan within the limits, if one is known, and the best proven bound."""
 
     def __init__(self, scenario: Scenario, bound: float = -math.inf) -> None:
-        self.scenario, self.bound = scenario, bound
+        self.scenario = scenario
+        self.bound = bound
         self.pieces: Sequence[Piece] = ()
         self.value = self.cutoff = math.inf  # only a plan below the cutoff is worth looking for
         self.evaluations = 0
-        self._finest_step, self._step = step_size(scenario) or 0.0, 0.0  # the optimum is a multiple of it
+        self._finest_step = step_size(scenario) or 0.0  # the optimum is a multiple of it
+        self._step = 0.0
 
     @property
     def settled(self) -> bool:
@@ -29,7 +32,7 @@ class Incumbent:
 
     def prove(self, bound: float) -> None:
         if self._step and math.isfinite(bound):
-            bound = max(bound, math.ceil(bound / self._step - BLUR) * self._step)
+            bound = max(bound, math.ceil(bound / self._step - STEP_ERROR) * self._step)
         self.bound = max(self.bound, min(bound, self.value))
 
     def keep(self, pieces: Sequence[Piece]) -> None:
@@ -38,12 +41,14 @@ class Incumbent:
         if verdict.valid and verdict.figures:
             value, makespan, _ = verdict.figures
             scale = max(abs(value), makespan)
-            if value < self.value - 1e-11 * scale:
-                self.pieces, self.value, self.cutoff = pieces, value, value - CLOSE_ENOUGH * scale
-                self._step = self._finest_step if BLUR * self._finest_step > CLOSE_ENOUGH * scale else 0.0
+            if value < self.value - _LEAST_GAIN * scale:
+                self.pieces = pieces
+                self.value = value
+                self.cutoff = value - CLOSE_ENOUGH * scale
+                self._step = self._finest_step if STEP_ERROR * self._finest_step > CLOSE_ENOUGH * scale else 0.0
                 if self._step:
                     below = math.ceil(self.cutoff / self._step) - 1
-                    self.cutoff = min(self.cutoff, (below + 2 * BLUR) * self._step)
+                    self.cutoff = min(self.cutoff, (below + 2 * STEP_ERROR) * self._step)
                 self.prove(self.bound)
 
     def offer(self, decisions: Sequence[Piece]) -> None:

@@ -8,8 +8,8 @@ from itertools import combinations
 from simsched.model import Piece
 from simsched.planning.effort import Effort
 from simsched.planning.exact.catalogue import Catalogue
-from simsched.planning.exact.demands import loads
-from simsched.planning.exact.program import Linear, Program, total
+from simsched.planning.exact.demands import shared_work
+from simsched.planning.exact.program import Linear, MixedIntegerProgram, total
 from simsched.planning.exact.windows import windows
 
 
@@ -19,9 +19,15 @@ class Model(ABC):
     energy: Linear  # dynamic, in watts times the unit
 
     def __init__(self, catalogue: Catalogue, points: int, upper: float, unit: float, effort: Effort) -> None:
-        self.catalogue, self.scenario, self.unit = catalogue, catalogue.scenario, unit
-        self.jobs, self.points, self.program = range(len(catalogue.variants)), range(points), Program(effort)
-        self.shortest, self.opens, self.closes = ([t / unit for t in own] for own in windows(catalogue, upper, points))
+        self.catalogue = catalogue
+        self.scenario = catalogue.scenario
+        self.unit = unit
+        self.jobs = range(len(catalogue.variants))
+        self.points = range(points)
+        self.program = MixedIntegerProgram(effort)
+        self.shortest, self.opens, self.closes = (
+            [t / unit for t in times] for times in windows(catalogue, upper, points)
+        )
         self.horizon = max(self.closes)
         self.start = [self.moment(job, "start") for job in self.jobs]
         self.end = [self.moment(job, "end") for job in self.jobs]
@@ -48,7 +54,8 @@ class Model(ABC):
         return self.program.number(name, job, *more, least=self.opens[job], most=self.closes[job])
 
     def value_between(self, lower: float, upper: float) -> None:
-        self.program.least[0], self.program.most[0] = min(lower, upper) / self.unit, upper / self.unit
+        self.program.least[0] = min(lower, upper) / self.unit
+        self.program.most[0] = upper / self.unit
 
     def precedence(self) -> None:
         for job in self.jobs:
@@ -63,7 +70,8 @@ class Model(ABC):
 
     def earlier_jobs_fit_in(self) -> None:
         """A cut without a big-M: by a job's end, the cores and the buses have served it and all that end before."""
-        program, earlier = self.program, {}
+        program = self.program
+        earlier = {}
         if self.scenario.objective in ("makespan", "energy"):
             return
         for one, other in combinations(self.jobs, 2):
@@ -72,10 +80,10 @@ class Model(ABC):
         for (one, other), chosen in earlier.items():
             room = max(self.closes[one] - self.opens[other] - self.shortest[other], 0.0)
             program.at_least(self.end[other], self.end[one] - room * (1 - chosen))
-        for seconds, grace in loads(self.catalogue):
-            for job, own in seconds.items():
+        for seconds, first_setup in shared_work(self.catalogue):
+            for job, job_seconds in seconds.items():
                 others = total(earlier[other, job] * load for other, load in seconds.items() if other != job)
-                program.at_least(self.end[job], (others + own - grace) * (1 / self.unit))
+                program.at_least(self.end[job], (others + job_seconds - first_setup) * (1 / self.unit))
 
     def limits(self) -> None:
         if self.scenario.deadline is not None:
@@ -84,7 +92,9 @@ class Model(ABC):
             self.program.at_most(self._all_energy() * (self.unit / self.scenario.energy_budget), 1.0)
 
     def objective(self) -> None:
-        program, objective, jobs = self.program, self.scenario.objective, self.scenario.jobs
+        program = self.program
+        objective = self.scenario.objective
+        jobs = self.scenario.jobs
         late = {at: self.end[at] - job.due / self.unit for at, job in enumerate(jobs) if job.due is not None}
         if objective in ("makespan", "energy"):
             program.at_least(program.value, self.makespan if objective == "makespan" else self._all_energy())
@@ -98,7 +108,7 @@ class Model(ABC):
             counted = {job: program.number("lateness", job, least=floor) for job in late}
             for job, lateness in late.items():
                 program.at_least(counted[job], lateness)
-            program.at_least(program.value, total(jobs[job].weight * own for job, own in counted.items()))
+            program.at_least(program.value, total(jobs[job].weight * term for job, term in counted.items()))
 
     def _all_energy(self) -> Linear:
         return self.energy + self.scenario.host.power.idle * self.makespan

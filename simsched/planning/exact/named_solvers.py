@@ -15,8 +15,8 @@ from scipy.sparse import csr_array
 
 from simsched.model import InputError, SimschedError
 from simsched.planning.effort import Effort
-from simsched.planning.exact.program import Program
-from simsched.planning.exact.solvers import GAP, Answer
+from simsched.planning.exact.program import MixedIntegerProgram
+from simsched.planning.exact.solvers import FEASIBILITY_TOLERANCE, GAP, SolverAnswer
 
 
 class _Dialect(NamedTuple):
@@ -27,25 +27,31 @@ class _Dialect(NamedTuple):
 
 
 def _highs(seconds: float, nodes: int) -> dict[str, Any]:
-    tolerances = {"mip_rel_gap": GAP, "mip_abs_gap": GAP, "mip_feasibility_tolerance": 1e-8}
+    tolerances = {"mip_rel_gap": GAP, "mip_abs_gap": GAP, "mip_feasibility_tolerance": FEASIBILITY_TOLERANCE}
     return {"time_limit": seconds, "mip_max_nodes": nodes, **tolerances}
 
 
 def _gurobi(seconds: float, nodes: int) -> dict[str, Any]:
-    return {"TimeLimit": seconds, "NodeLimit": nodes, "MIPGap": GAP, "IntFeasTol": 1e-8, "FeasibilityTol": 1e-8}
+    return {
+        "TimeLimit": seconds,
+        "NodeLimit": nodes,
+        "MIPGap": GAP,
+        "IntFeasTol": FEASIBILITY_TOLERANCE,
+        "FeasibilityTol": FEASIBILITY_TOLERANCE,
+    }
 
 
 def _cplex(seconds: float, nodes: int) -> dict[str, Any]:
     tolerances = {
         "mip.tolerances.mipgap": GAP,
-        "mip.tolerances.integrality": 1e-8,
-        "simplex.tolerances.feasibility": 1e-8,
+        "mip.tolerances.integrality": FEASIBILITY_TOLERANCE,
+        "simplex.tolerances.feasibility": FEASIBILITY_TOLERANCE,
     }
     return {"cplex_params": {"timelimit": seconds, "mip.limits.nodes": nodes, **tolerances}}
 
 
 def _scip(seconds: float, nodes: int) -> dict[str, Any]:
-    return {"scip_params": {"limits/time": seconds, "limits/nodes": nodes, "numerics/feastol": 1e-8}}
+    return {"scip_params": {"limits/time": seconds, "limits/nodes": nodes, "numerics/feastol": FEASIBILITY_TOLERANCE}}
 
 
 def _scipy(seconds: float, nodes: int) -> dict[str, Any]:
@@ -68,8 +74,9 @@ def check_installed(name: str) -> None:
         raise InputError(f"the solver {name} is not installed; its Python package is {_DIALECTS[name].package}")
 
 
-def solve_with(name: str, program: Program, effort: Effort) -> Answer:
-    shape, dialect = (len(program.lows), len(program.names)), _DIALECTS[name]
+def solve_with(name: str, program: MixedIntegerProgram, effort: Effort) -> SolverAnswer:
+    shape = (len(program.lows), len(program.names))
+    dialect = _DIALECTS[name]
     matrix = csr_array((program.weights, program.columns, program.starts), shape=shape)
     lows, highs, least, most = map(np.array, (program.lows, program.highs, program.least, program.most))
     unknown = cvxpy.Variable(shape[1], integer=[np.flatnonzero(program.integer)], bounds=[least, most])
@@ -86,15 +93,16 @@ def solve_with(name: str, program: Program, effort: Effort) -> Answer:
     except Exception as error:  # each solver has exceptions of its own, for a missing licence for one
         raise SimschedError(f"the solver {name} failed: {error}") from None
     if solution.status in (cvxpy.INFEASIBLE, cvxpy.settings.INFEASIBLE_OR_UNBOUNDED):  # every time has its limits
-        return Answer(None, math.inf)
-    values, bound = (solution.primal_vars or {}).get(unknown.id), dialect.bound(raw)
+        return SolverAnswer(None, math.inf)
+    values = (solution.primal_vars or {}).get(unknown.id)
+    bound = dialect.bound(raw)
     if not dialect.has_values(raw):
         values = None
     if values is None and effort.seconds_left > 0.5 and effort.evaluations is None:  # cvxpy hides the cause
         logging.getLogger("simsched").warning("the solver %s gave up early; does its licence limit the size?", name)
-        return Answer(None, -math.inf)
+        return SolverAnswer(None, -math.inf)
     known = bound is not None and abs(bound) < 1e19  # beyond that lie the solvers' infinities
-    return Answer(None if values is None else values.tolist(), bound if known else -math.inf)
+    return SolverAnswer(None if values is None else values.tolist(), bound if known else -math.inf)
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from simsched.planning.exact import sequences, stages
 from simsched.planning.exact.catalogue import Catalogue, OutOfScope
 from simsched.planning.exact.incumbent import Incumbent
 from simsched.planning.exact.reach import MODELS, SEARCHES, fitting
-from simsched.planning.exact.settings import Settings, settings_from
+from simsched.planning.exact.settings import MipSettings, settings_from
 from simsched.planning.exact.solving import ModelRun
 
 EVALUATIONS_PER_NODE = 200  # what a node costs, in the evaluations of a heuristic search
@@ -29,7 +29,8 @@ def solve(scenario: Scenario, effort: Effort, heuristic: Heuristic) -> Draft:
     name, catalogue = _formulation(scenario, settings.formulations)
     run = ModelRun(name, catalogue, settings) if name in MODELS else None
     written = settings.write and (run or ModelRun(*_formulation(scenario, MODELS), settings))
-    best, notes = Incumbent(scenario, effort.lower_bound), tuple[str, ...]()
+    best = Incumbent(scenario, effort.lower_bound)
+    notes = tuple[str, ...]()
     for known in (effort.baseline, effort.start_from.pieces if effort.start_from else ()):
         best.offer(known)
     if run is None and not written:  # a written model gets no bound from the search that it may be meant to check
@@ -41,7 +42,8 @@ def solve(scenario: Scenario, effort: Effort, heuristic: Heuristic) -> Draft:
         notes += (f"The model is written to {settings.write}.",)
     _close(name, catalogue, best, effort, run)
     caveat = written.caveat if written else run.caveat if run and not best.settled else None
-    notes += (caveat,) if caveat else ()
+    if caveat:
+        notes += (caveat,)
     if (draft := _result(best, notes)) is None:
         advice = caveat or "Try a longer --time-limit."
         raise NoPlanError(f"mip found no plan that meets the limits. It is not proven that none exists. {advice}")
@@ -92,7 +94,7 @@ def _close(name: str, catalogue: Catalogue, best: Incumbent, effort: Effort, run
     if best.settled or effort.over:
         return
     if name in MODELS:
-        (run or ModelRun(name, catalogue, Settings())).solve(best, effort)
+        (run or ModelRun(name, catalogue, MipSettings())).solve(best, effort)
     else:
         (sequences if name == "sequences" else stages).search(catalogue, best, effort)
 

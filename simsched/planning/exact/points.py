@@ -9,7 +9,8 @@ MOST_COEFFICIENTS = 1_000_000
 
 def enough_points(model: str, catalogue: Catalogue) -> int | None:
     """So many event points hold an optimal plan; None where no such number is known."""
-    scenario, jobs = catalogue.scenario, len(catalogue.variants)
+    scenario = catalogue.scenario
+    jobs = len(catalogue.variants)
     if model == "configurations":
         return 2 * jobs - 1  # the spans between every start and every end
     if not any(catalogue.cut):
@@ -32,7 +33,8 @@ def obeys_triangle(catalogue: Catalogue) -> bool:
 
 def coefficients(model: str, catalogue: Catalogue, points: int) -> int:
     """About how many the model has, without building it."""
-    jobs, cores = len(catalogue.variants), catalogue.scenario.host.cores
+    jobs = len(catalogue.variants)
+    cores = catalogue.scenario.host.cores
     if model == "configurations":
         return points * (40 * jobs + sum(1 + 3 * len(options) for options in catalogue.running_sets))
     return points * cores * (jobs * (6 * jobs + 50) + 6 * sum(map(len, catalogue.variants))) + cores * jobs**2

@@ -20,7 +20,8 @@ class Linear:
     __slots__ = ("constant", "weights")
 
     def __init__(self, weights: dict[int, float], constant: float = 0.0) -> None:
-        self.weights, self.constant = weights, constant
+        self.weights = weights
+        self.constant = constant
 
     def __add__(self, other: "Linear | float") -> "Linear":
         return total((self, other))
@@ -34,7 +35,8 @@ class Linear:
     def __rsub__(self, other: float) -> "Linear":
         return self * -1 + other
 
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__
 
     def at(self, values: Sequence[float]) -> float:
         return self.constant + sum(weight * values[column] for column, weight in self.weights.items())
@@ -50,7 +52,7 @@ def total(terms: Iterable[Linear | float]) -> Linear:
     return result
 
 
-class Program:
+class MixedIntegerProgram:
     """It minimises its first variable, `value`."""
 
     def __init__(self, effort: Effort) -> None:
@@ -62,7 +64,9 @@ class Program:
         self.row_names: list[str] = []
         self.lows: list[float] = []
         self.highs: list[float] = []
-        self.starts, self.columns, self.weights = array("i", [0]), array("i"), array("d")
+        self.starts = array("i", [0])
+        self.columns = array("i")
+        self.weights = array("d")
         self.family = ""  # names the rows that are added now
         self.value = self.number("value", least=-math.inf)
 

@@ -37,7 +37,7 @@ def within_reach(scenario: Scenario, seconds: float) -> bool:
         name, catalogue = fitting(scenario, SEARCHES + MODELS)
     except OutOfScope:
         return False
-    unordered_pairs = jobs * (jobs - 1) / 2 - sum(own.bit_count() for own in catalogue.waits_for)
+    unordered_pairs = jobs * (jobs - 1) / 2 - sum(earlier.bit_count() for earlier in catalogue.waits_for)
     as_if_unordered = (1 + math.sqrt(1 + 8 * unordered_pairs)) / 2
     choices = math.log(sum(map(len, catalogue.variants)) * len(catalogue.pools) / jobs, 4)
     needed = _seconds(name, scenario.objective, (jobs + as_if_unordered) / 2 + choices)
@@ -57,24 +57,27 @@ def fitting(scenario: Scenario, names: tuple[str, ...]) -> tuple[str, Catalogue]
         raise OutOfScope(declined)
     catalogue = Catalogue(scenario)
     causes = [_missing_feature(name, catalogue) for name in names]
-    for name in (name for name, cause in zip(names, causes, strict=True) if cause is None):
-        own = Catalogue(scenario, single_cores=True) if name == "configurations" and scenario.has_setups else catalogue
-        _check_size(name, own)
-        return name, own
+    if None in causes:
+        name = names[causes.index(None)]
+        if name == "configurations" and scenario.has_setups:
+            catalogue = Catalogue(scenario, single_cores=True)
+        _check_size(name, catalogue)
+        return name, catalogue
     if len(names) == 1:
         raise OutOfScope(causes[0])
     raise OutOfScope(
-        f"setups between cut jobs together with {'a full bus' if catalogue.bus_binds else 'a memory limit'}"
+        f"setups between cut jobs together with {'a full bus' if catalogue.bus_matters else 'a memory limit'}"
     )
 
 
 def _missing_feature(name: str, catalogue: Catalogue) -> str | None:
-    setups, cut = catalogue.scenario.has_setups, any(catalogue.cut)
-    if name in ("sequences", "event-points") and catalogue.bus_binds:
+    setups = catalogue.scenario.has_setups
+    cut = any(catalogue.cut)
+    if name in ("sequences", "event-points") and catalogue.bus_matters:
         return "jobs that can fill the bus"
     if name == "sequences" and cut:
         return "jobs that may be cut"
-    if name == "event-points" and catalogue.memory_binds:
+    if name == "event-points" and catalogue.scarce:
         return "a memory limit"
     if setups and (name == "stages" or (name == "configurations" and cut)):
         return "setups" if name == "stages" else "setups between cut jobs"

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from simsched.model.tolerances import ROUNDING
 from simsched.planning.exact.catalogue import Catalogue
 from simsched.planning.exact.demands import core_needs
 from simsched.planning.precedence import latest_ends, tails
@@ -32,11 +33,16 @@ class _Resource(NamedTuple):
 
 class SequenceBound:
     def __init__(self, catalogue: Catalogue) -> None:
-        self.catalogue, self.scenario = catalogue, catalogue.scenario
-        jobs, objective = self.scenario.jobs, self.scenario.objective
+        self.catalogue = catalogue
+        self.scenario = catalogue.scenario
+        jobs = self.scenario.jobs
+        objective = self.scenario.objective
         names = [job.setup_family for job in jobs]
         self.family = [names.index(name) if self.scenario.has_setups else FRESH for name in names]
-        self.members = [sum(1 << job for job, own in enumerate(self.family) if own == f) for f in range(len(jobs))]
+        self.members = [
+            sum(1 << job for job, its_family in enumerate(self.family) if its_family == family)
+            for family in range(len(jobs))
+        ]
         self.setups: list[list[list[float]]] = [[]] * self.scenario.host.cores  # by core, family and next job
         for pool in catalogue.pools:
             table = self.scenario.core_setups.get(pool[0], self.scenario.setups)
@@ -44,8 +50,8 @@ class SequenceBound:
             for core in pool:
                 self.setups[core] = rows
         self.longest_setup = max(max(row) for pool in catalogue.pools for row in self.setups[pool[0]])
-        self.shortest = [min(variant.seconds for variant in own) for own in catalogue.variants]
-        self.cheapest = [min(variant.energy for variant in own) for own in catalogue.variants]
+        self.shortest = [min(variant.seconds for variant in variants) for variants in catalogue.variants]
+        self.cheapest = [min(variant.energy for variant in variants) for variants in catalogue.variants]
         self.dues = [0.0 if objective == "total_completion" else job.due for job in jobs]
         self.summed = objective.startswith("total")
         self.weights = [0.0 if due is None else job.weight for job, due in zip(jobs, self.dues, strict=True)]
@@ -57,9 +63,13 @@ class SequenceBound:
     def _resources(self) -> Iterator[_Resource]:
         """All the cores, and each pool that some job is pinned to. Their jobs are in the fluid's best order."""
         for cores, needs in core_needs(self.catalogue):
-            entries, tables = [], [self.setups[pool[0]] for pool in self.catalogue.pools if pool[0] in cores]
+            entries = []
+            tables = [self.setups[pool[0]] for pool in self.catalogue.pools if pool[0] in cores]
             for _, job in sorted((self._turn(job, need.area), job) for job, need in needs.items()):
-                ways = [(min(t[f][job] for t in tables), own & ~(1 << job)) for f, own in enumerate(self.members)]
+                ways = [
+                    (min(table[family][job] for table in tables), members & ~(1 << job))
+                    for family, members in enumerate(self.members)
+                ]
                 entries.append((job, *needs[job], sorted(way for way in ways if way[1])))
             yield _Resource(cores, entries)
 
@@ -70,7 +80,8 @@ class SequenceBound:
 
     def charged(self, cost: float, job: int, end: float) -> float:
         """The cost so far, with this job ending then."""
-        due, objective = self.dues[job], self.scenario.objective
+        due = self.dues[job]
+        objective = self.scenario.objective
         if due is None or objective in ("makespan", "energy"):
             return cost
         if objective == "max_lateness":
@@ -79,26 +90,33 @@ class SequenceBound:
 
     def __call__(self, state: Partial) -> float:
         """No plan that goes on from here is worth less. Once all jobs are placed, this is the plan's value."""
-        scenario, objective = self.scenario, self.scenario.objective
-        ends, cost, energy = self._soonest_ends(state), state.cost, state.energy
+        scenario = self.scenario
+        objective = self.scenario.objective
+        ends = self._soonest_ends(state)
+        cost = state.cost
+        energy = state.energy
         for job, end in enumerate(ends):
             if not state.placed >> job & 1:
-                cost, energy = self.charged(cost, job, end), energy + self.cheapest[job]
-        makespan, crowding = max(ends), 0.0
+                cost = self.charged(cost, job, end)
+                energy += self.cheapest[job]
+        makespan = max(ends)
+        crowding = 0.0
         for resource in self.resources:
             finish, lateness, extra = self._fluid(state, resource, ends)
-            makespan, crowding = max(makespan, finish), max(crowding, extra)
+            makespan = max(makespan, finish)
+            crowding = max(crowding, extra)
             cost = max(cost, lateness) if objective == "max_lateness" else cost
         energy += scenario.host.power.idle * makespan
         for figure, limit in ((makespan, scenario.deadline), (energy, scenario.energy_budget)):
-            if limit is not None and figure > limit * (1 + 1e-9):
+            if limit is not None and figure > limit * (1 + ROUNDING):
                 return math.inf
         if objective in ("makespan", "energy"):
             return makespan if objective == "makespan" else energy
         return cost + crowding if cost > -math.inf else 0.0
 
     def _soonest_ends(self, state: Partial) -> list[float]:
-        scenario, ends = self.scenario, list(state.ends)
+        scenario = self.scenario
+        ends = list(state.ends)
         ordered = sorted(state.free)
         for job in scenario.topological_order:
             if state.placed >> job & 1:
@@ -118,26 +136,36 @@ class SequenceBound:
         Gives a bound on the makespan, one on the lateness, and by how much a sum exceeds that of `ends`. The last is
         Eastman, Even and Isaacs': a job ends half its length after its mean busy time, or later.
         """
-        cores, leading = resource.cores, ~state.placed
+        cores = resource.cores
+        leading = ~state.placed
         with_setups = self.longest_setup > 0 and all(state.last[core] != FRESH for core in cores)
-        for core in cores if with_setups else ():
-            leading |= self.members[state.last[core]]
+        if with_setups:
+            for core in cores:
+                leading |= self.members[state.last[core]]
         free = sorted(state.free[core] if with_setups else max(state.free[core], state.now) for core in cores)
         jobs = []
         for job, width, area, ways in resource.needs:
             if not state.placed >> job & 1:
-                setup = next(seconds for seconds, own in ways if own & leading) if with_setups else 0.0
+                setup = next(seconds for seconds, leaders in ways if leaders & leading) if with_setups else 0.0
                 jobs.append((job, area + width * setup, self.shortest[job] + setup))
         if self.summed and with_setups:
             jobs.sort(key=lambda entry: -self.weights[entry[0]] / entry[1])
-        level, busy, finish, lateness, extra = free[0], 1, 0.0, -math.inf, 0.0
+        level = free[0]
+        busy = 1
+        finish = 0.0
+        lateness = -math.inf
+        extra = 0.0
         for job, area, length in jobs:
-            left, moment = area, 0.0
+            left = area
+            moment = 0.0
             while left > 0:
                 room = (free[busy] - level) * busy if busy < len(free) else math.inf
                 poured = min(left, room)
                 moment += poured * (level + poured / busy / 2)
-                level, left, busy = level + poured / busy, left - poured, busy + (poured == room)
+                level += poured / busy
+                left -= poured
+                if poured == room:
+                    busy += 1
             if self.summed:
                 floor = (
                     max(ends[job], self.dues[job] or 0.0) if self.scenario.objective == "total_tardiness" else ends[job]

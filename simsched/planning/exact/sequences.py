@@ -25,7 +25,8 @@ class _Step(NamedTuple):
 
 
 def search(catalogue: Catalogue, best: Incumbent, effort: Effort) -> None:
-    cores, jobs = catalogue.scenario.host.cores, len(catalogue.variants)
+    cores = catalogue.scenario.host.cores
+    jobs = len(catalogue.variants)
     cost = -math.inf if catalogue.scenario.objective == "max_lateness" else 0.0
     root = Partial(0, 0.0, (0.0,) * cores, (FRESH,) * cores, (0.0,) * jobs, cost, 0.0)
     explore(_Step(root, ()), _Sequences(catalogue, best).examine, best, effort)
@@ -33,12 +34,16 @@ def search(catalogue: Catalogue, best: Incumbent, effort: Effort) -> None:
 
 class _Sequences:
     def __init__(self, catalogue: Catalogue, best: Incumbent) -> None:
-        self.catalogue, self.scenario, self.best = catalogue, catalogue.scenario, best
+        self.catalogue = catalogue
+        self.scenario = catalogue.scenario
+        self.best = best
         self.bound = SequenceBound(catalogue)
         self.everything = (1 << len(catalogue.variants)) - 1
         self.energy_counts = self.scenario.energy_budget is not None or self.scenario.objective == "energy"
-        self.successors = [sum(1 << later for later in own) for own in self.scenario.successors]
-        self.holders = [at for at, job in enumerate(self.scenario.jobs) if job.memory and catalogue.memory_binds]
+        self.successors = [sum(1 << later for later in successors) for successors in self.scenario.successors]
+        self.holders = [
+            job for job, claims in enumerate(catalogue.claims) if any(claims[at] for at in catalogue.scarce)
+        ]
         self.seen: dict[object, list[tuple[float, ...]]] = {}
         self.remembered = 0
 
@@ -57,18 +62,19 @@ class _Sequences:
         families, free = zip(*chain(*cores), strict=True)
         awaited = [job for job, later in enumerate(self.successors) if later & ~state.placed] + self.holders
         ends = (max(state.ends[job], state.now) for job in awaited)
-        marks = (state.cost, *free, state.now, state.energy, *ends)
+        figures = (state.cost, *free, state.now, state.energy, *ends)
         rivals = self.seen.get((state.placed, families), [])
-        if any(all(map(le, rival, marks)) for rival in rivals):
+        if any(all(map(le, rival, figures)) for rival in rivals):
             return True
         if self.remembered < MOST_REMEMBERED:
-            kept = [marks, *(rival for rival in rivals if not all(map(le, marks, rival)))]
+            kept = [figures, *(rival for rival in rivals if not all(map(le, figures, rival)))]
             self.seen[state.placed, families] = kept
             self.remembered += len(kept) - len(rivals)
         return False
 
     def _children(self, step: _Step) -> Iterator[_Step]:
-        state, catalogue = step.state, self.catalogue
+        state = step.state
+        catalogue = self.catalogue
         for job in self.bound.by_urgency:
             if state.placed >> job & 1 or catalogue.waits_for[job] & ~state.placed:
                 continue
@@ -81,14 +87,17 @@ class _Sequences:
                     yield _Step(self._after(state, variant, start, cores), (*step.placed, (variant, start, cores)))
 
     def _ready(self, state: Partial, job: int) -> float:
-        """When its release, its predecessors and the memory allow it, and the job before it has started."""
+        """When its release, its predecessors and its claims allow it, and the job before it has started."""
         jobs = self.scenario.jobs
         ready = max(state.now, jobs[job].release, *(state.ends[other] for other in self.scenario.predecessors[job]))
-        room = self.scenario.host.memory_room - jobs[job].memory
-        for other in sorted(self.holders, key=state.ends.__getitem__, reverse=True):
-            room -= jobs[other].memory
-            if room < 0:
-                return max(ready, state.ends[other])
+        claims = self.catalogue.claims
+        for resource in self.catalogue.scarce:
+            room = self.catalogue.capacities[resource] - claims[job][resource]
+            for other in sorted(self.holders, key=state.ends.__getitem__, reverse=True):
+                room -= claims[other][resource]
+                if room < 0:
+                    ready = max(ready, state.ends[other])
+                    break
         return ready
 
     def _cores(
@@ -98,19 +107,23 @@ class _Sequences:
         if not counts:
             yield ()
             return
-        pool, count = self.catalogue.pools[counts[0][0]], counts[0][1]
+        pool = self.catalogue.pools[counts[0][0]]
+        count = counts[0][1]
         alike = [sorted(pool, key=lambda core: (usable[core], state.free[core], state.last[core]))]
         if self.scenario.has_setups:
-            alike = [list(own) for _, own in groupby(alike[0], lambda core: (state.free[core], state.last[core]))]
-        for way in splits(count, [len(own) for own in alike]):
-            cores = tuple(chain(*(own[:taken] for own, taken in zip(alike, way, strict=True))))
+            alike = [list(group) for _, group in groupby(alike[0], lambda core: (state.free[core], state.last[core]))]
+        for way in splits(count, [len(group) for group in alike]):
+            cores = tuple(chain(*(group[:taken] for group, taken in zip(alike, way, strict=True))))
             yield from (cores + others for others in self._cores(state, counts[1:], usable))
 
     def _after(self, state: Partial, variant: Variant, start: float, cores: tuple[int, ...]) -> Partial:
-        job, end, last = variant.job, start + variant.seconds, list(state.last)
+        job = variant.job
+        end = start + variant.seconds
+        last = list(state.last)
         free = [max(at, start - self.bound.longest_setup) for at in state.free]  # any earlier is no use
         for core in cores:
-            free[core], last[core] = end, self.bound.family[job]
+            free[core] = end
+            last[core] = self.bound.family[job]
         return Partial(
             state.placed | 1 << job,
             start,
@@ -118,5 +131,5 @@ class _Sequences:
             tuple(last),
             (*state.ends[:job], end, *state.ends[job + 1 :]),
             self.bound.charged(state.cost, job, end),
-            state.energy + variant.energy * self.energy_counts,
+            state.energy + variant.energy if self.energy_counts else state.energy,
         )

@@ -11,7 +11,7 @@ from simsched.planning.exact.reach import MODELS, SEARCHES
 SOLVERS = ("HIGHS", "GUROBI", "CPLEX", "SCIP", "SCIPY")
 
 
-class Settings(NamedTuple):
+class MipSettings(NamedTuple):
     formulation: str = "auto"
     solver: str | None = None
     event_points: int | None = None
@@ -25,11 +25,13 @@ class Settings(NamedTuple):
         return MODELS if self.solver or self.event_points else SEARCHES + MODELS
 
 
-def settings_from(parameters: Mapping[str, object]) -> Settings:
+def settings_from(parameters: Mapping[str, object]) -> MipSettings:
     given = {name.replace("-", "_"): str(value) for name, value in parameters.items()}
     for name in given:
-        check_choice("a parameter of mip", name, Settings._fields)
-    formulation, solver, points = given.get("formulation", "auto"), given.get("solver"), given.get("event_points")
+        check_choice("a parameter of mip", name, MipSettings._fields)
+    formulation = given.get("formulation", "auto")
+    solver = given.get("solver")
+    points = given.get("event_points")
     check_choice("formulation", formulation, ("auto", *SEARCHES, *MODELS))
     if solver is not None:
         check_choice("solver", solver.upper(), SOLVERS)
@@ -43,4 +45,4 @@ def settings_from(parameters: Mapping[str, object]) -> Settings:
         raise InputError(f"write must name a file that ends in .lp or .mps, not {given['write']!r}")
     if path is not None and not path.parent.is_dir():
         raise InputError(f"cannot write the model to {path}: there is no folder {path.parent}")
-    return Settings(formulation, solver and solver.upper(), int(points) if points else None, path)
+    return MipSettings(formulation, solver and solver.upper(), int(points) if points else None, path)

@@ -14,19 +14,21 @@ from simsched.planning.exact.event_points import EventPoints
 from simsched.planning.exact.incumbent import Incumbent
 from simsched.planning.exact.points import MOST_COEFFICIENTS, coefficients, enough_points
 from simsched.planning.exact.program import OutOfTime
-from simsched.planning.exact.settings import Settings
+from simsched.planning.exact.settings import MipSettings
 from simsched.planning.exact.windows import time_unit
 
 
 class ModelRun:
     """One of the two models for one scenario."""
 
-    def __init__(self, name: str, catalogue: Catalogue, settings: Settings) -> None:
-        self.catalogue, self.solver = catalogue, settings.solver
+    def __init__(self, name: str, catalogue: Catalogue, settings: MipSettings) -> None:
+        self.catalogue = catalogue
+        self.solver = settings.solver
         by_configuration = name == "configurations"
         self.model = Configurations if by_configuration else EventPoints
         self.enough = enough_points(name, catalogue)
-        jobs, given = len(catalogue.variants), settings.event_points
+        jobs = len(catalogue.variants)
+        given = settings.event_points
         if by_configuration:  # more would have no event of their own
             wanted = [min(given or 2 * jobs - 1, 2 * jobs - 1)]
         else:  # cut jobs need very many points for a proof, and far fewer for a good plan
@@ -49,7 +51,7 @@ class ModelRun:
     def caveat(self) -> str | None:
         """Why the model's optimum need not be the scenario's."""
         points = self.rounds[-1]
-        had = f"The model had {points} event point{'s' * (points > 1)}"
+        had = "The model had 1 event point" if points == 1 else f"The model had {points} event points"
         if self.enough is None:
             return f"{had}; no number of them is known to be enough for a proof here."
         needed = f"{self.enough:,}" if self.enough < 10**9 else "over a billion"
@@ -73,7 +75,9 @@ class ModelRun:
                 return
 
     def _round(self, points: int, best: Incumbent, effort: Effort) -> None:
-        began, unit, cutoff = clock.now(), time_unit(self.catalogue), best.cutoff
+        began = clock.now()
+        unit = time_unit(self.catalogue)
+        cutoff = best.cutoff
         model = self.model(self.catalogue, points, cutoff, unit, effort)
         model.value_between(best.bound, cutoff)
         # Loading the program and polishing its answer take about as long as building it did.

@@ -10,10 +10,11 @@ from typing import NamedTuple
 import highspy
 import numpy as np
 
+from simsched.model.tolerances import ROUNDING
 from simsched.planning.effort import Effort
 from simsched.planning.exact.catalogue import Catalogue
 from simsched.planning.exact.stage_table import Columns, StageTable
-from simsched.planning.exact.timeline import NEGLIGIBLE
+from simsched.planning.exact.timeline import NEGLIGIBLE_DURATION
 from simsched.planning.highs import quiet_highs
 
 MOST_COLUMNS = 20_000  # for splitting the open rest of a plan into stages of its own
@@ -36,10 +37,16 @@ class Relaxed(NamedTuple):
 
 class StageProgram:
     def __init__(self, catalogue: Catalogue, effort: Effort) -> None:
-        self.catalogue, self.scenario, self.effort = catalogue, catalogue.scenario, effort
+        self.catalogue = catalogue
+        self.scenario = catalogue.scenario
+        self.effort = effort
         self.columns = Columns(catalogue)
-        self.count, self.releases, self.members = len(catalogue.variants), self.columns.releases, self.columns.members
-        self.highs = quiet_highs(presolve="off", primal_feasibility_tolerance=1e-9, dual_feasibility_tolerance=1e-9)
+        self.count = len(catalogue.variants)
+        self.releases = self.columns.releases
+        self.members = self.columns.members
+        self.highs = quiet_highs(
+            presolve="off", primal_feasibility_tolerance=ROUNDING, dual_feasibility_tolerance=ROUNDING
+        )
 
     def unblocked(self, order: tuple[int, ...]) -> int:
         """The bit set of the jobs that are released, free of predecessors and not over, after these milestones."""
@@ -67,7 +74,9 @@ class StageProgram:
 
     def _columns(self, node: Node, stage: int, allowed: int, usable: np.ndarray) -> np.ndarray:
         """The configurations of a stage in which no job ends before the last moment."""
-        members, over, needed = self.members[usable], node.order[:stage], 0
+        members = self.members[usable]
+        over = node.order[:stage]
+        needed = 0
         for job in range(self.count):
             if node.not_before[job] > stage:
                 allowed &= ~(1 << job)
@@ -81,7 +90,9 @@ class StageProgram:
 
     def _open_stages(self, node: Node, rest: list[int], usable: np.ndarray) -> tuple[list[np.ndarray], list[float]]:
         """The rest of the plan: a stage for each due date, or for each end where ends are summed, or else one."""
-        jobs, objective, left = self.scenario.jobs, self.scenario.objective, sum(1 << job for job in rest)
+        jobs = self.scenario.jobs
+        objective = self.scenario.objective
+        left = sum(1 << job for job in rest)
 
         def among(allowed: int) -> np.ndarray:
             return usable[self.members[usable] & ~allowed == 0]
@@ -90,7 +101,7 @@ class StageProgram:
         if not rest or objective in ("makespan", "energy") or len(whole) * len(rest) > MOST_COLUMNS:
             return [whole] if rest else [], []
         if objective == "max_lateness":
-            due = {job: math.inf if (own := jobs[job].due) is None else own for job in rest}
+            due = {job: math.inf if (stated := jobs[job].due) is None else stated for job in rest}
             dues = sorted(set(due.values()))
             return [among(sum(1 << job for job in rest if due[job] >= date)) for date in dues], dues
         behind = {job: (self.catalogue.ancestors[job] & left).bit_count() for job in rest}
@@ -98,7 +109,8 @@ class StageProgram:
         return [self._columns(node, len(node.order), allowed[0], usable), *map(among, allowed[1:])], []
 
     def _run(self, table: StageTable) -> Relaxed:
-        matrix, highs = table.matrix[: len(table.lows)], self.highs
+        matrix = table.matrix[: len(table.lows)]
+        highs = self.highs
         rows, columns = np.nonzero(matrix)
         starts = np.searchsorted(rows, np.arange(len(matrix)))
         sizes = (matrix.shape[1], len(matrix), len(rows), int(highspy.MatrixFormat.kRowwise), 1, 0.0)
@@ -111,7 +123,7 @@ class StageProgram:
             return Relaxed(math.inf if status == highspy.HighsModelStatus.kInfeasible else -math.inf, [])
         values = np.array(highs.getSolution().col_value[: len(table.chosen)])
         stages: list[list[tuple[int, float]]] = [[] for _ in range(table.decided + 1)]
-        for column in np.flatnonzero(values > NEGLIGIBLE).tolist():
+        for column in np.flatnonzero(values > NEGLIGIBLE_DURATION).tolist():
             entry = int(table.chosen[column]), float(values[column]) * self.columns.unit
             stages[min(table.stage_of[column], table.decided)].append(entry)
         return Relaxed(highs.getObjectiveValue() * self.columns.unit, stages)

@@ -12,14 +12,18 @@ class Columns:
     """What each configuration does in one unit of time."""
 
     def __init__(self, catalogue: Catalogue) -> None:
-        self.scenario, self.unit = catalogue.scenario, time_unit(catalogue)
+        self.scenario = catalogue.scenario
+        self.unit = time_unit(catalogue)
         self.releases = sorted({job.release for job in self.scenario.jobs if job.release})
         shape = (len(catalogue.variants), len(catalogue.configurations))
-        self.rates, self.watts, self.commitments = np.zeros(shape), np.zeros(shape[1]), np.full(shape, -1)
+        self.rates = np.zeros(shape)
+        self.watts = np.zeros(shape[1])
+        self.commitments = np.full(shape, -1)
         for index, (options, rates) in enumerate(catalogue.configurations):
             for option, rate in zip(options, rates, strict=True):
                 variant, _, commitment = catalogue.options[option]
-                self.rates[variant.job, index], self.commitments[variant.job, index] = rate * self.unit, commitment
+                self.rates[variant.job, index] = rate * self.unit
+                self.commitments[variant.job, index] = commitment
                 self.watts[index] += rate * variant.energy
         self.members = (1 << np.arange(shape[0], dtype=np.int64)) @ (self.rates > 0)
 
@@ -28,11 +32,15 @@ class StageTable:
     """The variables are the durations, each stage's end, each job's end, each job's cost, and the objective."""
 
     def __init__(self, columns: Columns, stages: list[np.ndarray], decided: int) -> None:
-        self.columns, self.scenario, self.unit, self.decided = columns, columns.scenario, columns.unit, decided
+        self.columns = columns
+        self.scenario = columns.scenario
+        self.unit = columns.unit
+        self.decided = decided
         self.chosen = np.concatenate(stages)
         self.stage_of = np.repeat(np.arange(len(stages)), [len(stage) for stage in stages])
         self.rates = columns.rates[:, self.chosen]
-        jobs, first = len(self.scenario.jobs), len(self.chosen)
+        jobs = len(self.scenario.jobs)
+        first = len(self.chosen)
         self.durations = slice(first)
         self.stage_ends = range(first, first + len(stages))
         self.ends = range(self.stage_ends.stop, self.stage_ends.stop + jobs)
@@ -65,7 +73,8 @@ class StageTable:
     def stages_follow_each_other(self) -> None:
         for stage, end in enumerate(self.stage_ends):
             row = self._row(0.0, 0.0)
-            row[self.durations], row[end] = self.stage_of == stage, -1.0
+            row[self.durations] = self.stage_of == stage
+            row[end] = -1.0
             if stage:
                 row[end - 1] = 1.0
 
@@ -89,7 +98,7 @@ class StageTable:
                 self._at_least(self.ends[job], earlier)[self.durations] = running[job]
             if (release := self.scenario.jobs[job].release) > now:
                 self._at_least(self.ends[job], None, release)[self.durations] = running[job]
-            if any(own.after for own in self.scenario.jobs) or self.columns.releases:
+            if any(any_job.after for any_job in self.scenario.jobs) or self.columns.releases:
                 self._at_least(self.stage_ends[-1], self.ends[job])
 
     def open_jobs_end_in_turn(self, rest: list[int], dues: list[float]) -> None:
@@ -104,12 +113,16 @@ class StageTable:
                 later = together * (self.stage_of >= self.decided + turn)
                 self._row(-math.inf, len(rest) - turn)[self.durations] = later
             row = self._row()
-            row[[self.ends[job] for job in rest]], row[open_ends] = 1.0, -1.0
+            row[[self.ends[job] for job in rest]] = 1.0
+            row[open_ends] = -1.0
 
     def limits_and_objective(self) -> None:
-        scenario, objective, last = self.scenario, self.scenario.objective, self.stage_ends[-1]
+        scenario = self.scenario
+        objective = self.scenario.objective
+        last = self.stage_ends[-1]
         energy = np.zeros(len(self.cost))
-        energy[self.durations], energy[last] = self.columns.watts[self.chosen], scenario.host.power.idle
+        energy[self.durations] = self.columns.watts[self.chosen]
+        energy[last] = scenario.host.power.idle
         if scenario.deadline is not None:
             self._row(-math.inf, scenario.deadline / self.unit)[last] = 1.0
         if scenario.energy_budget is not None:
@@ -124,4 +137,5 @@ class StageTable:
             elif objective.endswith("ness") and job.due is not None:
                 term, weight = (self.value, 1.0) if objective == "max_lateness" else (cost, job.weight)
                 self._at_least(term, end, -job.due)
-                self.cost[term], self.least[term] = weight, 0.0 if objective == "total_tardiness" else -math.inf
+                self.cost[term] = weight
+                self.least[term] = 0.0 if objective == "total_tardiness" else -math.inf

@@ -7,7 +7,7 @@ branches of each rule exclude the program's answer, and every plan lies in one o
 
 import math
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import chain, combinations
 
 from simsched.planning.effort import Effort
 from simsched.planning.exact.catalogue import Catalogue
@@ -29,42 +29,51 @@ class _Rules:
     """Each rule gives a node's children, or None where the program's answer obeys it."""
 
     def __init__(self, catalogue: Catalogue, best: Incumbent, effort: Effort) -> None:
-        self.catalogue, self.best, self.program = catalogue, best, StageProgram(catalogue, effort)
+        self.catalogue = catalogue
+        self.best = best
+        self.program = StageProgram(catalogue, effort)
         self.members: list[int] = self.program.members.tolist()
         self.jobs = range(len(catalogue.variants))
         self.uncut = sum(1 << job for job in self.jobs if not catalogue.cut[job])
-        self.commitments = [{catalogue.options[index].commitment for index in own} for own in catalogue.options_of]
+        self.commitments = [
+            {catalogue.options[index].commitment for index in options} for options in catalogue.options_of
+        ]
 
     def examine(self, node: Node) -> tuple[float, Iterator[Node] | None]:
         relaxed = self.program.solve(node)
         if not relaxed.stages or relaxed.bound >= self.best.cutoff:
             return relaxed.bound, None
-        for rule in (self.one_commitment, self.no_pause, self.starts_in_order, self.memory_is_held):
+        for rule in (self.one_commitment, self.no_pause, self.starts_in_order, self.claims_are_held):
             if (children := rule(node, relaxed)) is not None:
                 return relaxed.bound, iter(children)
         if len(node.order) < len(self.jobs) + len(self.program.releases):
-            return relaxed.bound, (node._replace(order=(*node.order, own)) for own in self.milestones(node, relaxed))
+            return relaxed.bound, (
+                node._replace(order=(*node.order, milestone)) for milestone in self.milestones(node, relaxed)
+            )
         self.best.offer(pieces_of(self.catalogue, relaxed.stages))
         return relaxed.bound, None
 
     def one_commitment(self, node: Node, relaxed: Relaxed) -> list[Node] | None:
         """A job keeps its mode and width and, if it is uncut, its speed and its buses."""
         done: dict[int, dict[int, float]] = {job: {} for job in self.jobs if len(self.commitments[job]) > 1}
-        for index, seconds in (entry for stage in relaxed.stages for entry in stage) if done else ():
+        if not done:
+            return None
+        for index, seconds in chain.from_iterable(relaxed.stages):
             for option, rate in zip(*self.catalogue.configurations[index], strict=True):
                 variant, _, commitment = self.catalogue.options[option]
-                if (own := done.get(variant.job)) is not None:
-                    own[commitment] = own.get(commitment, 0.0) + rate * seconds
-        torn = [job for job, own in done.items() if len(own) > 1]
-        if not torn:
+                if (work := done.get(variant.job)) is not None:
+                    work[commitment] = work.get(commitment, 0.0) + rate * seconds
+        undecided = [job for job, work in done.items() if len(work) > 1]
+        if not undecided:
             return None
-        job = max(torn, key=lambda job: (1 - max(done[job].values())) * self.catalogue.variants[job][0].seconds)
+        job = max(undecided, key=lambda job: (1 - max(done[job].values())) * self.catalogue.variants[job][0].seconds)
         main = {max(done[job], key=done[job].__getitem__)}
         return [node._replace(banned=node.banned | ban) for ban in (self.commitments[job] - main, main)]
 
     def no_pause(self, node: Node, relaxed: Relaxed) -> list[Node] | None:
         """An uncut job that has run in one stage runs throughout the later ones, up to its end."""
-        begun, first_stage = 0, dict[int, int]()
+        begun = 0
+        first_stage = dict[int, int]()
         for stage, milestone in enumerate(node.order):
             seen = 0
             for index, _ in relaxed.stages[stage]:
@@ -85,17 +94,24 @@ class _Rules:
                     return [node._replace(leads=(*node.leads, lead)) for lead in (pair, pair[::-1])]
         return None
 
-    def memory_is_held(self, node: Node, relaxed: Relaxed) -> list[Node] | None:
-        """A cut job holds its memory while it pauses."""
-        scenario, begun = self.catalogue.scenario, 0
-        room = scenario.host.memory_room
-        for stage, milestone in enumerate(node.order if self.catalogue.memory_binds else ()):
+    def claims_are_held(self, node: Node, relaxed: Relaxed) -> list[Node] | None:
+        """A cut job holds its claims while it pauses."""
+        for resource in self.catalogue.scarce:
+            if (children := self._resource_is_held(resource, node, relaxed)) is not None:
+                return children
+        return None
+
+    def _resource_is_held(self, resource: int, node: Node, relaxed: Relaxed) -> list[Node] | None:
+        claimed = [claims[resource] for claims in self.catalogue.claims]
+        room = self.catalogue.capacities[resource]
+        begun = 0
+        for stage, milestone in enumerate(node.order):
             for index, _ in relaxed.stages[stage]:
                 begun |= self.members[index]
-            holders = [job for job in _bits(begun) if job not in node.order[:stage] and scenario.jobs[job].memory]
-            if sum(scenario.jobs[job].memory for job in holders) > room:
+            holders = [job for job in _bits(begun) if job not in node.order[:stage] and claimed[job]]
+            if sum(claimed[job] for job in holders) > room:
                 certain = [job for job in holders if node.begun_by[job] <= stage or job == milestone]
-                if sum(scenario.jobs[job].memory for job in certain) > room:
+                if sum(claimed[job] for job in certain) > room:
                     return []
                 return self._begun_or_not(node, next(job for job in holders if job not in certain), stage)
         return None
@@ -112,7 +128,9 @@ class _Rules:
         ready = [job for job in _bits(self.program.unblocked(node.order)) if not self.catalogue.waits_for[job] & ~ended]
         ready.sort(key=lambda job: sum(time for index, time in relaxed.stages[-1] if self.members[index] >> job & 1))
         passed = len(node.order) - ended.bit_count()
-        return ready + [len(self.jobs) + passed] * (passed < len(self.program.releases))
+        if passed < len(self.program.releases):
+            ready.append(len(self.jobs) + passed)
+        return ready
 
 
 def _bits(mask: int) -> list[int]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from simsched.model import Piece
 from simsched.planning.exact.catalogue import Catalogue
 
-NEGLIGIBLE = 1e-9  # a duration, in a model's unit of time
+NEGLIGIBLE_DURATION = 1e-9  # a duration, in a model's unit of time
 
 Stage = Sequence[tuple[int, float]]  # configurations between two events, each with its seconds
 
@@ -18,7 +18,7 @@ def pieces_of(catalogue: Catalogue, stages: Iterable[Stage], now: float = 0.0) -
         left = [(catalogue.configurations[index], seconds) for index, seconds in stage]
         while left:
             # Within a stage uncut jobs only start, so their sets grow. Among the rest, make few cuts.
-            ranks = [(_uncut(catalogue, own.options), -len(running.keys() & own.options)) for own, _ in left]
+            ranks = [(_uncut(catalogue, each.options), -len(running.keys() & each.options)) for each, _ in left]
             (options, rates), seconds = left.pop(ranks.index(min(ranks)))
             running = {option: at for option, at in running.items() if option in options}
             for option, rate in zip(options, rates, strict=True):
@@ -27,7 +27,7 @@ def pieces_of(catalogue: Catalogue, stages: Iterable[Stage], now: float = 0.0) -
                     busy = {core for at in running.values() for core in pieces[at].cores}
                     free = [[core for core in catalogue.pools[pool] if core not in busy][:n] for pool, n in counts]
                     running[option] = len(pieces)
-                    pieces.append(catalogue.piece(variant, now, now, [core for own in free for core in own], 0.0))
+                    pieces.append(catalogue.piece(variant, now, now, [core for cores in free for core in cores], 0.0))
                 piece = pieces[running[option]]
                 pieces[running[option]] = piece._replace(end=now + seconds, work=(piece.work or 0.0) + rate * seconds)
             now += seconds

@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterator
 from heapq import heappop, heappush
 from typing import TypeVar
 
+from simsched.model.tolerances import ROUNDING
 from simsched.planning import clock
 from simsched.planning.effort import Effort, SearchStatus
 from simsched.planning.exact.incumbent import Incumbent
 
 Node = TypeVar("Node")
 MOST_OPEN = 100_000  # past this the search goes depth first, which takes no more memory
-TIE = 1e-9
 
 
 def explore(
@@ -22,11 +22,14 @@ def explore(
 
     `examine` gives a node's bound and its children, the most promising first; None where it has none.
     """
-    draw, began, reported = random.Random(effort.seed).random, clock.now(), clock.now()
+    draw = random.Random(effort.seed).random
+    began = clock.now()
+    reported = clock.now()
     heap: list[tuple[float, float, Iterator[Node]]] = []
     stack = [(-math.inf, 0.0, iter([root]))]
     closed = math.inf  # the least bound of the nodes that are done with
-    nodes, most_nodes = 0, effort.evaluations or math.inf
+    nodes = 0
+    most_nodes = effort.evaluations or math.inf
 
     def proven() -> float:
         return min([closed, *(entry[0] for entry in (*heap[:1], *stack))])
@@ -39,13 +42,14 @@ def explore(
         found = []
         for child in children:
             nodes += 1
-            own, later = examine(child)
-            tied = own - TIE * abs(own) <= bound
-            own = bound if tied else own
-            if later is None or own >= best.cutoff:
-                closed, tied = min(closed, own), False
+            child_bound, later = examine(child)
+            tied = child_bound - ROUNDING * abs(child_bound) <= bound
+            child_bound = bound if tied else child_bound
+            if later is None or child_bound >= best.cutoff:
+                closed = min(closed, child_bound)
+                tied = False
             else:
-                found.append((own, draw(), later))
+                found.append((child_bound, draw(), later))
             if tied or nodes >= most_nodes or effort.over:  # no sibling can have a lower bound than a tie
                 found.append((bound, 1 + draw(), children))
                 break

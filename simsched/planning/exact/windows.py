@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from simsched.model import BUS_CAPACITY, Scenario
-from simsched.model.physics import demand_at
+from simsched.model import Scenario
+from simsched.model.contention import longest_seconds
 from simsched.planning.exact.catalogue import Catalogue, OutOfScope, Variant
 from simsched.planning.precedence import heads, latest_ends
 
@@ -24,8 +24,9 @@ def windows(catalogue: Catalogue, upper: float = math.inf, pieces: int = 0) -> W
 
     Where jobs are cut, at most `pieces` setups follow one another.
     """
-    scenario, jobs = catalogue.scenario, catalogue.scenario.jobs
-    shortest = [min(variant.seconds for variant in own) for own in catalogue.variants]
+    scenario = catalogue.scenario
+    jobs = catalogue.scenario.jobs
+    shortest = [min(variant.seconds for variant in variants) for variants in catalogue.variants]
     opens = heads(scenario, shortest)[0]
     horizon = min(_one_by_one(catalogue, max(pieces, len(jobs))), scenario.deadline or math.inf)
     soonest = [start + seconds for start, seconds in zip(opens, shortest, strict=True)]
@@ -44,22 +45,25 @@ def time_unit(catalogue: Catalogue) -> float:
 
 def _one_by_one(catalogue: Catalogue, pieces: int) -> float:
     """The last release, then every job at its slowest and every setup at its longest."""
-    scenario, host = catalogue.scenario, catalogue.scenario.host
-    rivals = min(len(scenario.jobs), max(map(len, host.bus_cores))) if catalogue.bus_binds else 0
+    scenario = catalogue.scenario
+    host = catalogue.scenario.host
+    sharers = min(len(scenario.jobs), max(map(len, host.bus_cores))) if catalogue.bus_matters else 0
 
     def slowest(variant: Variant) -> float:
-        return variant.seconds * max(demand_at(host, variant.shape, variant.speed) * rivals / BUS_CAPACITY, 1.0)
+        return longest_seconds(host, variant.shape, variant.speed, sharers)
 
     tables = (scenario.setups, *scenario.core_setups.values())
     families = {job.setup_family for job in scenario.jobs}
     setup = max(table.get(a, {}).get(b, 0.0) for table in tables for a in families for b in families)
-    running = sum(max(map(slowest, own)) for own in catalogue.variants)
+    running = sum(max(map(slowest, variants)) for variants in catalogue.variants)
     return max(job.release for job in scenario.jobs) + running + (pieces - 1) * setup
 
 
 def _affordable_ends(scenario: Scenario, soonest: list[float], upper: float) -> list[float]:
     """How late each job may end if all the others end at their soonest."""
-    jobs, objective, idle = scenario.jobs, scenario.objective, scenario.host.power.idle
+    jobs = scenario.jobs
+    objective = scenario.objective
+    idle = scenario.host.power.idle
     if objective in ("makespan", "energy"):
         return [upper if objective == "makespan" else upper / idle if idle else math.inf] * len(jobs)
     if objective == "max_lateness":

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from simsched.model import Scenario
-from simsched.planning.rules.loop import Choice
+from simsched.model.tolerances import FINE_ROUNDING, NEGLIGIBLE, ROUNDING
+from simsched.planning.choice import Choice
 from simsched.planning.speeds.convex_model import ConvexModel, dot
 
 _ROUNDS = 30
@@ -20,7 +21,9 @@ class BlindSpeeds:
 
     def __init__(self, scenario: Scenario) -> None:
         self.model = ConvexModel(scenario)
-        self._scenario, self._speeds, power = scenario, scenario.host.speeds, scenario.host.power
+        self._scenario = scenario
+        self._speeds = scenario.host.speeds
+        power = scenario.host.power
         self._exponent = power.alpha - 1
         self._areas = self.model.times * self.model.widths
         self._allowance = math.inf  # the dynamic energy, on cores of one watt
@@ -51,14 +54,16 @@ class BlindSpeeds:
             left = (budget - power.idle * self.model.makespan(self._within(allowance))) / power.core
             if left <= 0:
                 return self._thriftiest()
-            if left >= allowance * (1 - 1e-6):
+            if left >= allowance * (1 - NEGLIGIBLE):
                 break
             allowance = left
         return allowance
 
     def _thriftiest(self) -> float:
         """Where a faster job's extra dynamic energy equals the idle energy it saves, or more for the deadline."""
-        model, power, deadline = self.model, self._scenario.host.power, self._scenario.deadline
+        model = self.model
+        power = self._scenario.host.power
+        deadline = self._scenario.deadline
         relative = model.relative_speeds(model.prices)
         # At speeds x × relative the energy is core × energy(relative) × x^(alpha - 1) + idle × makespan / x.
         makespan = model.makespan(relative)
@@ -67,8 +72,10 @@ class BlindSpeeds:
         return self._energy(np.clip(factor * relative, self._speeds.min, self._speeds.max))
 
     def _within(self, allowance: float) -> np.ndarray:
-        low, high, area = self._speeds.min, self._speeds.max, float(self._areas.sum())
-        if allowance >= area * high**self._exponent * (1 - 1e-12):
+        low = self._speeds.min
+        high = self._speeds.max
+        area = float(self._areas.sum())
+        if allowance >= area * high**self._exponent * (1 - FINE_ROUNDING):
             return np.full(len(self._areas), high)
         if allowance <= area * low**self._exponent:
             return np.full(len(self._areas), low)
@@ -89,12 +96,12 @@ class BlindSpeeds:
     def _on_levels(self, speeds: np.ndarray, allowance: float) -> np.ndarray:
         """Round down, then spend what that saves on rounding up, where a joule buys the most."""
         levels = np.array(self._speeds.levels)
-        below = np.searchsorted(levels, speeds * (1 + 1e-9), side="right") - 1
+        below = np.searchsorted(levels, speeds * (1 + ROUNDING), side="right") - 1
         slower, faster = levels[below], levels[np.minimum(below + 1, len(levels) - 1)]
         costs = self._areas * (faster**self._exponent - slower**self._exponent)
         gains = self.model.prices * self.model.times * (1 / slower - 1 / faster)
         raisable = np.flatnonzero(costs > 0)
-        left = allowance * (1 + 1e-12) - self._energy(slower)
+        left = allowance * (1 + FINE_ROUNDING) - self._energy(slower)
         for job in raisable[np.argsort(-gains[raisable] / costs[raisable], kind="stable")].tolist():
             if costs[job] <= left:
                 left -= costs[job]

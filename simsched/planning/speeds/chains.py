@@ -9,7 +9,7 @@ from simsched.model import Scenario
 _LAYER_EFFORT = 250  # numpy's overhead for one layer, in jobs
 
 
-class _Sweep:
+class _Traversal:
     """One direction through the graph."""
 
     def __init__(self, order: Iterable[int], earlier: Sequence[Sequence[int]]) -> None:
@@ -37,8 +37,8 @@ class Chains:
     """A chain leads from a job without predecessors to one without successors."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._forward = _Sweep(scenario.topological_order, scenario.predecessors)
-        self._backward = _Sweep(reversed(scenario.topological_order), scenario.successors)
+        self._forward = _Traversal(scenario.topological_order, scenario.predecessors)
+        self._backward = _Traversal(reversed(scenario.topological_order), scenario.successors)
         edges = sum(map(len, scenario.predecessors))
         self.effort = len(scenario.jobs) + edges + _LAYER_EFFORT * len(self._forward.layers)
 

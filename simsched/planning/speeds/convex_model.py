@@ -2,6 +2,8 @@
 
 Both come down to prices: the objective is at least the sum of price × duration over the jobs. By the KKT conditions,
 the speeds that make this sum least for their energy are proportional to (price / width) ** (1 / alpha).
+
+In these models a duration is time / speed. They only suggest speeds; every plan is timed by the real physics.
 """
 
 import math
@@ -14,6 +16,7 @@ from simsched.model import Job, Scenario, Shape
 from simsched.planning.speeds.chains import Chains
 
 _GAP = 1e-4  # between the makespan model's durations and its bound, at which the iteration stops
+_LEAST_PRICE = 1e-15  # as a fraction of the highest
 _MOST_ROUNDS = 400
 _WEIGHTLESS = 0.05  # of the mean weight: without a price, a job would hold its cores for ever
 _WORK = 5e6  # in jobs and edges visited, so that a huge graph gets fewer rounds
@@ -54,7 +57,8 @@ class ConvexModel:
 
     def bound(self) -> float | None:
         """The papers' lower bound, or None outside their class: uncut rigid jobs, unweighted, with a budget."""
-        scenario, power = self.scenario, self.scenario.host.power
+        scenario = self.scenario
+        power = self.scenario.host.power
         if scenario.energy_budget is None or scenario.preemptive or not scenario.host.speeds.unlimited:
             return None
         if any(job.modes or job.max_cores for job in scenario.jobs):
@@ -72,7 +76,7 @@ class ConvexModel:
         return bound if np.isfinite(bound) else None
 
     def relative_speeds(self, prices: np.ndarray) -> np.ndarray:
-        return np.maximum(prices / self.widths, 1e-15 * prices.max()) ** (1 / self.scenario.host.power.alpha)
+        return np.maximum(prices / self.widths, _LEAST_PRICE * prices.max()) ** (1 / self.scenario.host.power.alpha)
 
     def makespan(self, speeds: np.ndarray) -> float:
         """The model's makespan at these speeds: no plan that keeps them is shorter."""
@@ -93,8 +97,10 @@ class ConvexModel:
 
     def _independent_prices(self) -> np.ndarray:
         """Jobs longer than a cut-off run from start to end, and the rest share one speed and fill the other cores."""
-        cores, order = self.scenario.host.cores, np.argsort(-self.times)
-        times, widths = self.times[order], self.widths[order]
+        cores = self.scenario.host.cores
+        order = np.argsort(-self.times)
+        times = self.times[order]
+        widths = self.widths[order]
         area_left = np.cumsum((times * widths)[::-1])[::-1]
         cores_left = cores - (np.cumsum(widths) - widths)
         fitting = np.flatnonzero(times * cores_left <= area_left)
@@ -111,20 +117,26 @@ class ConvexModel:
         A chain's weight is the exponential of its jobs' scores, so one pass over the graph sums them all. Every
         round's prices give a valid bound and feasible durations; those with the shortest makespan are kept.
         """
-        chains, alpha = self.chains, self.scenario.host.power.alpha
+        chains = self.chains
+        alpha = self.scenario.host.power.alpha
         area = self.widths / self.scenario.host.cores
 
         def assess(prices: np.ndarray) -> tuple[np.ndarray, float, float]:
             """The rows' gradient, and the logarithms of the makespan and of its bound for an energy of one joule."""
             durations = self.times / self.relative_speeds(prices)
-            cost, filled = dot(prices, durations), dot(area, durations)
-            makespan, stretch = max(chains.longest(durations), filled), math.log(cost) / (alpha - 1)
+            cost = dot(prices, durations)
+            filled = dot(area, durations)
+            makespan = max(chains.longest(durations), filled)
+            stretch = math.log(cost) / (alpha - 1)
             return np.append(durations, filled) / makespan, math.log(makespan) + stretch, math.log(cost) + stretch
 
-        best, (_, shortest, bound) = area, assess(area)
+        best = area
+        _, shortest, bound = assess(area)
         scores = np.zeros(len(area) + 1)  # the last is the area row's
         scores[-1] = chains.shares(scores[:-1])[1]
-        momentum, streak, previous = np.zeros_like(scores), 0, -math.inf
+        momentum = np.zeros_like(scores)
+        streak = 0
+        previous = -math.inf
         for _ in range(int(min(_WORK / chains.effort, _MOST_ROUNDS))):
             if shortest - bound < _GAP:
                 break
@@ -133,8 +145,11 @@ class ConvexModel:
             prices = np.exp(total - both) * shares + np.exp(scores[-1] - both) * area
             gradient, reached, proven = assess(prices)
             if reached < shortest:
-                best, shortest = prices, reached
-            streak, previous, bound = streak + 1 if proven >= previous else 0, proven, max(bound, proven)
+                best = prices
+                shortest = reached
+            streak = streak + 1 if proven >= previous else 0
+            previous = proven
+            bound = max(bound, proven)
             momentum = momentum * max(streak - 1, 0) / (streak + 2) + alpha * gradient
             scores += momentum
         return best

@@ -8,7 +8,7 @@ import pytest
 from simsched.experiments.generators import generate
 from simsched.model import Host, InputError, Job, Power, Scenario, Speeds
 from simsched.planning import clock
-from simsched.planning.approximation.layout import Layout, Slice
+from simsched.planning.approximation.layout import PreemptiveLayout, Slice
 from simsched.planning.approximation.workload import Workload
 from simsched.planning.effort import Effort
 from simsched.planning.planner import finished, plan
@@ -147,7 +147,7 @@ def test_with_no_time_left_the_plan_is_still_valid(name):
 def test_slices_that_overlap_by_rounding_make_no_configuration():
     """Such a set once entered the LP, which then ran more jobs than there are cores."""
     workload = Workload.of(scenario_of(1, {"time": 1}, {"time": 1}))
-    layout = Layout.of(workload, [Slice(0, 0, 1 + 1e-15, (0,)), Slice(1, 1, 2, (0,))], workload.times)
+    layout = PreemptiveLayout.of(workload, [Slice(0, 0, 1 + 1e-15, (0,)), Slice(1, 1, 2, (0,))], workload.times)
     assert list(layout.configurations(workload)) == [{0}, {1}]
 
 

@@ -8,7 +8,7 @@ from itertools import combinations, permutations, product
 import pytest
 
 from simsched.model import OBJECTIVES, Host, Job, Mode, Piece, Power, Scenario, Speeds
-from simsched.model.physics import dynamic_energy
+from simsched.model.load import dynamic_energy
 from simsched.model.validation import judge
 from simsched.planning.bounds import infeasibility, lower_bound, quick_bound, step_size, suggested_speeds
 from simsched.planning.effort import Effort

@@ -5,8 +5,8 @@ from itertools import product
 import numpy as np
 import pytest
 
-from simsched.planning.bounds.timetable.clocks import below_power
 from simsched.planning.bounds.timetable.forest import Costs, Forest, allocate, solve
+from simsched.planning.bounds.timetable.lengths import below_power
 
 
 @pytest.mark.parametrize("exponent", [0.01, 0.5, 1, 2, 9])

@@ -11,7 +11,7 @@ from simsched.model.validation import judge
 from simsched.planning.effort import Effort
 from simsched.planning.exact import reach, sequences, stages
 from simsched.planning.exact.incumbent import Incumbent
-from simsched.planning.exact.settings import Settings
+from simsched.planning.exact.settings import MipSettings
 from simsched.planning.exact.solving import ModelRun
 from support.enumeration import best_order, best_timeline
 from support.scenarios import scenario_of
@@ -21,7 +21,7 @@ def solved(scenario, name, **settings):
     _, catalogue = reach.fitting(scenario, (name,))
     best = Incumbent(scenario)
     if name in reach.MODELS:
-        ModelRun(name, catalogue, Settings(**settings)).solve(best, Effort())
+        ModelRun(name, catalogue, MipSettings(**settings)).solve(best, Effort())
     else:
         {"sequences": sequences, "stages": stages}[name].search(catalogue, best, Effort())
     return best

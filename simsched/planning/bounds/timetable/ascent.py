@@ -5,11 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from simsched.model.tolerances import ROUNDING
 from simsched.planning.bounds.paths import carried
 from simsched.planning.bounds.relaxation import Vector
 from simsched.planning.bounds.timetable.model import Lagrangian, Multipliers, Structure
 
-_MOMENTUM, _MEMORY = 0.8, 0.98
+_MOMENTUM = 0.8
+_VARIANCE_DECAY = 0.98
 _LAST_STEP = 0.1  # as a share of the first
 _HORIZON_GAIN = 0.3
 
@@ -22,10 +24,13 @@ class Ascent:
     """
 
     def __init__(self, structure: Structure, horizon: float) -> None:
-        relaxation, jobs = structure.relaxation, len(structure.parent)
-        self.structure, self.bound = structure, -math.inf
+        relaxation = structure.relaxation
+        jobs = len(structure.parent)
+        self.structure = structure
+        self.bound = -math.inf
         self.horizon = self.least_horizon = horizon
-        self.objective, self.exponent = relaxation.scenario.objective, relaxation.scenario.host.power.alpha - 1
+        self.objective = relaxation.scenario.objective
+        self.exponent = relaxation.scenario.host.power.alpha - 1
         energy = 1.0 if self.objective == "energy" else 0.0 if relaxation.speeds.fixed else 0.4 / self.exponent
         resources = 1 + len(structure.kept)
         prices = np.outer(np.full(resources, 0.5 / resources), [1.0, 0.3 if structure.total else 1.0])
@@ -39,7 +44,8 @@ class Ascent:
         """Take so many steps of Adam (Kingma and Ba) on a grid of so many cells. `stop` is asked with the bound."""
         model = Lagrangian(self.structure, cells, self.horizon)
         at = self.at._replace(prices=_resampled(self.at.prices, cells), arcs=_resampled(self.at.arcs, cells))
-        drift, spread = [np.zeros_like(part) for part in at], [np.zeros_like(part) for part in at]
+        drift = [np.zeros_like(part) for part in at]
+        spread = [np.zeros_like(part) for part in at]
         for step in range(steps):
             if stop(self.bound):
                 break
@@ -50,15 +56,16 @@ class Ascent:
             moves = []
             for part, slope in enumerate(slopes):
                 drift[part] += (slope - drift[part]) * (1 - _MOMENTUM)
-                spread[part] += (slope**2 - spread[part]) * max(1 - _MEMORY, 1 / (step + 1))
-                direction = drift[part] / (np.sqrt(spread[part]) + 1e-9)
+                spread[part] += (slope**2 - spread[part]) * max(1 - _VARIANCE_DECAY, 1 / (step + 1))
+                direction = drift[part] / (np.sqrt(spread[part]) + ROUNDING)
                 moves.append(first_step * _LAST_STEP ** (step / steps) * self.sizes[part] * direction)
             prices, arcs, counts = (np.maximum(at[part] + moves[part], 0.0) for part in range(3))
             at = Multipliers(prices, arcs, counts, at.energy * np.exp(moves[3]))
-        self.at, self.horizon = at, model.horizon
+        self.at = at
+        self.horizon = model.horizon
 
     def _record(self, model: Lagrangian, at: Multipliers, value: float) -> None:
-        value -= 1e-9 * (model.cells + abs(value))  # rounding
+        value -= ROUNDING * (model.cells + abs(value))  # rounding
         if self.structure.total:
             self.bound = max(self.bound, value * self.structure.relaxation.weight.sum() * model.cell)
         elif self.objective == "energy":
@@ -66,7 +73,7 @@ class Ascent:
         else:
             if value > 0:
                 self.bound = max(self.bound, model.horizon)
-            slope = at.prices.sum() + at.energy[0] * model.cells * self.exponent + 1e-9
+            slope = at.prices.sum() + at.energy[0] * model.cells * self.exponent + ROUNDING
             growth = _HORIZON_GAIN * min(max(value / slope, -0.02), 0.1)
             model.move_horizon(max(model.horizon * (1 + growth), self.least_horizon))
 

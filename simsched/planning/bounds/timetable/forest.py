@@ -49,7 +49,7 @@ class Work(NamedTuple):
     cheapest: Vector  # [length, count]: the price of the cheapest cells in a window from the present start
     sorted_prices: Vector
     moves: Counts  # [job, boundary]: the best start, end, paced cells within the grid, and whether it runs past it
-    other: Counts  # by job: the cheapest count on the clock that overtime does not move
+    other: Counts  # by job: the cheapest count of the length, paced or window, that overtime does not change
 
 
 class Timetable(NamedTuple):
@@ -65,7 +65,8 @@ class Timetable(NamedTuple):
 def allocate(jobs: int, cells: int) -> tuple[Work, Timetable]:
     below, after, later, late = np.zeros((4, jobs, cells + 2))
     start, end, paced, window, other = np.zeros((5, jobs), np.int64)
-    counts, moves = np.zeros((jobs, cells + 2), np.int64), np.zeros((jobs, cells + 2, 4), np.int64)
+    counts = np.zeros((jobs, cells + 2), np.int64)
+    moves = np.zeros((jobs, cells + 2, 4), np.int64)
     work = Work(below, after, later, late, counts, np.zeros((cells + 1, cells + 1)), np.zeros(cells), moves, other)
     return work, Timetable(start, end, paced, window, np.zeros(cells))
 
@@ -96,22 +97,27 @@ def solve(forest: Forest, costs: Costs, work: Work, table: Timetable) -> float:
 def _price_overtime(forest: Forest, costs: Costs, work: Work, job: int) -> None:
     """Past the grid nothing has a price, so only the job's own count and the delay to its subtree matter."""
     moved, other = (costs.window, costs.paced) if forest.by_window[job] else (costs.paced, costs.window)
-    best, best_count, cheapest = np.inf, 0, moved.shape[1] - 1
+    best = np.inf
+    best_count = 0
+    cheapest = moved.shape[1] - 1
     for count in range(moved.shape[1] - 1, -1, -1):
         best += forest.overtime[job]
         if moved[job, count] <= best:
-            best, best_count = moved[job, count], count
+            best = moved[job, count]
+            best_count = count
         if other[job, count] <= other[job, cheapest]:
             cheapest = count
         if count <= len(costs.prices):
-            work.late[job, count], work.late_count[job, count] = best, best_count
+            work.late[job, count] = best
+            work.late_count[job, count] = best_count
     work.other[job] = cheapest
 
 
 @hot
 def _price_windows(prices: Vector, start: int, ascending: Vector, cheapest: Vector) -> None:
     for length in range(1, len(prices) - start + 1):
-        price, at = prices[start + length - 1], length - 1
+        price = prices[start + length - 1]
+        at = length - 1
         while at and ascending[at - 1] > price:
             ascending[at] = ascending[at - 1]
             at -= 1
@@ -125,12 +131,22 @@ def _price_windows(prices: Vector, start: int, ascending: Vector, cheapest: Vect
 @hot
 def _place_all(forest: Forest, costs: Costs, work: Work, start: int) -> None:
     """For each job, the better of starting here and starting later."""
-    cells, cheapest, paced, window = len(costs.prices), work.cheapest, costs.paced, costs.window
-    after, later, moves = work.after, work.later, work.moves
+    cells = len(costs.prices)
+    cheapest = work.cheapest
+    paced = costs.paced
+    window = costs.window
+    after = work.after
+    later = work.later
+    moves = work.moves
     for job in forest.upwards:
         later[job, start] = min(after[job, start], later[job, start + 1])
-        best, best_end, best_count, past = work.below[job, start + 1] - costs.start[job, start], -1, 0, 0
-        rate, count, room = forest.rate[job], forest.least_paced[job], forest.last[job] - start
+        best = work.below[job, start + 1] - costs.start[job, start]
+        best_end = -1
+        best_count = 0
+        past = 0
+        rate = forest.rate[job]
+        count = forest.least_paced[job]
+        room = forest.last[job] - start
         if start >= forest.first[job] and room >= forest.least_window[job]:
             most = _best_count(paced, cheapest, job, rate, room, count)
             least = paced[job, most] + rate * cheapest[room, most] + window[job, room]
@@ -141,19 +157,26 @@ def _place_all(forest: Forest, costs: Costs, work: Work, start: int) -> None:
                 cost = paced[job, count] + rate * cheapest[length, count] + window[job, length]
                 cost += after[job, start + length]
                 if cost < best:
-                    best, best_end, best_count = cost, start + length, count
+                    best = cost
+                    best_end = start + length
+                    best_count = count
         if start >= forest.first[job] and forest.overtime[job] < np.inf:
             cost, count = _past_the_grid(forest, costs, work, job, cells - start)
             if cost + after[job, cells] < best:
-                best, best_end, best_count, past = cost + after[job, cells], cells, count, 1
+                best = cost + after[job, cells]
+                best_end = cells
+                best_count = count
+                past = 1
         if best_end < 0:
             work.below[job, start] = work.below[job, start + 1]
             for column in range(4):
                 moves[job, start, column] = moves[job, start + 1, column]
         else:
             work.below[job, start] = best + costs.start[job, start]
-            moves[job, start, 0], moves[job, start, 1] = start, best_end
-            moves[job, start, 2], moves[job, start, 3] = best_count, past
+            moves[job, start, 0] = start
+            moves[job, start, 1] = best_end
+            moves[job, start, 2] = best_count
+            moves[job, start, 3] = past
         if forest.parent[job] >= 0:
             after[forest.parent[job], start] += work.below[job, start]
 
@@ -173,11 +196,13 @@ def _best_count(paced: Vector, cheapest: Vector, job: int, rate: float, length: 
 def _past_the_grid(forest: Forest, costs: Costs, work: Work, job: int, length: int) -> tuple[float, int]:
     if forest.by_window[job]:
         return work.late[job, length] + costs.paced[job, work.other[job]], 0
-    best, best_count = np.inf, 0
+    best = np.inf
+    best_count = 0
     for count in range(length + 1):
         cost = work.late[job, count] + forest.rate[job] * work.cheapest[length, count]
         if cost < best:
-            best, best_count = cost, count
+            best = cost
+            best_count = count
     return best + costs.window[job, work.other[job]], best_count
 
 
@@ -188,12 +213,19 @@ def _trace(forest: Forest, costs: Costs, work: Work, table: Timetable) -> None:
     for at in range(len(forest.upwards) - 1, -1, -1):
         job = forest.upwards[at]
         ready = table.end[forest.parent[job]] if forest.parent[job] >= 0 else 0
-        start, end, count = work.moves[job, ready, 0], work.moves[job, ready, 1], work.moves[job, ready, 2]
-        table.start[job], table.end[job], table.paced[job], table.window[job] = start, end, count, end - start
+        start = work.moves[job, ready, 0]
+        end = work.moves[job, ready, 1]
+        count = work.moves[job, ready, 2]
+        table.start[job] = start
+        table.end[job] = end
+        table.paced[job] = count
+        table.window[job] = end - start
         if work.moves[job, ready, 3] and forest.by_window[job]:
-            table.paced[job], table.window[job] = work.other[job], work.late_count[job, end - start]
+            table.paced[job] = work.other[job]
+            table.window[job] = work.late_count[job, end - start]
         elif work.moves[job, ready, 3]:
-            table.paced[job], table.window[job] = work.late_count[job, count], work.other[job]
+            table.paced[job] = work.late_count[job, count]
+            table.window[job] = work.other[job]
         if count and forest.rate[job]:
             _spread(costs.prices, costs.ranking, start, end, count, forest.rate[job], table.use)
 
@@ -201,14 +233,20 @@ def _trace(forest: Forest, costs: Costs, work: Work, table: Timetable) -> None:
 @hot
 def _spread(prices: Vector, ranking: Counts, start: int, end: int, count: int, rate: float, use: Vector) -> None:
     """Use the cheapest cells of the window, and those that tie for the last place evenly."""
-    dearest, taken, cheaper, ties = -np.inf, 0, 0, 0
+    highest_price = -np.inf
+    taken = 0
+    cheaper = 0
+    ties = 0
     for cell in ranking:
         if start <= cell < end:
-            if prices[cell] > dearest:
+            if prices[cell] > highest_price:
                 if taken >= count:
                     break
-                dearest, cheaper, ties = prices[cell], taken, 0
-            taken, ties = taken + 1, ties + 1
+                highest_price = prices[cell]
+                cheaper = taken
+                ties = 0
+            taken = taken + 1
+            ties = ties + 1
     for cell in range(start, end):
-        if prices[cell] <= dearest:
-            use[cell] += rate if prices[cell] < dearest else rate * (count - cheaper) / ties
+        if prices[cell] <= highest_price:
+            use[cell] += rate if prices[cell] < highest_price else rate * (count - cheaper) / ties

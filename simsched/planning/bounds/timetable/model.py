@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simsched.model.tolerances import FINE_ROUNDING, ROUNDING
 from simsched.planning.bounds.paths import carried, heads, tails
 from simsched.planning.bounds.relaxation import BUS, CORES, LEEWAY, Relaxation, Vector
 from simsched.planning.bounds.timetable import forest
-from simsched.planning.bounds.timetable.clocks import Clock, counted
+from simsched.planning.bounds.timetable.lengths import JobLength, cell_costs
 
 _MOST_ARCS_PER_JOB = 2
 
@@ -18,7 +19,7 @@ class Multipliers(NamedTuple):
 
     prices: Vector  # [resource, cell]: the paced resource, then the kept ones
     arcs: Vector  # [arc, cell]: for the precedences outside the forest
-    counts: Vector  # [clock, job]: on the shortfall of the paced cells and of the window
+    counts: Vector  # [length, job]: on the shortfall of the paced cells and of the window
     energy: Vector  # one number: on energy as a share of `Structure.joules`, times the number of cells
 
 
@@ -26,14 +27,15 @@ class Structure:
     """What does not depend on the grid. `joules` is the dynamic budget, or a scale where energy is the objective."""
 
     def __init__(self, relaxation: Relaxation, joules: float) -> None:
-        self.relaxation, self.joules = relaxation, joules * LEEWAY
+        self.relaxation = relaxation
+        self.joules = joules * LEEWAY
         self.total = relaxation.scenario.objective.startswith("total")
         self.heads = heads(relaxation, relaxation.shortest)[0]
         self.tails = tails(relaxation, relaxation.shortest, np.zeros(len(self.heads)))
-        self._choose_clocks()
+        self._choose_lengths()
         self._choose_forest()
 
-    def _choose_clocks(self) -> None:
+    def _choose_lengths(self) -> None:
         """The bus is the paced resource, unless it matters less than the cores of cut or moldable jobs."""
         relaxation = self.relaxation
         loads = relaxation.loads(1 / relaxation.speeds.at_most(1.0)).sum(axis=1)
@@ -46,18 +48,21 @@ class Structure:
         coupled = (span > 0) & trades
         least = np.where(self.rate > 0, relaxation.lightest[paced] / rate, relaxation.shortest)
         least = np.minimum(np.where(coupled, span / relaxation.speeds.max, least), relaxation.shortest)
-        self.by_window = ~coupled & (trades | (least < relaxation.shortest * (1 - 1e-9)))
-        window = np.where(least < relaxation.shortest * (1 - 1e-9), relaxation.shortest, 0.0)
-        self.clocks = Clock(least, span * coupled), Clock(window, relaxation.length * (~coupled & trades))
+        self.by_window = ~coupled & (trades | (least < relaxation.shortest * (1 - ROUNDING)))
+        window = np.where(least < relaxation.shortest * (1 - ROUNDING), relaxation.shortest, 0.0)
+        self.lengths = JobLength(least, span * coupled), JobLength(window, relaxation.length * (~coupled & trades))
         self.kept = relaxation.kept[relaxation.kept.sum(axis=1) > 1]
 
     def _choose_forest(self) -> None:
         """Each job hangs from the predecessor that ends last. The tightest of the other precedences get prices."""
-        relaxation, scenario = self.relaxation, self.relaxation.scenario
+        relaxation = self.relaxation
+        scenario = self.relaxation.scenario
         durations = relaxation.durations(1 / relaxation.speeds.at_most(1.0))
         starts = heads(relaxation, durations)[0]
         ends = (starts + durations).tolist()
-        parents, arcs, ancestors = [-1] * len(ends), [], [0] * len(ends)
+        parents = [-1] * len(ends)
+        arcs = []
+        ancestors = [0] * len(ends)
         for job in scenario.topological_order:
             for before in sorted(scenario.predecessors[job], key=lambda before: -ends[before]):
                 if parents[job] < 0:
@@ -65,7 +70,8 @@ class Structure:
                 elif not ancestors[job] >> before & 1:
                     arcs.append((starts[job] - ends[before], before, job))
                 ancestors[job] |= ancestors[before] | 1 << before
-        self.parent, self.upwards = np.array(parents), np.array(scenario.topological_order[::-1])
+        self.parent = np.array(parents)
+        self.upwards = np.array(scenario.topological_order[::-1])
         chosen = sorted(arcs)[: _MOST_ARCS_PER_JOB * len(ends)]
         self.before, self.after = np.array([arc[1:] for arc in chosen], np.int64).reshape(-1, 2).T
 
@@ -74,23 +80,28 @@ class Lagrangian:
     """A weighted total is counted in units of all weights times one cell. For other objectives the grid is a limit."""
 
     def __init__(self, structure: Structure, cells: int, horizon: float) -> None:
-        self.structure, self.cells = structure, cells
+        self.structure = structure
+        self.cells = cells
         self.work, self.table = forest.allocate(len(structure.parent), cells)
         self.move_horizon(horizon)
 
     def move_horizon(self, horizon: float) -> None:
-        structure, relaxation, cells = self.structure, self.structure.relaxation, self.cells
-        self.horizon, self.cell = horizon, horizon / cells
-        self.clocks = [counted(relaxation, clock, self.cell, cells) for clock in structure.clocks]
-        last, overtime = np.full(len(structure.parent), cells), np.full(len(structure.parent), np.inf)
+        structure = self.structure
+        relaxation = self.structure.relaxation
+        cells = self.cells
+        self.horizon = horizon
+        self.cell = horizon / cells
+        self.lengths = [cell_costs(relaxation, length, self.cell, cells) for length in structure.lengths]
+        last = np.full(len(structure.parent), cells)
+        overtime = np.full(len(structure.parent), np.inf)
         self.ending = np.zeros((len(last), cells + 1))
         if structure.total:
             self.ending, slopes = self._ending()
             overtime = carried(relaxation, structure.parent, slopes)
         else:
-            last -= np.floor(structure.tails / self.cell * (1 - 1e-12)).astype(np.int64)
-        first = np.minimum(np.floor(structure.heads / self.cell * (1 - 1e-12)), cells).astype(np.int64)
-        least = self.clocks[0].least, np.maximum(self.clocks[0].least, self.clocks[1].least)
+            last -= np.floor(structure.tails / self.cell * (1 - FINE_ROUNDING)).astype(np.int64)
+        first = np.minimum(np.floor(structure.heads / self.cell * (1 - FINE_ROUNDING)), cells).astype(np.int64)
+        least = self.lengths[0].least, np.maximum(self.lengths[0].least, self.lengths[1].least)
         self.forest = forest.Forest(
             structure.upwards, structure.parent, first, last, *least, structure.rate, overtime, structure.by_window
         )
@@ -109,7 +120,9 @@ class Lagrangian:
 
     def __call__(self, at: Multipliers) -> tuple[float, Multipliers]:
         """The value, and a supergradient. The value is infinite if the jobs' chains do not fit in the grid."""
-        structure, cells, table = self.structure, self.cells, self.table
+        structure = self.structure
+        cells = self.cells
+        table = self.table
         keeping = structure.kept.T @ _running_sum(at.prices[1:])
         start, end = -keeping, self.ending + keeping
         # An arc's prices are on: the later job has started by a boundary, less the earlier job has ended by it.
@@ -118,20 +131,22 @@ class Lagrangian:
         np.add.at(end, structure.before, waiting)
         per_joule = at.energy[0] * cells / structure.joules
         paced, window = (
-            clock.barred + prices[:, None] * clock.shortfall + per_joule * clock.joules
-            for clock, prices in zip(self.clocks, at.counts, strict=True)
+            length.barred + prices[:, None] * length.shortfall + per_joule * length.joules
+            for length, prices in zip(self.lengths, at.counts, strict=True)
         )
         costs = forest.Costs(start, end, paced, window, at.prices[0], np.argsort(at.prices[0]))
         value = forest.solve(self.forest, costs, self.work, table) - at.prices.sum() - at.energy[0] * cells
         if not math.isfinite(value):
             return value, at
-        grid, jobs = np.arange(cells), np.arange(len(table.start))
-        started, ended = table.start[:, None] <= grid, table.end[:, None] <= grid
-        joules = self.clocks[0].joules[jobs, table.paced] + self.clocks[1].joules[jobs, table.window]
+        grid = np.arange(cells)
+        jobs = np.arange(len(table.start))
+        started = table.start[:, None] <= grid
+        ended = table.end[:, None] <= grid
+        joules = self.lengths[0].joules[jobs, table.paced] + self.lengths[1].joules[jobs, table.window]
         return value, Multipliers(
             np.vstack([table.use, structure.kept @ (started & ~ended)]) - 1,
             1.0 * started[structure.after] - ended[structure.before],
-            np.array([self.clocks[0].shortfall[jobs, table.paced], self.clocks[1].shortfall[jobs, table.window]]),
+            np.array([self.lengths[0].shortfall[jobs, table.paced], self.lengths[1].shortfall[jobs, table.window]]),
             np.array([joules.sum() / structure.joules - 1]),
         )
 

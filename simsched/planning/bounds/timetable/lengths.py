@@ -10,19 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simsched.model.tolerances import FINE_ROUNDING
 from simsched.planning.bounds.relaxation import Relaxation, Vector
 
 MOST_CELLS = 256
 
 
-class Clock(NamedTuple):
+class JobLength(NamedTuple):
     """A length that every plan gives each job."""
 
     least: Vector  # seconds
-    span: Vector  # seconds for each unit of slowness, for the jobs whose energy this clock carries; else 0
+    span: Vector  # seconds for each unit of slowness, for the jobs whose energy this length carries; else 0
 
 
-class Counted(NamedTuple):
+class CellCosts(NamedTuple):
     """By job and count, but for `least`."""
 
     least: np.ndarray
@@ -31,20 +32,23 @@ class Counted(NamedTuple):
     barred: Vector  # infinite below the least count
 
 
-def counted(relaxation: Relaxation, clock: Clock, cell: float, cells: int) -> Counted:
-    """The clock on a grid with cells of this length, for counts up to twice the number of cells."""
-    speeds, exponent = relaxation.speeds, relaxation.scenario.host.power.alpha - 1
-    counts, needed = np.arange(2 * cells + 1), clock.least[:, None] / cell
-    least = np.floor(needed * (1 - 1e-12))
+def cell_costs(relaxation: Relaxation, length: JobLength, cell: float, cells: int) -> CellCosts:
+    """The length on a grid with cells of this length, for counts up to twice the number of cells."""
+    speeds = relaxation.speeds
+    exponent = relaxation.scenario.host.power.alpha - 1
+    counts = np.arange(2 * cells + 1)
+    needed = length.least[:, None] / cell
+    least = np.floor(needed * (1 - FINE_ROUNDING))
     shortfall = needed - np.minimum(counts, least + 1)
     joules = np.zeros_like(shortfall)
-    if clock.span.any():
-        spans, curve = clock.span[:, None] / cell, below_power(exponent)[: len(counts)]
+    if length.span.any():
+        spans = length.span[:, None] / cell
+        curve = below_power(exponent)[: len(counts)]
         if speeds.min:  # more time than the slowest speed needs saves nothing
             curve = np.maximum(curve, curve[np.minimum(np.ceil(spans / speeds.min), counts[-1]).astype(int)])
         joules = relaxation.energy[:, None] * spans**exponent * curve
         joules[:, -1] = np.minimum(joules[:, -1], relaxation.energy * speeds.min**exponent)
-    return Counted(least[:, 0].astype(np.int64), shortfall, joules, np.where(counts < least, np.inf, 0.0))
+    return CellCosts(least[:, 0].astype(np.int64), shortfall, joules, np.where(counts < least, np.inf, 0.0))
 
 
 @lru_cache(maxsize=8)
