@@ -45,7 +45,7 @@ class Acceptance:
         if scenario.objective not in self.objectives:
             return f"the objective {scenario.objective}"
         if declined := features(scenario) - self.features:
-            first = min(declined, key=lambda feature: list(type(feature)).index(feature))
+            first = next(feature for feature in (*Feature, *declined) if feature in declined)
             return describe(first, scenario)
         return self.condition(scenario)
 

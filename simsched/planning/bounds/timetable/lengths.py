@@ -33,7 +33,7 @@ class CellCosts(NamedTuple):
 
 
 def cell_costs(relaxation: Relaxation, length: JobLength, cell: float, cells: int) -> CellCosts:
-    """The length on a grid with cells of this length, for counts up to twice the number of cells."""
+    """The jobs' lengths on a grid with cells of so many seconds, for counts up to twice the number of cells."""
     speeds = relaxation.speeds
     exponent = relaxation.scenario.host.power.alpha - 1
     counts = np.arange(2 * cells + 1)
