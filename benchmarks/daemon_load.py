@@ -60,7 +60,7 @@ def large_store(jobs, repeats):
                     times["`Client.batches`"][side].append(timed(client.batches))
                     times["`Client.status`"][side].append(timed(partial(client.status, latest)))
     for name, sides in times.items():
-        before, after = (statistics.median(own) * 1000 for own in sides)
+        before, after = (statistics.median(seconds) * 1000 for seconds in sides)
         value = f"{after:.1f} ms against {before:.1f} ms, {after / before:.2f} ×"
         yield f"{name} with {jobs:,} jobs stored", value, "≤ 1.5 ×", after <= 1.5 * before
 
@@ -86,8 +86,9 @@ def crowd_then_idle(clients, idle_seconds):
         time.sleep(0.5)
         before = sum(daemon.cpu_times()[:2]), daemon.num_ctx_switches().voluntary
         time.sleep(idle_seconds)
-        used, woken = sum(daemon.cpu_times()[:2]) - before[0], daemon.num_ctx_switches().voluntary - before[1]
-        megabytes = sum(own.memory_info().rss for own in (daemon, *daemon.children(recursive=True))) / 1e6
+        used = sum(daemon.cpu_times()[:2]) - before[0]
+        woken = daemon.num_ctx_switches().voluntary - before[1]
+        megabytes = sum(process.memory_info().rss for process in (daemon, *daemon.children(recursive=True))) / 1e6
         yield f"CPU in {idle_seconds:g} idle seconds", f"{used:.2f} s, {woken} wake-ups", "none", not used
         yield "idle memory after 2,000 jobs, children included", f"{megabytes:.1f} MB", "< 60 MB", megabytes < 60
 

@@ -53,11 +53,11 @@ def main():
         os.sync()  # or a round would pay for the files of the one before
         for name, seconds in one_round(options.commands, options.cores, not options.only_xargs):
             times[name].append(seconds)
-    median = {name: statistics.median(own) for name, own in times.items()}
+    median = {name: statistics.median(rounds) for name, rounds in times.items()}
     rows = []
-    for name, own in times.items():
+    for name, rounds in times.items():
         ratio = median[name] / median["xargs -P"]
-        value = f"{median[name]:.2f} s ({min(own):.2f} to {max(own):.2f}), {ratio:.2f} × xargs"
+        value = f"{median[name]:.2f} s ({min(rounds):.2f} to {max(rounds):.2f}), {ratio:.2f} × xargs"
         if name.startswith("simsched"):
             ahead = all(median[name] < median.get(rival, float("inf")) for rival in ("GNU parallel", "task-spooler"))
             rows.append((name, value, "≤ 3 × xargs, and below the other two", ratio <= 3 and ahead))

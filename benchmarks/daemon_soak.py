@@ -19,7 +19,8 @@ from daemon_home import batch_of, keep_bytecode, own_home, report
 
 from simsched.hardware.affinity import usable_cpus
 
-SUBMITTERS, BATCHES_IN_FLIGHT = 3, 2
+SUBMITTERS = 3
+BATCHES_IN_FLIGHT = 2
 
 
 def submit_until(stop, client, folder, name, chance):
@@ -32,7 +33,7 @@ def submit_until(stop, client, folder, name, chance):
         jobs = []
         for job, code in codes.items():
             pause = chance.choice(["", "", "", "sleep 0.01;", "sleep 0.1;", "setsid sleep 0.05 &"])
-            after = [own["id"] for own in jobs[-1:] if not codes[own["id"]] and chance.random() < 0.3]
+            after = [last["id"] for last in jobs[-1:] if not codes[last["id"]] and chance.random() < 0.3]
             jobs.append({"id": job, "time": 0.01, "run": f"echo {job} >> ran; {pause} exit {code}", "after": after})
         scenario = batch_of(jobs, len(usable_cpus()))
         acknowledged.append((client.submit(scenario, "list", cwd=folder).id, codes))
@@ -49,7 +50,7 @@ def lock_holder(folder):
     with contextlib.suppress(FileNotFoundError), open("/proc/locks") as locks:  # noqa: PTH123
         lock = (folder / "home/daemon/daemon.lock").stat()
         name = f"{os.major(lock.st_dev):02x}:{os.minor(lock.st_dev):02x}:{lock.st_ino}"
-        return next((int(own[4]) for own in map(str.split, locks) if own[1] == "FLOCK" and own[5] == name), None)
+        return next((int(row[4]) for row in map(str.split, locks) if row[1] == "FLOCK" and row[5] == name), None)
 
 
 def kill_once(client, folder, chance):
@@ -65,7 +66,8 @@ def kill_once(client, folder, chance):
 
 
 def processes_in(folder):
-    return [own for own in psutil.process_iter(["cwd"]) if (own.info["cwd"] or "").startswith(str(folder))]
+    everyone = psutil.process_iter(["cwd"])
+    return [process for process in everyone if (process.info["cwd"] or "").startswith(str(folder))]
 
 
 def main():
@@ -74,7 +76,8 @@ def main():
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     keep_bytecode()
-    stop, chance = threading.Event(), random.Random(options.seed)
+    stop = threading.Event()
+    chance = random.Random(options.seed)
     with own_home() as (folder, client, _), ThreadPoolExecutor(SUBMITTERS) as threads:
         submitters = [
             threads.submit(submit_until, stop, client, folder, name, random.Random(chance.random()))
@@ -85,7 +88,7 @@ def main():
                 kill_once(client, folder, chance)
         finally:
             stop.set()
-        acknowledged = [batch for own in submitters for batch in own.result()]
+        acknowledged = [batch for submitter in submitters for batch in submitter.result()]
         expected = {job: code for _, codes in acknowledged for job, code in codes.items()}
         found = {job["id"]: job["exit_code"] for batch, _ in acknowledged for job in client.wait(batch, 300).jobs}
         stored = len(client.batches(10**9))

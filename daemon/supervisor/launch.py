@@ -148,6 +148,8 @@ class SupervisedLaunch:
         """Begin a freeze or go on with it. Returns the processes once they are all stopped."""
         self._freeze = self._freeze or Freeze(self.tree)
         members = self._freeze.advance()
+        if members and self.ending and self._terminated_at is None and self._freeze.release_busy_shells(members):
+            members = None
         if members is None:
             self._check_at = self._freeze.retry_at
         else:

@@ -9,6 +9,7 @@ the next supervisor opens the pipe again through /proc.
 # ruff: noqa: PTH103, PTH112, PTH116, PTH120, PTH123
 
 import errno
+import fcntl
 import math
 import os
 import select
@@ -24,6 +25,7 @@ from . import processes
 OUTPUT_PER_FREE_BYTE = 3  # so running jobs' output takes at most three quarters of the room
 SMALL_OUTPUT = 1 << 16  # bytes. A job that has written less is never blamed for a full disk
 MOST_KEPT = 1 << 20  # bytes, of an output that was too large
+LARGE_OUTPUT = 1 << 24  # bytes, after which a job gets the largest pipe, which is faster
 LARGEST_PIPE = 1 << 20  # bytes
 BUSY_READ = 1 << 12  # bytes
 
@@ -121,7 +123,7 @@ class OutputCopier:
 
     def copy(self) -> None:
         amounts = [self._read(self._by_pipe[pipe]) for pipe, _ in self._poller.poll(0, 64)]
-        if 0 < sum(amounts) < BUSY_READ:
+        if sum(amounts) < BUSY_READ:
             self.rests_until = time.monotonic() + REST
 
     def attend(self) -> None:
@@ -213,6 +215,9 @@ class OutputCopier:
         except BlockingIOError:
             return 0
         if amount:
+            if log.growth < LARGE_OUTPUT <= log.growth + amount:
+                with suppress(OSError):  # a user's pipes have a limit in all
+                    fcntl.fcntl(log.pipe, fcntl.F_SETPIPE_SZ, LARGEST_PIPE)
             self._write(log, self._buffer[:amount])
         else:
             self._close_pipe(log)

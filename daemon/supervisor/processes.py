@@ -18,6 +18,7 @@ from simsched.hardware.limits import RLIMIT_LOCKS
 
 _HAS_CHILDREN_FILES = os.path.exists(f"/proc/self/task/{os.getpid()}/children")
 _PAGE_BYTES = os.sysconf("SC_PAGE_SIZE")
+_PF_FORKNOEXEC = 0x40
 _NEARLY_A_PAGE = 3072  # bytes. A file of /proc gives up to a page at a read, so a shorter read was the last
 
 
@@ -30,6 +31,7 @@ class ProcessStatus(NamedTuple):
     group: int
     session: int
     threads: int
+    only_forked: bool  # it still runs the program of its parent
     cpu_ticks: int  # its own, and those of the children that it has reaped
     blocked: int  # this and the next two have a bit for each signal
     ignored: int
@@ -87,6 +89,7 @@ def status_of(pid: int) -> ProcessStatus | None:
         group=int(fields[2]),
         session=int(fields[3]),
         threads=int(fields[17]),
+        only_forked=bool(int(fields[6]) & _PF_FORKNOEXEC),
         cpu_ticks=sum(map(int, fields[11:15])),
         blocked=int(fields[29]),
         ignored=int(fields[30]),

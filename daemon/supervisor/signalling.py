@@ -17,6 +17,7 @@ from .processes import ProcessStatus
 from .trees import ProcessTree
 
 FREEZE_PATIENCE = 2.0  # seconds to wait for threads to stop, before going on without
+BUSY_SHELL_PATIENCE = 0.05
 WALKS_AT_A_TIME = 8  # so that a job that forks fast does not keep the supervisor from the others
 
 _SHELLS = frozenset({"ash", "bash", "busybox", "csh", "dash", "fish", "ksh", "ksh93", "mksh", "sh", "tcsh", "zsh"})
@@ -28,7 +29,7 @@ class Freeze:
     def __init__(self, tree: ProcessTree) -> None:
         self._tree = tree
         self._began = time.monotonic()
-        self._visited: set[tuple[int, int]] = set()
+        self._states: dict[tuple[int, int], str] = {}  # of each process, just before it was sent the stop
         self._unreachable: set[tuple[int, int]] = set()
 
     @property
@@ -37,7 +38,7 @@ class Freeze:
         return now + max((now - self._began) / 4, 0.001)
 
     def advance(self) -> list[ProcessStatus] | None:
-        """The live processes, parents first, once all are stopped. Until then None."""
+        """The live processes, parents first, each in the state that it had before. None until all are stopped."""
         patient = time.monotonic() < self._began + FREEZE_PATIENCE
         roots = self._tree.roots(search=True)
         for walk in range(WALKS_AT_A_TIME):
@@ -55,7 +56,23 @@ class Freeze:
             if patient:
                 return None
         self._tree.seen = {process.identity for process in members}
-        return [process for process in members if not process.dead]
+        return [process._replace(state=self._states[process.identity]) for process in members if not process.dead]
+
+    def release_busy_shells(self, frozen: Sequence[ProcessStatus]) -> bool:
+        """Continue the shells that trap TERM and were stopped between two commands. If any were, `advance` again.
+
+        Such a shell may have looked at its traps already. It would then start a command that gets no TERM, and put off
+        its clean-up until that had ended. A moment later, the command is there to be ended with the rest.
+        """
+        if time.monotonic() > self._began + BUSY_SHELL_PATIENCE:
+            return False
+        parents = {process.parent for process in frozen}
+        running = (process for process in frozen if process.state in "RD" and process.pid not in parents)
+        busy = [process for process in running if process.catches(signal.SIGTERM) and _is_shell(process)]
+        for process in busy:
+            del self._states[process.identity]
+            processes.send(process, signal.SIGCONT)
+        return bool(busy)
 
     def _walk(self, roots: list[int], patient: bool) -> tuple[list[ProcessStatus], list[ProcessStatus], bool]:
         """Stop what is not yet stopped. Returns the members, the new ones among them, and whether all were reached."""
@@ -68,8 +85,8 @@ class Freeze:
             if (process := processes.status_of(pid)) is None:
                 continue
             members.append(process)
-            if process.identity not in self._visited:
-                self._visited.add(process.identity)
+            if process.identity not in self._states:
+                self._states[process.identity] = process.state
                 newcomers.append(process)
                 if not processes.send(process, signal.SIGSTOP):
                     self._unreachable.add(process.identity)
@@ -122,8 +139,10 @@ def terminate(frozen: Sequence[ProcessStatus]) -> tuple[list[ProcessStatus], lis
             below_threaded.add(process.pid)
             threaded_parents.append(process)
     held_pids = {process.pid for process in held}
+    by_pid = {process.pid: process for process in frozen}
     for process in reversed(frozen):
-        if _would_go_on(process, process.pid in parents):
+        is_parent = process.pid in parents
+        if _would_go_on(process, is_parent) or (not is_parent and _is_starting(process, by_pid.get(process.parent))):
             processes.send(process, signal.SIGKILL)
         elif process.pid not in held_pids:
             processes.send(process, signal.SIGCONT)
@@ -137,6 +156,14 @@ def _would_go_on(process: ProcessStatus, is_parent: bool) -> bool:
     if process.catches(signal.SIGTERM):
         return False
     return process.blocks(signal.SIGTERM) and _is_shell(process)  # a shell blocks it while it starts a command
+
+
+def _is_starting(process: ProcessStatus, parent: ProcessStatus | None) -> bool:
+    """Whether a shell has only just forked it. It still has that shell's handler, which would swallow TERM."""
+    if parent is None or not (process.only_forked and process.catches(signal.SIGTERM) and process.cpu_ticks == 0):
+        return False
+    in_vfork = parent.state == "D" or parent.blocks(signal.SIGTERM)
+    return (in_vfork or (process.state in "RD" and parent.catches(signal.SIGTERM))) and _is_shell(process)
 
 
 def _is_shell(process: ProcessStatus) -> bool:

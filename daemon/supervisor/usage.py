@@ -19,6 +19,7 @@ INTERVAL_PER_AGE = 0.25
 OLD_SAMPLES_PER_SECOND = 25  # of all the jobs that have reached the longest interval, which is at least a second
 CPU_BUDGET = 0.007  # cores
 MOST_SAVED_BUDGET = 0.03  # CPU seconds
+BUDGET_OF_A_ROUND = 0.005  # the least, since waking up costs as much as several samples
 
 
 class TreeUsage:
@@ -71,7 +72,10 @@ class SamplingSchedule:
 
     @property
     def due(self) -> float:
-        return max(self._queue[0][0], self._last_round + SHORTEST_INTERVAL) if self._queue else math.inf
+        if not self._queue:
+            return math.inf
+        saving_up = (BUDGET_OF_A_ROUND - self._budget) / CPU_BUDGET
+        return max(self._queue[0][0], self._last_round + max(saving_up, SHORTEST_INTERVAL))
 
     def add(self, launch: int, age: float, running: int) -> None:
         """Ask for the launch's next sample. `running` counts all the launches."""

@@ -42,7 +42,8 @@ class Frequencies:
     """
 
     def __init__(self, journal: Path, root: Path = ROOT) -> None:
-        self._journal, self._root = journal, root
+        self._journal = journal
+        self._root = root
         self._lock: IO[str] | None = None
         self._saved: dict[str, dict[str, str]] = {}  # by policy
         self._wanted: dict[int, float] = {}  # by CPU
@@ -57,7 +58,8 @@ class Frequencies:
         if missing := cpus - {cpu for policy in self.policies for cpu in policy.cpus}:
             return f"no cpufreq policy covers CPU {cpu_list(missing)}"
         for policy in self._covering(cpus):
-            for name in (GOVERNOR, SETSPEED) if policy.userspace else (MIN, MAX):
+            settings = (GOVERNOR, SETSPEED) if policy.userspace else (MIN, MAX)
+            for name in settings:
                 if not os.access(policy.folder / name, os.W_OK):
                     return f"this user may not write {policy.folder / name}"
         return None
@@ -66,7 +68,8 @@ class Frequencies:
         """The speeds that all these CPUs can take. A policy that lacks one of the levels rounds it up."""
         policies = self._covering(cpus)
         floor = max((policy.lowest / policy.nominal for policy in policies), default=1.0)
-        stepped = min((policy for policy in policies if policy.steps), key=lambda own: len(own.steps), default=None)
+        with_steps = [policy for policy in policies if policy.steps]
+        stepped = min(with_steps, key=lambda policy: len(policy.steps), default=None)
         if stepped is None:
             return Speeds.between(round(floor, 6), 1.0)
         levels = [step / stepped.nominal for step in stepped.steps]
@@ -83,8 +86,8 @@ class Frequencies:
 
     def in_force(self, cpus: Iterable[int]) -> float:
         """The speed of the slowest of these CPUs."""
-        policies = self._covering(cpus)
-        return min((self._set.get(own.folder.name, own.nominal) / own.nominal for own in policies), default=1.0)
+        speeds = (self._set.get(policy.folder.name, policy.nominal) / policy.nominal for policy in self._covering(cpus))
+        return min(speeds, default=1.0)
 
     def are_shared(self, cpus: Iterable[int]) -> bool:
         """Whether any two of these CPUs must run at one frequency."""
@@ -108,7 +111,9 @@ class Frequencies:
             raise SimschedError(f"{failures[0]}; the settings to restore are kept in {self._journal}")
         self._await_limits()
         self._journal.unlink(missing_ok=True)
-        self._saved, self._wanted, self._set = {}, {}, {}
+        self._saved = {}
+        self._wanted = {}
+        self._set = {}
 
     def __enter__(self) -> Self:
         import fcntl
@@ -122,7 +127,8 @@ class Frequencies:
             self._saved = self._left_behind()
             self.restore()
             undo.pop_all()
-        self._lock, self.policies = lock, read_policies(self._root)
+        self._lock = lock
+        self.policies = read_policies(self._root)
         return self
 
     def __exit__(self, *error: object) -> None:
@@ -132,7 +138,7 @@ class Frequencies:
             self.restore()
 
     def _await_limits(self) -> None:
-        """Newer kernels apply a limit a moment after it is written. Read too soon, ours would pass for the user's."""
+        """Newer kernels apply a limit a moment after it is written. Until then, ours could be saved as the user's."""
         patience = time.monotonic() + SETTLING_SECONDS
         for name, settings in self._saved.items():
             folder = self._root / CPUS / "cpufreq" / name

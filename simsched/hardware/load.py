@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from simsched.hardware.sysfs import ROOT, read_text
 
-NOTABLE_STEAL, LEAST_STOLEN = 0.05, 1.0  # a part of the busy time, and seconds
+NOTABLE_STEAL = 0.05  # a share of the busy time
+LEAST_STOLEN = 1.0  # seconds
 
 
 class CpuTimes(NamedTuple):
@@ -18,7 +19,8 @@ class CpuTimes(NamedTuple):
 
     def steal_since(self, earlier: "CpuTimes") -> str | None:
         """Words for what the hypervisor withheld, if it is enough to show in a job's time."""
-        busy, stolen = self.busy - earlier.busy, self.stolen - earlier.stolen
+        busy = self.busy - earlier.busy
+        stolen = self.stolen - earlier.stolen
         if stolen < max(NOTABLE_STEAL * busy, LEAST_STOLEN):
             return None
         return f"this virtual machine's host withheld {stolen / busy:.0%} of the CPU time"
@@ -26,7 +28,8 @@ class CpuTimes(NamedTuple):
 
 def cpu_times(cpus: Iterable[int], root: Path = ROOT) -> CpuTimes:
     """Since boot. psutil has the same figures, but numbers CPUs by position, which is wrong once one is offline."""
-    names, tick = {f"cpu{cpu}" for cpu in cpus}, 1 / os.sysconf("SC_CLK_TCK")
+    names = {f"cpu{cpu}" for cpu in cpus}
+    tick = 1 / os.sysconf("SC_CLK_TCK")
     lines = (line.split() for line in (read_text(root / "proc/stat") or "").splitlines())
     rows = [row for row in lines if row and row[0] in names]
     # user, nice, system; then, after idle and iowait: irq, softirq, steal

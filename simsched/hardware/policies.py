@@ -6,7 +6,12 @@ from pathlib import Path
 from simsched.hardware.sysfs import CPUS, ROOT, read_cpus, read_number, read_text
 from simsched.model import SimschedError
 
-GOVERNOR, SETSPEED, MIN, MAX = "scaling_governor", "scaling_setspeed", "scaling_min_freq", "scaling_max_freq"
+GOVERNOR = "scaling_governor"
+SETSPEED = "scaling_setspeed"
+MIN = "scaling_min_freq"
+MAX = "scaling_max_freq"
+
+STEP_TOLERANCE = 1e-4  # a speed is rounded, so the step that it stands for may lie this much below it
 
 
 @dataclass(frozen=True)
@@ -24,17 +29,15 @@ class Policy:
     def frequency(self, speed: float) -> int:
         """The lowest frequency that gives at least this speed, so that no job takes longer than planned."""
         wanted = min(max(round(speed * self.nominal), self.lowest), self.nominal)
-        return next((step for step in self.steps if step >= wanted * (1 - 1e-4)), wanted)
+        return next((step for step in self.steps if step >= wanted * (1 - STEP_TOLERANCE)), wanted)
 
 
 def read_policies(root: Path = ROOT) -> list[Policy]:
     policies = []
     for folder in sorted((root / CPUS / "cpufreq").glob("policy[0-9]*")):
-        cpus, lowest, nominal = (
-            read_cpus(folder / "affected_cpus"),
-            read_number(folder / MIN),
-            read_number(folder / MAX),
-        )
+        cpus = read_cpus(folder / "affected_cpus")
+        lowest = read_number(folder / MIN)
+        nominal = read_number(folder / MAX)
         if cpus and lowest and nominal:  # a policy whose CPUs are all offline cannot be read
             listed = (read_text(folder / "scaling_available_frequencies") or "").split()
             steps = tuple(sorted(int(step) for step in listed if step.isdigit() and lowest <= int(step) <= nominal))
@@ -55,7 +58,9 @@ def put_back(folder: Path, settings: dict[str, str]) -> None:
 def write_limits(folder: Path, lowest: int, highest: int) -> None:
     """Older kernels refuse a minimum above the maximum, even between two writes."""
     writes = [(MIN, lowest), (MAX, highest)]
-    for name, value in reversed(writes) if lowest > (read_number(folder / MAX) or 0) else writes:
+    if lowest > (read_number(folder / MAX) or 0):
+        writes.reverse()
+    for name, value in writes:
         write_setting(folder / name, value)
 
 

@@ -51,7 +51,8 @@ class EnergyMeter:
             raise SimschedError(f"energy cannot be measured: {obstacle}")
         self.zones = read_zones(root)
         self.poll_seconds = min(zone.range for zone in self.zones) / 1e6 / HIGHEST_WATTS / 2
-        self._last, self._total = self._counters(), 0
+        self._last = self._counters()
+        self._total = 0
 
     def joules(self) -> float:
         now = self._counters()

@@ -158,3 +158,17 @@ def test_a_process_that_has_a_jobs_old_pid_is_left_alone():
             assert stranger.poll() is None
         finally:
             stranger.kill()
+
+
+def test_a_command_that_a_trapping_shell_is_just_starting_does_not_swallow_term(supervisor):
+    launches = []
+    for number in range(200):
+        line = f"trap ': > cleaned{number}; exit' TERM; : > trapped{number}; (sleep 300; :); : > step"
+        launches.append(supervisor.start(line, timeout=number / 50_000))
+        if number % 3 == 0:
+            supervisor.run(["true"])  # so that the timeouts do not all pass while the jobs are started
+    for launch in launches:
+        supervisor.wait(launch)
+    trapped = {name.removeprefix("trapped") for name in supervisor.files("trapped*")}
+    assert trapped <= {name.removeprefix("cleaned") for name in supervisor.files("cleaned*")}
+    assert trapped and not supervisor.files("step")
