@@ -11,6 +11,7 @@ from simsched.planning.approximation import preemptive
 from simsched.planning.effort import Effort
 from simsched.planning.planner import finished
 from simsched.planning.search import reassigning
+from simsched.planning.special_searches import REASSIGNING
 from simsched.planning.table import planner_for
 from support.optima import best_for_chains, cut_optimum, cut_optimum_at_any_speed, uncut_optimum
 
@@ -133,6 +134,6 @@ def test_both_preemptive_methods_agree_at_larger_sizes(seed):
 @pytest.mark.parametrize("seed", [1, 2, 4, 5, 7, 8, 10, 11])
 def test_reassigning_finds_the_optimum(seed):
     scenario = drawn(seed, 2, "cores", [1], dues=True)
-    assert reassigning.applies(scenario)
+    assert REASSIGNING.accepts(scenario)
     result = finished(scenario, "auto", reassigning.plan(scenario, Effort(evaluations=500)))
     assert result.value == pytest.approx(uncut_optimum(scenario), abs=1e-6 * result.makespan)
