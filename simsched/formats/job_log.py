@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from simsched.model import Scenario
 
 COLUMNS = ("Seq", "Host", "Starttime", "JobRuntime", "Send", "Receive", "Exitval", "Signal", "Command")
 RESOLUTION_SECONDS = 0.001
+_HEAD = 10  # lines; a log under a title or a damaged header must not be run as a list of commands
 
 # A log that was copied from a terminal has spaces in place of its tabs.
 _GAP = r"(?: *\t *| +)"
@@ -50,9 +52,12 @@ def read_job_log_rows(path: str | Path, encoding: str | None = None) -> list[Job
 
 def is_job_log(source: Source) -> bool:
     """A log that `--joblog +FILE` began, or that was filtered, has no header."""
-    first = next((text for _, text in source.lines() if not text.startswith("#")), "")
-    row = _ROW.fullmatch(first)
-    return bool(_HEADER.fullmatch(first) or (row and row["host"] and not row["host"].lstrip("-").isdigit()))
+    for _, text in islice(source.lines(), _HEAD):
+        row = _ROW.fullmatch(text)
+        host = row and (row["host"] or row["word"])
+        if _HEADER.fullmatch(text) or (host and not re.fullmatch(r"[-+0-9.eE]+", host)):
+            return True
+    return False
 
 
 def job_log_rows(source: Source) -> Iterator[JobLogRow]:

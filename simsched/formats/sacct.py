@@ -9,6 +9,7 @@ from itertools import islice
 from typing import TypeVar
 
 from simsched.formats import limits, units
+from simsched.formats.job_table import column_named
 from simsched.formats.machine import Request
 from simsched.formats.sheet import DELIMITERS, HEADER_WITHIN, Sheet
 from simsched.formats.source import Source
@@ -46,9 +47,9 @@ def is_sacct(source: Source) -> bool:
     if sheet is None:
         return False
     names = set(sheet.header)
-    return names.isdisjoint(("time", "run", "command", "duration", "runtime", "walltime")) and bool(
-        names & _TELLING or {"start", "end"} <= names
-    )
+    if any(column and column.key in ("time", "run") for column in map(column_named, names)):
+        return False
+    return bool(names & _TELLING) or {"start", "end"} <= names
 
 
 def _find_sheet(source: Source) -> Sheet | None:

@@ -30,6 +30,14 @@ def test_a_job_log_that_is_still_being_written(tmp_path, caplog):
     assert refusal(tmp_path, workloads.JOB_LOG + "5\t:\t17\n").startswith("input:7: it is not a row")
 
 
+def test_a_job_log_with_a_damaged_header_is_not_run(tmp_path):
+    assert refusal(tmp_path, workloads.JOB_LOG.replace("Seq", "No.").replace("\0", ";")).startswith("input:1: it is not")
+
+
+def test_a_table_with_some_of_sacct_s_columns_stays_a_table(tmp_path):
+    assert read(tmp_path, "JobID,seconds,state\n7,60,new\n").jobs == (Job("job1", 60),)
+
+
 @pytest.mark.skipif(not shutil.which("parallel"), reason="it needs GNU parallel")
 def test_the_log_of_the_real_parallel(tmp_path):
     lines = b"sleep 0.2\0exit 3\0kill -9 $$\0echo caf\xe9\necho b\0"
