@@ -21,7 +21,7 @@ def warn_of_bashisms(jobs: Sequence[Job], place_of: Callable[[int], str]) -> Non
     for position, job in enumerate(jobs):
         if not isinstance(job.run, str) or not is_posix_shell(job.shell):
             continue
-        constructs = finder.find(job.run, job.env)
+        constructs = finder.find_roughly(job.run, job.env)
         if not constructs or (place := place_of(position)) in named_places:
             continue
         kinds = {construct[:3] if "{" in construct else construct for construct in constructs}
@@ -30,6 +30,7 @@ def warn_of_bashisms(jobs: Sequence[Job], place_of: Callable[[int], str]) -> Non
             continue
         named_places.add(place)
         named_constructs |= kinds
+        constructs = finder.find(job.run, job.env) or constructs
         log.warning(
             "%s: %s %s something else in bash than in %s, which runs this line; give --shell bash, or `shell: bash`",
             *(place, ", ".join(constructs[:6]), "means" if len(constructs) == 1 else "mean", job.shell or SHELL),

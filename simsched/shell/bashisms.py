@@ -3,17 +3,17 @@
 import os
 import re
 from collections.abc import Callable, Iterator, Mapping
-from functools import lru_cache
 from itertools import takewhile
 
 from simsched.shell.programs import exported_functions, is_installed
-from simsched.shell.syntax import ASSIGNMENT, ParsedLine, SimpleCommand, Word, parse_line
+from simsched.shell.skeletons import skeleton, words_in
+from simsched.shell.syntax import ASSIGNMENT, KEYWORDS, ParsedLine, SimpleCommand, Word, parse_line
 
 _POSIX_SHELLS = ("sh", "dash", "ash", "posh")
 
 _OPERATORS = {
     **{token: token for token in ("&>", "&>>", "|&", "<<<", "<(", ">(", ";&", ";;&", "[[", "((")},
-    **{keyword: keyword for keyword in ("function", "select", "coproc")},
+    **{keyword: keyword for keyword in ("function", "select", "coproc", "builtin")},
     **{f"{sign}(": f"{sign}(…)" for sign in "?*+@!"},
     "=(": "name=(…)",
 }
@@ -30,7 +30,7 @@ _BRACES = re.compile(
     r"\{(?:[^{},]*+,[^{}]*+|-?[0-9]+\.\.-?[0-9]+(?:\.\.-?[0-9]+)?|[A-Za-z]\.\.[A-Za-z](?:\.\.[0-9]+)?)\}"
 )
 _PLACEHOLDER = re.compile(r"\{\w*\}")
-_BUILTINS = "source|declare|typeset|let|shopt|pushd|popd|dirs|mapfile|readarray|disown|builtin|compgen"
+_BUILTINS = "source|declare|typeset|let|shopt|pushd|popd|dirs|mapfile|readarray|disown|compgen"
 _BASH_OPTIONS = {  # the letters that only bash's builtin takes
     "echo": "eE",
     "printf": "v",
@@ -45,16 +45,12 @@ _BASH_OPTIONS = {  # the letters that only bash's builtin takes
 }
 _SIGNAL = re.compile(r"-?SIG[A-Z0-9]+|ERR|DEBUG|RETURN")
 
-# Nearly all lines hold none of these, and are passed without being parsed.
-_SUSPECT = re.compile(
-    r"&>|\|&|<<<|\(|;&|\[[\[^]|>&\s*[^0-9\s]|[\s;&|][0-9]{2,}[<>]|\}[<>]|[+\]]=|=~|/dev/(?:tcp|udp)/"
-    rf"""|\$['"[]|\$\{{(?!\w+\}})|\$\{{?(?:{_VARIABLES})|\{{[^{{}},]*(?:,|\.\.|\{{)"""
+_BASH_SETTINGS = ("pipefail", "errtrace", "functrace", "braceexpand", "posix")
+_DECLARING = ("export", "readonly", "local")
+_SIGNIFICANT = words_in(
+    *KEYWORDS, "in test kill command builtin", _BUILTINS, *_BASH_OPTIONS, *_BASH_SETTINGS, *_DECLARING
 )
-_SUSPECT_WORDS = frozenset(
-    (*_BUILTINS.split("|"), *_BASH_OPTIONS, "function", "select", "coproc", "time", "test", "[", ".", "kill")
-)
-_WORD_BREAKS = str.maketrans(dict.fromkeys(";&|`", " "))
-_SAME_DIGITS = str.maketrans("023456789", "1" * 9)
+_SIGNIFICANT |= words_in(_SIGNAL.pattern)
 
 
 def is_posix_shell(shell: str | None) -> bool:
@@ -67,17 +63,19 @@ class BashismFinder:
 
     def __init__(self) -> None:
         self._functions = exported_functions()
-        self._suspect_words = _SUSPECT_WORDS | self._functions
-        self._is_portable = lru_cache(maxsize=4096)(lambda line: not any(self._find(line, {})))
+        self._significant = _SIGNIFICANT | words_in(*self._functions)
+        self._by_skeleton: dict[str, list[str]] = {}
 
     def find(self, line: str, env: Mapping[str, str] | None = None) -> list[str]:
         """Each construct once, as a phrase. `env` has the variables that the job adds."""
-        if self._suspect_words.isdisjoint(line.translate(_WORD_BREAKS).split()) and not _SUSPECT.search(line):
-            return []
-        # The lines of a long list mostly differ in their numbers alone, so one verdict serves many.
-        if not self._functions and self._is_portable(line.translate(_SAME_DIGITS)):
-            return []
-        return list(dict.fromkeys(self._find(line, env or {})))
+        return list(dict.fromkeys(self._find(line, env or {}))) if self.find_roughly(line, env) else []
+
+    def find_roughly(self, line: str, env: Mapping[str, str] | None = None) -> list[str]:
+        """Much quicker, but the phrases may quote an earlier line that had other file names and numbers."""
+        key = skeleton(line, self._significant)
+        if key not in self._by_skeleton:
+            self._by_skeleton[key] = list(dict.fromkeys(self._find(line, env or {})))
+        return self._by_skeleton[key]
 
     def _find(self, line: str, env: Mapping[str, str]) -> Iterator[str]:
         parsed = parse_line(line)
@@ -142,7 +140,7 @@ def _is_expanded_by_bash_alone(word: Word, program: str) -> bool:
         return True
     if re.search(r"\[\^.+\]", word.bare):  # elsewhere the ^ is one of the characters, and ! negates
         return True
-    return program not in ("export", "readonly", "local") and re.match(r"[A-Za-z_]\w*=~(/|$)", word.bare) is not None
+    return program not in _DECLARING and re.match(r"[A-Za-z_]\w*=~(/|$)", word.bare) is not None
 
 
 def _in_test(arguments: list[str]) -> Iterator[str]:
@@ -176,8 +174,7 @@ def _in_dot(arguments: list[str]) -> Iterator[str]:
 
 
 def _in_set(arguments: list[str]) -> Iterator[str]:
-    named = ("pipefail", "errtrace", "functrace", "braceexpand", "posix")
-    return (f"-o {word}" for word in arguments if word in named)
+    return (f"-o {word}" for word in arguments if word in _BASH_SETTINGS)
 
 
 def _signals(arguments: list[str]) -> Iterator[str]:

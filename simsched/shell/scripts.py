@@ -3,11 +3,11 @@
 import os
 import re
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 from simsched.shell import state
-from simsched.shell.syntax import KEYWORDS, ParsedLine, parse_line
+from simsched.shell.skeletons import skeleton, words_in
+from simsched.shell.syntax import ParsedLine, parse_line
 
 NumberedLine = tuple[int, str]
 
@@ -19,44 +19,38 @@ _UNCLOSED = {
     **dict.fromkeys(("&&", "||", "|", "|&"), "the line ends in `{}`, so it goes on in the next"),
 }
 
-_SIMPLE_LINE = re.compile(r"""(?:[^'"`\\$(){}<#\n]++|'[^']*+'|"[^"`\\$]*+"|<(?!<)|\{\w*+\})*+""")
-_LEADING_CD = re.compile(r"^cd [\w./][\w./-]* *(?:&&|;) *(?=[\w./])")
-_COMMAND_START = re.compile(r"(?:^|[;&|])[ \t]*([^ \t;&|<>]*)")
-_NOTABLE_WORDS = state.STATEFUL_WORDS | KEYWORDS
-_SAME_DIGITS = str.maketrans("023456789", "1" * 9)
-
 
 class Dependence(NamedTuple):
     line: int
     cause: str
 
 
+class _NamesInLine(NamedTuple):
+    """The variables and functions that a line defines, and those that it uses without defining them."""
+
+    set_variables: list[str]
+    read_variables: list[str]
+    defined_functions: list[str]
+    called_programs: list[str]
+
+
 def find_dependence(lines: Sequence[NumberedLine]) -> Dependence | None:
     """The first line that needs another to be run by the same shell, or that another needs."""
-    stands_alone = lru_cache(maxsize=4096)(_stands_alone)
     script = _ScriptReader(lines)
-    for index, (_, text) in enumerate(lines):
-        # The lines of a long list mostly differ in their numbers alone, so one verdict serves many.
-        if not script.may_refer_back(text) and (_is_simple(text) or stands_alone(text.translate(_SAME_DIGITS))):
-            continue
-        if dependence := script.check(index):
-            return dependence
-    return None
+    return next(filter(None, map(script.check, range(len(lines)))), None)
 
 
-def _is_simple(text: str) -> bool:
-    """A test that nearly all lines pass, and that is much quicker than parsing them."""
-    if not _SIMPLE_LINE.fullmatch(text) or text.startswith(("&", "|")) or text.endswith(("&&", "|", "|&")):
-        return False
-    names = _COMMAND_START.findall(_LEADING_CD.sub("", text))
-    return _NOTABLE_WORDS.isdisjoint(names) and "=" not in "".join(names)
+def _names_in(text: str, parsed: ParsedLine) -> _NamesInLine:
+    def may_be_set_here(variable: str) -> bool:
+        """Any mention without a `$` may set it: an assignment, `for`, `read`."""
+        return re.search(rf"(?<![\w${{#./-]){variable}(?![\w./-])", text) is not None
 
-
-def _stands_alone(text: str) -> bool:
-    parsed = parse_line(text)
-    if parsed.unclosed or parsed.unopened or parsed.functions or any(state.assigned_variables(parsed)):
-        return False
-    return not (state.unused_change(parsed) or state.is_guard(parsed) or state.expected_from_before(parsed))
+    return _NamesInLine(
+        [name for name in state.assigned_variables(parsed) if name not in os.environ],
+        [name for name in state.used_variables(parsed) if not may_be_set_here(name)],
+        parsed.functions,
+        [command.name for command in parsed.commands if command.name not in parsed.functions],
+    )
 
 
 class _ScriptReader:
@@ -66,18 +60,38 @@ class _ScriptReader:
         self._lines = lines
         self._variables: dict[str, int] = {}
         self._functions: dict[str, int] = {}
+        self._significant = set(state.SIGNIFICANT_WORDS)
+        self._passed: dict[str, _NamesInLine] = {}  # by skeleton
         self._last_line_with: dict[str, int] = {}
-
-    def may_refer_back(self, text: str) -> bool:
-        return bool(self._functions) or (bool(self._variables) and "$" in text)
 
     def check(self, index: int) -> Dependence | None:
         number, text = self._lines[index]
-        parsed = parse_line(text)
-        cause = self._incomplete(index, parsed) or self._looks_back(index, parsed) or self._looks_ahead(index, parsed)
-        self._variables.update((name, number) for name in state.assigned_variables(parsed) if name not in os.environ)
-        self._functions.update((name, number) for name in parsed.functions)
-        return Dependence(number, cause) if cause else None
+        key = skeleton(text, self._significant)
+        names = self._passed.get(key)
+        if names is None or self._defined_before(names):
+            parsed = parse_line(text)
+            names = _names_in(text, parsed)
+            cause = self._incomplete(index, parsed) or self._looks_back(index, parsed) or self._defined_before(names)
+            if cause := cause or self._looks_ahead(index, parsed):
+                return Dependence(number, cause)
+            if index > 0:  # the first line cannot refer to an earlier one, so its like may still fail
+                self._passed[key] = names
+        for name in names.set_variables:
+            self._variables[name] = number
+            self._significant.add(name)
+        for name in names.defined_functions:
+            self._functions[name] = number
+            self._significant |= words_in(name)
+        return None
+
+    def _defined_before(self, names: _NamesInLine) -> str | None:
+        for name in names.read_variables:
+            if name in self._variables:
+                return f"`${name}` is set in line {self._variables[name]}"
+        for name in names.called_programs:
+            if name in self._functions:
+                return f"the function `{name}` is defined in line {self._functions[name]}"
+        return None
 
     def _incomplete(self, index: int, parsed: ParsedLine) -> str | None:
         """A line that no other completes is only a faulty command, which fails by itself."""
@@ -91,14 +105,6 @@ class _ScriptReader:
     def _looks_back(self, index: int, parsed: ParsedLine) -> str | None:
         if index > 0 and (expected := state.expected_from_before(parsed)):
             return f"`{expected}` refers to an earlier line"
-        text = self._lines[index][1]
-        for name in state.used_variables(parsed):
-            # Any mention without a `$` may set it: an assignment, `for`, `read`.
-            if name in self._variables and not re.search(rf"(?<![\w${{#./-]){name}(?![\w./-])", text):
-                return f"`${name}` is set in line {self._variables[name]}"
-        for command in parsed.commands:
-            if command.name in self._functions and command.name not in parsed.functions:
-                return f"the function `{command.name}` is defined in line {self._functions[command.name]}"
         return None
 
     def _looks_ahead(self, index: int, parsed: ParsedLine) -> str | None:
@@ -116,9 +122,17 @@ class _ScriptReader:
     def _last(self, kind: str) -> int:
         """The index of the last line that holds this quote, any `work`, or work that is no sourced file; or -1."""
         if kind not in self._last_line_with:
-            backwards = range(len(self._lines) - 1, -1, -1)
-            self._last_line_with[kind] = next((index for index in backwards if _holds(self._lines[index][1], kind)), -1)
+            self._last_line_with[kind] = self._find_last(kind)
         return self._last_line_with[kind]
+
+    def _find_last(self, kind: str) -> int:
+        seen: set[str] = set()
+        for index in reversed(range(len(self._lines))):
+            text = self._lines[index][1]
+            if (key := skeleton(text, self._significant)) not in seen and _holds(text, kind):
+                return index
+            seen.add(key)
+        return -1
 
 
 def _holds(text: str, kind: str) -> bool:

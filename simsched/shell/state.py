@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterator
 
-from simsched.shell.syntax import ASSIGNMENT, ParsedLine, SimpleCommand
+from simsched.shell.skeletons import words_in
+from simsched.shell.syntax import ASSIGNMENT, KEYWORDS, ParsedLine, SimpleCommand
 
 _MOVING = ("cd", "pushd", "popd")
 SOURCING = ("source", ".")
@@ -35,11 +36,19 @@ _CHANGING = {
         ("su",): r"(-l? ?)?[\w-]*$",
         ("sudo",): r"(-u \S+ )?(-i|-s|bash|su( -)?( [\w-]+)?)$",
         ("newgrp",): "",
+        ("ssh",): r"[\w.@-]+$",
     }.items()
     for name in names
 }
-# A line that has none of these words changes nothing, unless by an assignment or a function, and expects nothing.
-STATEFUL_WORDS = frozenset((*_CHANGING, "exec", "exit", "wait", "fg", "disown"))
+# Every word that this module looks for in a line.
+SIGNIFICANT_WORDS = words_in(
+    *_CHANGING,
+    *(pattern.pattern for pattern in _CHANGING.values()),
+    *_TESTING,
+    *_DOING_NOTHING,
+    *KEYWORDS,
+    "in exec echo wait fg disown command builtin",
+)
 
 _USED_VARIABLE = re.compile(r"\$\{?#?([A-Za-z_]\w*+)(?!:?[-=+])", re.ASCII)
 
@@ -79,6 +88,9 @@ def unused_change(parsed: ParsedLine) -> str | None:
         elif _uses_changes(command):
             pending = None
             changed_for_work |= changed
+    is_only_if_not = parsed.operators[:2] == ["if", "!"] and parsed.operators[-1] == "fi"
+    if is_only_if_not and "else" not in parsed.operators and parsed.commands and _changes_shell(parsed.commands[0]):
+        pending = parsed.commands[0]  # as in `if ! cd a; then exit; fi`
     if pending is not None:
         return pending.name or pending.assignments[0].text.partition("=")[0] + "="
     called = {command.name for command in parsed.commands if not command.in_function}
@@ -143,6 +155,7 @@ def expected_from_before(parsed: ParsedLine) -> str | None:
 
 def assigned_variables(parsed: ParsedLine) -> Iterator[str]:
     """Those that a later line of the same shell would see."""
+    yield from (match[1] for _, text in parsed.expansions if (match := re.match(r"\$\{(\w+):?=", text)))
     for command in filter(_changes_shell, parsed.commands):
         words = command.words[1:] if command.name in _DECLARING else command.assignments
         if not command.words or command.name in _DECLARING:

@@ -304,6 +304,10 @@ class _CommandReader:
             self.in_pattern = True
         elif word.text == "do" and (self._is_in_head("for", 2) or self._is_in_head("for", 1)):
             self._end_command()
+        elif self.command is None and word.text in ("command", "builtin") and not self.reader.sees(" -"):
+            self.parsed.operators.append(word.text)  # the next word is the command
+            self.needs_command = False
+            self.has_command = True
         elif not self._current().words and ASSIGNMENT.match(word.bare):
             self._current().assignments.append(word)
         else:
@@ -328,6 +332,9 @@ class _CommandReader:
             self.reader.take(_EMPTY_PARENTHESES)
         elif keyword in _CLOSERS.values():
             self._close(keyword)
+        elif keyword == "time":  # it may stand alone, as a program
+            self.has_command = True
+            self.needs_command = False
 
     def _define(self, name: str) -> None:
         self.parsed.functions.append(name)

@@ -20,6 +20,10 @@ SCRIPTS = r"""
 1 make; cd .. ⏎ rm a
 1 cd $(dirname "$0") # here ⏎ rm a
 1 if [ -d a ]; then cd a; fi ⏎ rm a
+1 command cd a ⏎ rm a
+1 if ! cd a; then echo no; exit 1; fi ⏎ rm a
+2 : ${A:=a} ⏎ rm $A
+1 ssh server ⏎ rm a
 1 pushd a > /dev/null ⏎ make ⏎ popd
 1 cd a ⏎ . ./job.sh
 1 export A=1 ⏎ ./b
@@ -102,6 +106,7 @@ cd a; run ⏎ cd b; make
 cd a;run ⏎ cd b;run
 prep a; run ⏎ prep b; run
 prep a | run ⏎ prep b | run
+ls | time ⏎ command -v ls ⏎ ssh server make ⏎ ./a
 make; time ⏎ make b; time
 cd a; run; time ⏎ cd b; run; time
 make a ⏎ run ⏎ make b
@@ -200,6 +205,14 @@ def test_the_advice_names_the_program_for_the_script(tmp_path, script, program):
 
 def test_a_script_is_found_at_the_end_of_a_long_list(tmp_path):
     assert refusal(tmp_path, "".join(f"./a {n}\n" for n in range(3000)) + "cd b\nrm c\n").startswith("input:3001:")
+
+
+@pytest.mark.parametrize(
+    ("harmless", "line"),
+    [("ls data", "cd data"), ("module show gcc", "module load gcc"), ("sync", "wait"), ("echo $$", "echo $?")],
+)
+def test_a_line_is_not_passed_for_looking_like_earlier_ones(tmp_path, harmless, line):
+    assert refusal(tmp_path, f"{harmless}\n" * 3 + f"{line}\nrm a\n").startswith("input:4:")
 
 
 def test_lines_that_hand_on_a_file_get_a_warning(tmp_path, caplog):

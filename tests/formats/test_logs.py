@@ -31,7 +31,9 @@ def test_a_job_log_that_is_still_being_written(tmp_path, caplog):
 
 
 def test_a_job_log_with_a_damaged_header_is_not_run(tmp_path):
-    assert refusal(tmp_path, workloads.JOB_LOG.replace("Seq", "No.").replace("\0", ";")).startswith("input:1: it is not")
+    assert refusal(tmp_path, workloads.JOB_LOG.replace("Seq", "No.").replace("\0", ";")).startswith(
+        "input:1: it is not"
+    )
 
 
 def test_a_table_with_some_of_sacct_s_columns_stays_a_table(tmp_path):

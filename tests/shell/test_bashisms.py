@@ -1,6 +1,7 @@
 """The real shells are the oracle: a line is named exactly if bash and dash treat it differently."""
 
 import random
+import re
 import shutil
 import subprocess
 
@@ -134,6 +135,16 @@ def test_a_portable_line_raises_no_alarm(tmp_path, line):
     assert BashismFinder().find(line) == []
     assert parse_line(line).unclosed is parse_line(line).unopened is None
     assert shells_agree(line, tmp_path)
+
+
+def test_a_verdict_is_shared_only_by_lines_of_the_same_kind():
+    """One finder for all lines, after harmless ones of the same length and punctuation."""
+    finder = BashismFinder()
+    lines = [*PORTABLE, *(case.split(" ⇒ ")[0] for case in NEEDING_BASH)]
+    for line in lines:
+        for word in re.findall(r"\w+", line):
+            finder.find(line.replace(word, "other"))
+    assert [finder.find(line) for line in lines] == [BashismFinder().find(line) for line in lines]
 
 
 def test_a_call_of_an_exported_function_is_named(monkeypatch):

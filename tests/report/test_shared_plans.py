@@ -1,0 +1,67 @@
+"""Plans whose jobs shared the cores, and whose pieces are in slots."""
+
+import csv
+import io
+import json
+
+import pytest
+from rich.console import Console
+
+from simsched.formats.plan_json import plan_from_document, plan_to_document
+from simsched.formats.writing import write_plan
+from simsched.model import Host, Job, Piece, Plan, Power, Scenario
+from simsched.report.bottleneck import find_shared_bottleneck
+from simsched.report.plan_page import write_report
+from simsched.report.terminal import show_outcome
+
+SCENARIO = Scenario(
+    Host(2, buses=2, power=Power(core=10)), tuple(Job(name, 4, bus=90, run="ls caf\udce9") for name in "abcd")
+)
+
+
+def shared(spans, cpu, slots=4):
+    """Job k runs in slot k, counted round the slots."""
+    pieces = tuple(Piece("abcd"[k], start, end, (k % slots,)) for k, (start, end) in enumerate(spans))
+    makespan = max(end for _, end in spans)
+    return Plan("shared", "makespan", makespan, makespan, 80.0, pieces, slots=slots, cpu=(cpu,) * len(pieces))
+
+
+TOGETHER = shared([(0, 4)] * 4, 0.5)
+IN_PAIRS = shared([(0, 4), (0, 4), (4, 8), (4, 8)], 0.1, slots=2)
+
+
+def test_slots_and_cpu_survive_json():
+    document = json.loads(json.dumps(plan_to_document(TOGETHER)))
+    assert (document["slots"], document["pieces"][3]["cpu"]) == (4, 0.5)
+    assert plan_from_document(document) == TOGETHER
+
+
+def test_exports_count_the_cores_that_are_kept_busy(tmp_path):
+    write_plan(SCENARIO, TOGETHER, tmp_path / "plan.csv")
+    rows = list(csv.DictReader((tmp_path / "plan.csv").read_text().splitlines()))
+    assert [(row["cores"], row["cpu"], row["energy"]) for row in rows][3] == ("3", "0.5", "20.0")  # 0.5 × 10 W × 4 s
+    write_plan(SCENARIO, TOGETHER, tmp_path / "plan.trace")
+    arguments = [event["args"] for event in json.loads((tmp_path / "plan.trace").read_text())["traceEvents"]]
+    assert all(wanted in arguments for wanted in ({"name": "slot 3"}, {"watts": 20}, {"cores": 2}))
+
+
+def test_the_terminal_has_a_row_for_each_slot():
+    console = Console(file=io.StringIO(), width=80)
+    show_outcome(SCENARIO, IN_PAIRS, TOGETHER, console)
+    text = console.file.getvalue()
+    assert (text.count("slot 1"), text.count("slot 3"), "~" in text) == (2, 1, False)
+
+
+@pytest.mark.parametrize(
+    ("plan", "limit"),
+    [(TOGETHER, "cores"), (IN_PAIRS, "waiting"), (shared([(0, 9), (0, 1), (0, 1), (0, 1)], 1), "critical_path")],
+)
+def test_the_limit_is_what_is_used_most_fully(plan, limit):
+    assert find_shared_bottleneck(SCENARIO, plan, []).resource == limit
+
+
+def test_a_page_judges_the_run(tmp_path):
+    assert write_report(tmp_path / "page.html", "Shared", SCENARIO, IN_PAIRS, TOGETHER).resource == "cores"
+    page = (tmp_path / "page.html").read_text()
+    assert all(text in page for text in ("slot 3", "cores in use", "sharing them in 2 slots"))
+    assert "against the bound" not in page
