@@ -1,18 +1,23 @@
 """A batch, as the daemon reported it at one moment."""
 
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from simsched.client.messages import FINAL_STATES
-from simsched.model import Plan
+from simsched.dispatching.states import FINAL_BATCH_STATES
+
+if TYPE_CHECKING:
+    from simsched.model import Plan
 
 
-@dataclass(frozen=True, repr=False)
 class Batch:
     """`document` is what `--json` prints. From `Client.batches` and in progress reports it has no plan, run or jobs."""
 
-    document: dict[str, Any]
+    # It is no dataclass, since that module would add a tenth to the start-up of `simsched run`.
+    def __init__(self, document: dict[str, Any]) -> None:
+        self.document = document
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Batch) and self.document == other.document
 
     def __repr__(self) -> str:
         return f"<Batch {self.id}: {self.state}, {self.counts}>"
@@ -32,7 +37,7 @@ class Batch:
 
     @property
     def finished(self) -> bool:
-        return self.state in FINAL_STATES
+        return self.state in FINAL_BATCH_STATES
 
     @property
     def simulated(self) -> bool:
@@ -59,15 +64,23 @@ class Batch:
         return joules
 
     @cached_property
-    def plan(self) -> Plan | None:
+    def plan(self) -> "Plan | None":
         return self._plan("plan")
 
     @cached_property
-    def run(self) -> Plan | None:
+    def run(self) -> "Plan | None":
         """What happened, once the batch has finished. It holds the last attempt of each job that started."""
         return self._plan("run")
 
-    def _plan(self, key: str) -> Plan | None:
+    def _plan(self, key: str) -> "Plan | None":
         from simsched.formats.plan_json import plan_from_document
 
         return plan_from_document(self.document[key]) if self.document.get(key) else None
+
+
+class Changes(NamedTuple):
+    """The jobs whose state has changed since a cursor, in the order of their latest changes."""
+
+    batch: Batch  # its summary
+    cursor: int  # to ask from next time
+    jobs: list[dict[str, Any]]

@@ -1,23 +1,35 @@
 """The client of one daemon. `simsched.Client` adds the batches on clusters to it."""
 
-import base64
+import binascii
 import math
 import os
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+from msgspec.structs import replace
 
 from simsched.client import messages
-from simsched.client.batch import Batch
+from simsched.client.batch import Batch, Changes
+from simsched.client.context import own_context
 from simsched.client.folder import Folder
 from simsched.client.transport import Transport
-from simsched.model import InputError, Scenario, SimschedError
+from simsched.dispatching.control import Control
+from simsched.hardware.birth import process_birth
+from simsched.hardware.limits import own_launch
+from simsched.model import InputError, SimschedError
+
+if TYPE_CHECKING:
+    from simsched.model import Scenario
+
+LONGEST_STOP = 60.0  # seconds
 
 BatchId = Batch | str | int
 
 
-class Client:
+class DaemonClient:
     def __init__(
         self,
         address: str | None = None,
@@ -30,7 +42,7 @@ class Client:
 
     def submit(
         self,
-        scenario: Scenario,
+        scenario: "Scenario",
         algorithm: str = "auto",
         *,
         time_limit: float | None = None,
@@ -45,37 +57,84 @@ class Client:
         cwd: str | Path | None = None,
         env: Mapping[str, str] | None = None,
         umask: int | None = None,
+        shared: bool = False,
+        context: messages.Context | None = None,
     ) -> Batch:
         """Hand over a batch, which is on disk when this returns. A `token` used before gives the batch it made then.
 
-        The jobs get this process's directory, environment and umask, unless `cwd`, `env` or `umask` say otherwise.
+        The jobs get this process's directory, environment, umask, limits, niceness and CPUs. `cwd`, `env` and `umask`
+        replace one of these, and `context` all. With `shared`, the jobs share the CPUs and are not pinned to cores.
         """
         from simsched.formats.scenario_document import to_document
 
-        try:
-            context = messages.Context(
-                str(Path(cwd or "").absolute()),
-                {} if simulate else dict(os.environ if env is None else env),
-                _own_umask() if umask is None else umask,
-            )
-        except FileNotFoundError:
-            raise InputError("the current directory no longer exists") from None
-        except (ValueError, TypeError) as error:
-            raise InputError(str(error)) from None
-        planning = messages.Planning(algorithm, time_limit, evaluations, seed, dict(parameters or {}))
+        context = context or own_context(cwd, {} if simulate else env, umask)
+        if self._transport.address:  # this machine's CPU ids mean nothing there
+            context = replace(context, cpus=None)
         request = messages.Submit(
-            token or _new_token(), to_document(scenario), context, planning, name[:200], simulate, fail_fast, priority
+            token=token or _new_token(),
+            scenario=to_document(scenario),
+            context=context,
+            planning=messages.Planning(algorithm, time_limit, evaluations, seed, dict(parameters or {})),
+            name=name[:200],
+            simulate=simulate,
+            fail_fast=fail_fast,
+            priority=priority,
+            control=Control() if shared else None,
+        )
+        try:
+            return Batch(self._transport.ask(request))
+        except messages.VersionError:  # a daemon from before an upgrade can run the batch with its own limits
+            basic = messages.Context(context.cwd, context.env, context.umask)
+            return Batch(self._transport.ask(replace(request, context=basic)))
+
+    def submit_commands(
+        self,
+        jobs: list[dict[str, Any]],
+        *,
+        name: str = "",
+        env: Mapping[str, str] | None = None,
+        control: Control | None = None,
+        open: bool = False,
+    ) -> Batch:
+        """Hand over one or more entries of a scenario's `jobs`, for the daemon to estimate. Returns the summary.
+
+        An `open` batch waits for more jobs until `add` closes it, or this process ends.
+        """
+        request = messages.Submit(
+            token=_new_token(),
+            scenario={"jobs": jobs},
+            context=own_context(env=env),
+            name=name[:200],
+            control=control or Control(),
+            commands=True,
+            writer=os.getpid() if open else None,
         )
         return Batch(self._transport.ask(request))
+
+    def add(self, batch: BatchId, jobs: "Scenario | Sequence[dict[str, Any]]", *, close: bool = False) -> Batch:
+        """Add jobs to an unfinished batch, and return its summary. They get the batch's directory and environment.
+
+        `jobs` is a scenario, or entries of a scenario's `jobs`, whose `after` may name the batch's earlier jobs.
+        """
+        if not isinstance(jobs, Sequence):
+            from simsched.formats.scenario_document import to_document
+
+            jobs = to_document(jobs)["jobs"]
+        return Batch(self._ask(messages.Add(id_of(batch), _new_token(), list(jobs), close)))
+
+    def events(self, batch: BatchId, after: int = 0, timeout: float = messages.LONGEST_WAIT) -> Changes:
+        """Wait until a job's state has changed since the cursor `after`, the batch has finished, or time is up."""
+        answer = self._watch(messages.Events(id_of(batch), after, min(timeout, messages.LONGEST_WAIT)))
+        return Changes(Batch(answer["batch"]), answer["cursor"], answer["jobs"])
 
     def batches(self, finished: int = 20) -> list[Batch]:
         """Every unfinished batch and so many of the latest finished ones, newest first, without plans and jobs."""
         return [] if self._unused() else [Batch(found) for found in self._transport.ask(messages.List(finished))]
 
     def status(self, batch: BatchId) -> Batch:
-        return Batch(self._ask(messages.Status(id_of(batch))))
+        return Batch(self._watch(messages.Status(id_of(batch))))
 
-    def scenario(self, batch: BatchId) -> Scenario:
+    def scenario(self, batch: BatchId) -> "Scenario":
         """The batch's scenario as it was planned, without the jobs' `env`."""
         from simsched.formats.scenario_document import from_document
 
@@ -95,7 +154,7 @@ class Client:
         deadline = math.inf if timeout is None else time.monotonic() + timeout
         while True:
             seconds = min(every if progress else math.inf, messages.LONGEST_WAIT, max(deadline - time.monotonic(), 0.0))
-            now = Batch(self._ask(messages.Wait(id_of(batch), seconds)))
+            now = Batch(self._watch(messages.Wait(id_of(batch), seconds)))
             if progress:
                 progress(now)
             if now.finished:
@@ -119,7 +178,19 @@ class Client:
 
     def logs(self, batch: BatchId, job: str | None = None, *, follow: bool = False) -> Iterator[bytes]:
         """A job's output and errors, in chunks: what there is now or, with `follow`, all until the job ends."""
-        return log_chunks(lambda offset: self._ask(messages.Logs(id_of(batch), job, offset)), follow)
+        request = messages.Logs(id_of(batch), job)
+        is_apart = False
+
+        def fetch(offset: int) -> Any:
+            nonlocal is_apart
+            chunk = self._watch(replace(request, offset=offset))
+            is_apart = chunk.get("apart", False)
+            return chunk
+
+        yield from log_chunks(fetch, follow)
+        if is_apart:
+            request = replace(request, stream="errors")
+            yield from log_chunks(fetch, follow)
 
     def clean(
         self, batches: Sequence[BatchId] = (), *, older_than: float = 0.0, keep_failed: bool = False
@@ -149,6 +220,14 @@ class Client:
         folder = self._transport.folder
         return not self._transport.address and not folder.database.exists() and not folder.has_daemon()
 
+    def _watch(self, request: messages.Watching) -> Any:
+        """From inside a job, tell the daemon which one, so that the job's cores can go to the batch that it awaits."""
+        launch = None if self._transport.address else own_launch()
+        if launch is not None:
+            with suppress(messages.VersionError):
+                return self._ask(replace(request, launch=launch))
+        return self._ask(request)
+
     def _ask(self, request: messages.AboutBatch) -> Any:
         if self._unused():
             raise InputError(f"there is no batch {request.batch!r}")
@@ -161,12 +240,15 @@ def id_of(batch: BatchId) -> str:
 
 def log_chunks(fetch: Callable[[int], Any], follow: bool) -> Iterator[bytes]:
     """`fetch` answers a `logs` request from an offset."""
-    offset, size, pause = 0, None, 0.0
+    offset = 0
+    size = None
+    pause = 0.0
     while True:
         chunk = fetch(offset)
         size = chunk["size"] if size is None else size
-        if data := base64.b64decode(chunk["data"]):
-            offset, pause = offset + len(data), 0.0
+        if data := binascii.a2b_base64(chunk["data"]):
+            offset += len(data)
+            pause = 0.0
             yield data
         if (chunk["ended"] and offset >= chunk["size"]) or (not follow and (offset >= size or not data)):
             return
@@ -178,24 +260,12 @@ def _new_token() -> str:
     return os.urandom(16).hex()
 
 
-def _own_umask() -> int:
-    """Read from /proc where there is one, since asking through umask(2) changes it under other threads."""
-    try:
-        return int(Path("/proc/self/status").read_bytes().partition(b"\nUmask:")[2].split()[0], 8)
-    except (OSError, IndexError):
-        os.umask(umask := os.umask(0o077))
-        return umask
-
-
 def _await_exit(pid: int) -> None:
-    import select
-
-    try:
-        process = os.pidfd_open(pid)
-    except ProcessLookupError:
-        return
-    try:
-        if not select.select([process], [], [], 60)[0]:
+    deadline = time.monotonic() + LONGEST_STOP
+    while process_birth(pid) is not None:
+        if time.monotonic() > deadline:
             raise SimschedError(f"the daemon (pid {pid}) was told to stop, and has not")
-    finally:
-        os.close(process)
+        time.sleep(0.005)
+
+
+Client = DaemonClient

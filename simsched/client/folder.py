@@ -45,6 +45,10 @@ class Folder:
         """Numbers only: a job's id never becomes a path."""
         return f"{self.logs}/{batch}/{position}.log"
 
+    def job_errors(self, batch: int, position: int) -> str:
+        """Standard error, for a batch that keeps it apart."""
+        return f"{self.logs}/{batch}/{position}.err"
+
     @contextmanager
     def socket_path(self, name: str = SOCKET) -> Iterator[str]:
         """A path for a socket in the folder, short enough for the kernel however deep the folder lies."""

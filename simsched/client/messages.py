@@ -1,22 +1,26 @@
 """The wire messages: one JSON object in one ZeroMQ frame. docs/protocol.md describes them."""
 
 import json
-from typing import Annotated, Any, NoReturn
+from typing import Annotated, Any, Literal, NoReturn
 
 import msgspec
 from msgspec import Meta, Struct
 
 from simsched import __version__
+from simsched.dispatching.control import Control
+from simsched.dispatching.life_cycle import Halt as Halt
 from simsched.model import InputError, SimschedError
 
 PROTOCOL = 1
 LARGEST_REQUEST = 256 << 20  # bytes
 LARGEST_LOG_CHUNK = 1 << 20
 LONGEST_WAIT = 60.0
+MOST_EVENTS = 5000  # jobs in one answer to `events`
 FINAL_STATES = ("done", "failed", "cancelled")
 
 Count = Annotated[int, Meta(ge=0, le=1 << 62)]
 Seconds = Annotated[float, Meta(ge=0, le=1e15)]
+Limit = Annotated[int, Meta(ge=-1, le=2**63 - 1)]  # -1 is no limit
 Token = Annotated[str, Meta(pattern=r"\A[!-~]{1,200}\Z")]
 
 
@@ -50,6 +54,9 @@ class Context(Struct, forbid_unknown_fields=True):
     cwd: str
     env: dict[str, str]
     umask: Annotated[int, Meta(ge=0, le=0o777)] = 0o022
+    limits: dict[str, tuple[Limit, Limit]] = {}  # soft and hard, by the lower-case name of the RLIMIT_ constant
+    nice: Annotated[int, Meta(ge=-20, le=19)] | None = None
+    cpus: list[Annotated[int, Meta(ge=0, le=1 << 20)]] | None = None
 
     def __post_init__(self) -> None:
         if not self.cwd.startswith("/") or "\0" in self.cwd:
@@ -83,6 +90,9 @@ class Submit(Request):
     simulate: bool = False
     fail_fast: bool = False
     priority: Annotated[int, Meta(ge=-1000, le=1000)] = 0
+    control: Control | None = None  # None dispatches it exclusively
+    commands: bool = False  # the daemon finds the host and the times, and keeps each job's two streams apart
+    writer: Annotated[int, Meta(ge=1, le=1 << 30)] | None = None  # the pid of a process that will add jobs
 
 
 class List(Request):
@@ -99,7 +109,13 @@ class AboutBatch(Request):
     batch: str
 
 
-class Status(AboutBatch):
+class Watching(AboutBatch, kw_only=True):
+    """A job that sends such a request is waiting for the batch, and lends its cores meanwhile."""
+
+    launch: Count | None = None  # the mark of the job that the sender belongs to
+
+
+class Status(Watching):
     pass
 
 
@@ -107,7 +123,18 @@ class Scenario(AboutBatch):
     pass
 
 
-class Wait(AboutBatch):
+class Add(AboutBatch):
+    token: Token
+    jobs: list[dict[str, Any]]
+    close: bool = False
+
+
+class Events(Watching):
+    after: Count = 0
+    timeout: Annotated[float, Meta(ge=0, le=LONGEST_WAIT)] = LONGEST_WAIT
+
+
+class Wait(Watching):
     timeout: Annotated[float, Meta(ge=0, le=LONGEST_WAIT)] = LONGEST_WAIT
 
 
@@ -128,12 +155,17 @@ class Retry(AboutBatch):
     cancelled: bool = False
 
 
-class Logs(AboutBatch):
+class Logs(Watching):
     job: str | None = None  # none: the batch's only job
     offset: Count = 0
+    stream: Literal["errors"] | None = None  # for a batch that keeps standard error apart
 
 
-AnyRequest = Hello | Stop | Submit | List | Clean | Status | Scenario | Wait | Cancel | Pause | Resume | Retry | Logs
+_Steering = Add | Cancel | Pause | Resume | Retry
+AnyRequest = Hello | Stop | Submit | List | Clean | Status | Scenario | Events | Wait | Logs | _Steering
+
+# A daemon of version 0.1 refuses these keys, so they are sent only where they say something.
+_LATER_KEYS = frozenset({"limits", "nice", "cpus", "control", "commands", "writer", "launch", "stream"})
 
 
 def to_json(value: object) -> str:
@@ -147,7 +179,12 @@ _ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False, default=lamb
 def _fields(struct: Struct) -> dict[str, Any]:
     if not isinstance(struct, Struct):
         raise TypeError(f"{struct!r} cannot be written as JSON")
-    return msgspec.structs.asdict(struct)
+    fields = msgspec.structs.asdict(struct)
+    if isinstance(struct, Request | Context):
+        for key in _LATER_KEYS & fields.keys():
+            if fields[key] is None or fields[key] is False or fields[key] == {}:
+                del fields[key]
+    return fields
 
 
 def encode_request(request: Request) -> bytes:
@@ -187,7 +224,8 @@ def encode_result(result: str) -> bytes:
 
 
 def error_document(error: SimschedError) -> dict[str, str]:
-    return {"kind": next(kind for kind, own in ERRORS.items() if isinstance(error, own)), "message": str(error)}
+    kind = next(kind for kind, error_class in ERRORS.items() if isinstance(error, error_class))
+    return {"kind": kind, "message": str(error)}
 
 
 def error_from(document: dict[str, str]) -> SimschedError:

@@ -4,10 +4,14 @@ import os
 import re
 import sys
 
-from simsched.model import Job
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from simsched.model import Job
 
 SHELL = "/bin/sh"
 WIDTH_PLACEHOLDER = re.compile(r"(?<!\$)\{cores\}")  # ${cores} is the shell's
+SLOT_PLACEHOLDER = "{simsched-slot}"  # `simsched run` writes it for {%}, which is known only when the job starts
 WIDTH_VARIABLES = (
     "SIMSCHED_CORES",
     "OMP_NUM_THREADS",
@@ -23,14 +27,14 @@ WIDTH_VARIABLES = (
 )
 
 
-def arguments(job: Job, width: int) -> list[str]:
+def arguments(job: "Job", width: int, slot: int = 1) -> list[str]:
     if job.run is None:
         return kernel_command(job)
     words = (job.shell or SHELL, "-c", job.run) if isinstance(job.run, str) else job.run
-    return [WIDTH_PLACEHOLDER.sub(str(width), word) for word in words]
+    return [WIDTH_PLACEHOLDER.sub(str(width), word).replace(SLOT_PLACEHOLDER, str(slot)) for word in words]
 
 
-def kernel_command(job: Job) -> list[str]:
+def kernel_command(job: "Job") -> list[str]:
     """The arguments that run a kernel job. It uses one thread for each CPU that it is pinned to when it starts."""
     assert job.kernel is not None and job.size is not None
     return runner_command(job.kernel, job.size, job.repeat)
@@ -41,15 +45,17 @@ def runner_command(kernel: str, size: int, repeat: int) -> list[str]:
     return [sys.executable, "-P", "-m", "simsched.profiling.runner", kernel, str(size), str(repeat)]
 
 
-def place(job: Job, directory: str) -> str:
+def place(job: "Job", directory: str) -> str:
     """The name of the directory that the job runs in, if it is started from this one."""
     return os.path.normpath(os.path.join(directory, job.cwd or ""))  # noqa: PTH118 (a Path keeps `..`)
 
 
-def variables(job: Job, width: int, directory: str, batch: int = 0, attempt: int = 1) -> dict[str, str]:
+def variables(job: "Job", width: int, directory: str, batch: int = 0, attempt: int = 1) -> dict[str, str]:
     """What is added to the environment of whoever starts the job from `directory`. Batch 0 is a measurement."""
-    own = dict.fromkeys(WIDTH_VARIABLES, str(width))
-    own |= {"SIMSCHED_BATCH": str(batch), "SIMSCHED_JOB": job.id.replace("\0", ""), "SIMSCHED_ATTEMPT": str(attempt)}
+    added = dict.fromkeys(WIDTH_VARIABLES, str(width))
+    added["SIMSCHED_BATCH"] = str(batch)
+    added["SIMSCHED_JOB"] = job.id.replace("\0", "")
+    added["SIMSCHED_ATTEMPT"] = str(attempt)
     if job.cwd:
-        own["PWD"] = place(job, directory)
-    return own | dict(job.env or {})
+        added["PWD"] = place(job, directory)
+    return added | dict(job.env or {})

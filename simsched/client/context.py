@@ -1,0 +1,47 @@
+"""What a batch's jobs inherit from the process that submits it."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+from simsched.client.messages import Context
+from simsched.hardware.limits import own_limits, own_niceness
+from simsched.model import InputError
+
+
+def own_context(
+    cwd: str | Path | None = None, env: Mapping[str, str] | None = None, umask: int | None = None
+) -> Context:
+    """This process's, but for the parts that are given."""
+    try:
+        return Context(
+            cwd=str(Path(cwd or "").absolute()),
+            env=dict(os.environ if env is None else env),
+            umask=_own_umask() if umask is None else umask,
+            limits=own_limits(),
+            nice=own_niceness(),
+            cpus=sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None,
+        )
+    except FileNotFoundError:
+        raise InputError("the current directory no longer exists") from None
+    except (ValueError, TypeError) as error:
+        raise InputError(str(error)) from None
+
+
+def inherited_environment() -> dict[str, str]:
+    """The variables as the shell gave them. Python adds LC_CTYPE under the C locale."""
+    try:
+        entries = [os.fsdecode(entry).partition("=") for entry in Path("/proc/self/environ").read_bytes().split(b"\0")]
+    except OSError:
+        return dict(os.environ)
+    return {name: value for name, equals, value in entries if name and equals}
+
+
+def _own_umask() -> int:
+    """Read from /proc where there is one, since asking through umask(2) changes it under other threads."""
+    try:
+        return int(Path("/proc/self/status").read_bytes().partition(b"\nUmask:")[2].split()[0], 8)
+    except (OSError, IndexError):
+        umask = os.umask(0o077)
+        os.umask(umask)
+        return umask
