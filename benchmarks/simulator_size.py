@@ -10,7 +10,7 @@ from findings import table, verdict
 from trials import called_alone
 
 from simsched.dispatching.actions import Start
-from simsched.dispatching.dispatcher import Dispatcher
+from simsched.dispatching.exclusive.dispatcher import Dispatcher
 from simsched.model import Host, Job, Scenario
 from simsched.planning.planner import plan
 from simsched.simulation.replay import simulate

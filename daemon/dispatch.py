@@ -14,7 +14,7 @@ from typing import Any
 from simsched.client.folder import Folder
 from simsched.client.job_status import FAIL_FAST
 from simsched.dispatching.actions import Replan, Resume, Start, Suspend
-from simsched.dispatching.dispatcher import Dispatcher
+from simsched.dispatching.exclusive.dispatcher import Dispatcher
 from simsched.model import Plan, SimschedError
 from simsched.profiling.layout import this_layout
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from simsched.client.job_status import UNFINISHED
 from simsched.dispatching.actions import Adopted
-from simsched.dispatching.dispatcher import Dispatcher
+from simsched.dispatching.exclusive.dispatcher import Dispatcher
 
 from .batch import Batch
 from .cores import Cores

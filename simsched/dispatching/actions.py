@@ -1,4 +1,4 @@
-"""What the policy asks of whoever drives it. Cores are numbered as on the dispatcher's host."""
+"""What the policies ask of whoever drives them. Cores are numbered as on the dispatcher's host, and CPUs by id."""
 
 from typing import Any, NamedTuple
 
@@ -33,12 +33,33 @@ class Replan(NamedTuple):
     """The batch has drifted. It goes on meanwhile, and a plan for `scenario` may be given to `Dispatcher.replace`."""
 
     batch: BatchKey
-    scenario: Scenario  # the jobs that have not started, with times counted from now
+    scenario: Scenario  # what is left of the jobs, with times counted from now
     seconds: float  # the planning time that the rest is worth
     start_from: Plan  # the present decisions for those jobs, so that the new plan is no worse
 
 
-Action = Start | Suspend | Resume | Replan
+class StartShared(NamedTuple):
+    batch: BatchKey
+    job: str
+    cpus: tuple[int, ...]
+    threads: int  # what the job is told to use
+
+
+class ResumeShared(NamedTuple):
+    batch: BatchKey
+    job: str
+    cpus: tuple[int, ...]
+
+
+class Repin(NamedTuple):
+    """A running job of a shared batch gives up CPUs that another job owns, or gets them back."""
+
+    batch: BatchKey
+    job: str
+    cpus: tuple[int, ...]
+
+
+Action = Start | Suspend | Resume | Replan | StartShared | ResumeShared | Repin
 
 
 class Adopted(NamedTuple):

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 
 from simsched.dispatching.actions import Replan, Resume, Start, Suspend
-from simsched.dispatching.dispatcher import Dispatcher
+from simsched.dispatching.exclusive.dispatcher import Dispatcher
 from simsched.model import Piece, Plan, Scenario, SimschedError
 from simsched.model.figures import job_ends, objective_value
 from simsched.model.physics import bus_demands, dynamic_energy

@@ -3,7 +3,7 @@
 import math
 
 from simsched.dispatching.actions import Replan, Start, Suspend
-from simsched.dispatching.dispatcher import Dispatcher
+from simsched.dispatching.exclusive.dispatcher import Dispatcher
 from simsched.model import Host
 from simsched.planning.rules.first_fit import first_fit
 from simsched.planning.rules.loop import Choice

@@ -3,7 +3,7 @@
 from bisect import insort
 from collections.abc import Iterator
 
-from simsched.dispatching.batch import Batch
+from simsched.dispatching.exclusive.batch import PlannedBatch
 
 PATIENCE = 10.0  # seconds with nothing running, after which a batch may go before those that outrank it
 STARTS_PER_CORE = 4  # by rank, between two such exceptions
@@ -13,32 +13,33 @@ class Ranking:
     """By priority and then by age, but a batch that is starving goes first until it has started a job."""
 
     def __init__(self, cores: int, patience: float) -> None:
-        self.ranked: list[Batch] = []
-        self._quota, self._patience = STARTS_PER_CORE * cores, patience
-        self._rank: dict[Batch, float] = {}
-        self._idle_since: dict[Batch, tuple[float, int]] = {}  # the time and the count of starts, oldest first
+        self.ranked: list[PlannedBatch] = []
+        self._quota = STARTS_PER_CORE * cores
+        self._patience = patience
+        self._rank: dict[PlannedBatch, float] = {}
+        self._idle_since: dict[PlannedBatch, tuple[float, int]] = {}  # the time and the count of starts, oldest first
         self._starts = self._starts_at_exception = 0
 
-    def add(self, batch: Batch, priority: float) -> None:
+    def add(self, batch: PlannedBatch, priority: float) -> None:
         self._rank[batch] = -priority
         insort(self.ranked, batch, key=self._rank.__getitem__)
 
-    def remove(self, batch: Batch) -> None:
+    def remove(self, batch: PlannedBatch) -> None:
         self.ranked.remove(batch)
         self._idle_since.pop(batch, None)
         del self._rank[batch]
 
-    def started(self, batch: Batch) -> None:
+    def started(self, batch: PlannedBatch) -> None:
         self._starts += 1
         self._idle_since.pop(batch, None)
 
-    def review(self, batch: Batch, now: float) -> None:
+    def review(self, batch: PlannedBatch, now: float) -> None:
         if batch.running or batch.paused_at is not None:
             self._idle_since.pop(batch, None)
         else:
             self._idle_since.setdefault(batch, (now, self._starts))
 
-    def in_turn(self, now: float) -> Iterator[Batch]:
+    def in_turn(self, now: float) -> Iterator[PlannedBatch]:
         """Each batch must have had its turn before the next is asked for."""
         early = set()
         if self._starts - self._starts_at_exception >= self._quota:

@@ -2,11 +2,12 @@
 
 import math
 from bisect import bisect_left, insort
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from heapq import heappop, heappush
 from operator import attrgetter
 
-from simsched.dispatching.intent import Step
+from simsched.dispatching.exclusive.steps import PlanStep
+from simsched.dispatching.life_cycle import dependents
 from simsched.model import Scenario
 
 Need = int | tuple[int, ...]  # so many cores, or exactly these
@@ -18,8 +19,8 @@ class Backlog:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
-        self.waiting: dict[int, Step] = {}  # each job's next step
-        self.ready: dict[Need, list[Step]] = {}  # the most urgent last
+        self.waiting: dict[int, PlanStep] = {}  # each job's next step
+        self.ready: dict[Need, list[PlanStep]] = {}  # the most urgent last
         self.unstarted = 0.0  # planned core-seconds
         self.has_holes = False  # planned steps were dropped, so the plan's idle times mean nothing any more
         self._missing = [len(earlier) for earlier in scenario.predecessors]
@@ -31,26 +32,41 @@ class Backlog:
     def next_release(self) -> float:
         return self._unreleased[0][0] if self._unreleased else math.inf
 
-    def most_urgent(self) -> Step | None:
+    def most_urgent(self) -> PlanStep | None:
         return max((queue[-1] for queue in self.ready.values()), key=urgency, default=None)
 
-    def refill(self, steps: Collection[Step]) -> None:
+    def refill(self, steps: Collection[PlanStep]) -> None:
         """Replace everything that waits."""
-        self.waiting, self.ready, self._queued, self._unreleased = {}, {}, set(), []
-        self.unstarted, self.has_holes = sum(own.area for step in steps for own in step.onwards()), False
-        for step in sorted(steps, key=urgency):
+        self.unstarted = sum(step.area for first in steps for step in first.onwards())
+        self.has_holes = False
+        self._requeue(steps)
+
+    def reorder(self, urgencies: Sequence[float]) -> None:
+        """Give the planned steps that wait these urgencies, which are by job."""
+        steps = list(self.waiting.values())
+        for step in steps:
+            if step.planned:
+                step.urgency = urgencies[step.job]
+        self._requeue(steps)
+
+    def _requeue(self, steps: Collection[PlanStep]) -> None:
+        self.waiting = {}
+        self.ready = {}
+        self._queued = set()
+        self._unreleased = []
+        for step in sorted(steps, key=lambda step: (step.urgency, -step.job)):
             self.put(step)
 
-    def promote(self, step: Step, urgency: float) -> None:
+    def promote(self, step: PlanStep, urgency: float) -> None:
         if self.waiting.get(step.job) is step:
             self.take(step.job).urgency = urgency
             self.put(step)
 
-    def put(self, step: Step) -> None:
+    def put(self, step: PlanStep) -> None:
         self.waiting[step.job] = step
         self._offer(step.job)
 
-    def take(self, job: int) -> Step:
+    def take(self, job: int) -> PlanStep:
         step = self.waiting.pop(job)
         if job in self._queued:
             self._queued.remove(job)
@@ -60,7 +76,7 @@ class Backlog:
                 del self.ready[_need(step)]
         return step
 
-    def spend(self, step: Step) -> None:
+    def spend(self, step: PlanStep) -> None:
         if step.planned and not step.spent:
             step.spent = True
             self.unstarted -= step.area
@@ -75,28 +91,26 @@ class Backlog:
             self._missing[later] -= 1
             self._offer(later)
 
-    def step_over(self, step: Step) -> None:
+    def step_over(self, step: PlanStep) -> None:
         """The step has run, or never will."""
-        followers, step.followers = step.followers, ()
+        followers = step.followers
+        step.followers = ()
         for later in followers:
             later.blockers -= 1
             self._offer(later.job)
 
-    def drop_from(self, step: Step) -> None:
+    def drop_from(self, step: PlanStep) -> None:
         """This step and the later ones of its job are not needed any more."""
-        for own in step.onwards():
-            self.has_holes |= own.planned and not own.spent
-            self.spend(own)
-            self.step_over(own)
+        for later in step.onwards():
+            self.has_holes |= later.planned and not later.spent
+            self.spend(later)
+            self.step_over(later)
 
     def drop_dependents(self, job: int) -> list[int]:
-        dropped = [job]
-        for member in dropped:
-            for later in self._scenario.successors[member]:
-                if later in self.waiting:
-                    self.drop_from(self.take(later))
-                    dropped.append(later)
-        return dropped[1:]
+        dropped = list(dependents(job, self._scenario.successors.__getitem__, self.waiting.__contains__))
+        for later in dropped:
+            self.drop_from(self.take(later))
+        return dropped
 
     def _offer(self, job: int) -> None:
         step = self.waiting.get(job)
@@ -113,5 +127,5 @@ class Backlog:
             queue.append(step)
 
 
-def _need(step: Step) -> Need:
+def _need(step: PlanStep) -> Need:
     return step.cores if step.fixed else len(step.cores)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 
-from simsched.dispatching.intent import Step
+from simsched.dispatching.exclusive.steps import PlanStep
 from simsched.model import Scenario
 from simsched.planning.precedence import chain_lengths
 
@@ -15,10 +15,12 @@ PRIOR_JOBS = 3  # the estimates are believed as much as so many observed jobs
 class Drift:
     """Amounts are in core-seconds."""
 
-    def __init__(self, scenario: Scenario, first_steps: Mapping[int, Step], earlier: "Drift | None" = None) -> None:
-        self._scenario, self._steps = scenario, first_steps
+    def __init__(self, scenario: Scenario, first_steps: Mapping[int, PlanStep], earlier: "Drift | None" = None) -> None:
+        self._scenario = scenario
+        self._steps = first_steps
         steps = [step for first in first_steps.values() for step in first.onwards()]
-        area, span = sum(step.area for step in steps), max((step.piece.end for step in steps), default=1.0)
+        area = sum(step.area for step in steps)
+        span = max((step.piece.end for step in steps), default=1.0)
         self._busy_cores = area / span  # on average, as planned
         self._prior = PRIOR_JOBS * area / max(len(first_steps), 1)
         self._planned = self._actual = 0.0  # of what has ended under this plan
@@ -43,21 +45,23 @@ class Drift:
     def acknowledge(self) -> None:
         self._acted_on += self.overrun
 
-    def ended(self, step: Step, seconds: float) -> None:
-        planned, actual = step.area, seconds * len(step.cores)
+    def ended(self, step: PlanStep, seconds: float) -> None:
+        planned = step.area
+        actual = seconds * len(step.cores)
         self._planned += planned
         self._actual += actual
         self._observed += planned
         self._error += abs(actual - planned)
 
-    def newly_critical(self, unstarted: float) -> Iterator[tuple[Step, float]]:
+    def newly_critical(self, unstarted: float) -> Iterator[tuple[PlanStep, float]]:
         """The jobs whose chain might outlast all other work, given the errors so far, and each chain's length.
 
         A plan may well put a long job last, where it fits exactly. With uncertain times it should go first.
         """
         if not self.astray:
             return
-        margin, tails = CAUTION * min(self._error / self._observed, 0.5), self._tails
+        margin = CAUTION * min(self._error / self._observed, 0.5)
+        tails = self._tails
         while tails and tails[-1][0] * margin * self._busy_cores >= unstarted:
             tail, job = tails.pop()
             yield self._steps[job], tail

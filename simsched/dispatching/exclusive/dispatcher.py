@@ -1,4 +1,4 @@
-"""The policy's face: events go in, and `decide` says what to do."""
+"""The exclusive policy's interface: events go in, and `decide` says what to do."""
 
 import math
 from collections.abc import Collection, Mapping, Sequence
@@ -6,14 +6,17 @@ from heapq import heappop, heappush
 from itertools import count
 
 from simsched.dispatching.actions import Action, Adopted, BatchKey, Resume, Start, Suspend
-from simsched.dispatching.batch import Batch, Running
-from simsched.dispatching.handover import cores_left_idle, hand_over
-from simsched.dispatching.intent import Step
-from simsched.dispatching.machine import Machine
-from simsched.dispatching.ranking import PATIENCE, Ranking
-from simsched.dispatching.rest import ask_for_plan
-from simsched.dispatching.turn import Turn
+from simsched.dispatching.exclusive.batch import PlannedBatch, RunningStep
+from simsched.dispatching.exclusive.handover import cores_left_idle, hand_over
+from simsched.dispatching.exclusive.occupancy import Occupancy
+from simsched.dispatching.exclusive.ranking import PATIENCE, Ranking
+from simsched.dispatching.exclusive.replanning import ask_for_plan, with_running_first
+from simsched.dispatching.exclusive.steps import PlanStep
+from simsched.dispatching.exclusive.turn import Turn
 from simsched.model import Host, Plan, Scenario
+from simsched.model.load import Load
+from simsched.model.tolerances import FINE_ROUNDING
+from simsched.planning.precedence import chain_lengths
 
 
 class Dispatcher:
@@ -25,14 +28,27 @@ class Dispatcher:
 
     def __init__(self, host: Host, patience: float = PATIENCE) -> None:
         self.wake_at = math.inf
-        self._machine, self._ranking = Machine(host), Ranking(host.cores, patience)
-        self._batches: dict[BatchKey, Batch] = {}
-        self._cuts: list[tuple[float, int, Batch, Running]] = []
+        self._machine = Occupancy(host)
+        self._ranking = Ranking(host.cores, patience)
+        self._batches: dict[BatchKey, PlannedBatch] = {}
+        self._cuts: list[tuple[float, int, PlannedBatch, RunningStep]] = []
         self._serial = count()
         self._actions: list[Action] = []
 
     def __contains__(self, key: BatchKey) -> bool:
         return key in self._batches
+
+    def __len__(self) -> int:
+        return len(self._batches)
+
+    @property
+    def busy_cores(self) -> set[int]:
+        """Those that hold a job, but for the lent ones."""
+        return set(range(self._machine.host.cores)) - self._machine.free - self._machine.lent
+
+    @property
+    def has_lenders(self) -> bool:
+        return bool(self._machine.lent)
 
     def add(
         self,
@@ -43,18 +59,21 @@ class Dispatcher:
         *,
         priority: float = 0,
         cores: Sequence[int] | None = None,
+        allowed: Collection[int] | None = None,
+        delay: float = 0.0,
         done: Collection[str] = (),
         dropped: Collection[str] = (),
         adopted: Mapping[str, Adopted] | None = None,
     ) -> None:
         """Add a batch whose releases count from `began`. `cores` gives the host's core for each of the scenario's.
 
-        After a restart, name the jobs that are `done`, `dropped` (failed, skipped or cancelled) and `adopted`.
+        Its jobs use only the `allowed` cores, and start `delay` seconds apart. After a restart,
+        name the jobs that are `done`, `dropped` (failed, skipped or cancelled) and `adopted`.
         """
         cores = range(scenario.host.cores) if cores is None else cores
         if key in self._batches or len(cores) < scenario.host.cores or max(cores) >= self._machine.host.cores:
             raise ValueError(f"batch {key!r} was added before, or needs cores that the dispatcher does not have")
-        batch = self._batches[key] = Batch(key, scenario, self._machine, cores, began)
+        batch = self._batches[key] = PlannedBatch(key, scenario, self._machine, cores, began, allowed, delay)
         self._ranking.add(batch, priority)
         batch.follow(plan.pieces, began)
         for name, found in (adopted or {}).items():
@@ -69,8 +88,10 @@ class Dispatcher:
         """A job's processes are gone. If it failed for good, returns its dependents, which will never start."""
         if (batch := self._batches.get(key)) is None:
             return []
-        index, skipped = batch.scenario.index[job], []
-        cancelled, idle = index in batch.cancelled, cores_left_idle(batch, index)
+        index = batch.scenario.index[job]
+        cancelled = index in batch.cancelled
+        idle = cores_left_idle(batch, index)
+        skipped = []
         if (step := batch.end(index, now, ok and not retry)) is None and not cancelled:
             return []
         if step and retry and not cancelled:
@@ -125,57 +146,118 @@ class Dispatcher:
             batch.paused_at = None
             self._review(batch, now)
 
-    def replace(self, key: BatchKey, plan: Plan, now: float) -> None:
-        """Follow the plan that a `Replan` asked for. What has begun or been dropped meanwhile is left out of it."""
+    def replace(self, key: BatchKey, plan: Plan, now: float, rest: Scenario | None = None) -> None:
+        """Follow a plan for the `rest` that a `Replan` gave. What has begun or been dropped is left out of it."""
         if (batch := self._batches.get(key)) is None:
             return
         fresh = {batch.scenario.jobs[job].id for job in batch.backlog.waiting if job not in batch.begun}
-        pieces = [piece for piece in plan.pieces if piece.job in fresh]
+        running = {run.step.piece.job for run in batch.running.values()}
+        timed = with_running_first(rest, plan, running) if rest else plan.pieces
+        pieces = [piece for piece in timed if piece.job in fresh]
         if pieces and fresh == {piece.job for piece in pieces}:  # otherwise a job has come back for a retry
             batch.follow(pieces, now - min(piece.start for piece in pieces))
-            batch.backlog.has_holes = len(pieces) < len(plan.pieces)
+            batch.backlog.has_holes = any(piece.job not in fresh and piece.start > 0 for piece in timed)
 
-    def decide(self, now: float) -> list[Action]:
-        """What to do now. The policy takes it as done; report a job that could not be started as ended."""
-        self._cut(now)
+    def reorder(self, key: BatchKey, lengths: Sequence[float]) -> None:
+        """Start the longest chains first, by these lengths of the jobs, unless the plan's times are holding good."""
+        batch = self._batches.get(key)
+        if batch and (batch.guessed or batch.drift.astray):
+            batch.backlog.reorder(chain_lengths(batch.scenario, lengths))
+
+    def lend(self, lenders: Collection[tuple[BatchKey, str]], awaited: Collection[BatchKey]) -> None:
+        """Say which jobs wait for another batch just now, and which batches they wait for."""
+        for key, batch in self._batches.items():
+            batch.is_awaited = key in awaited
+            for run in batch.running.values():
+                batch.set_lending(run, (key, run.step.piece.job) in lenders)
+
+    def avoid(self, cores: Collection[int]) -> None:
+        """Other programs use these cores, so a job gets one only if no other is free."""
+        self._machine.contested = cores
+
+    def wants_cores(self, now: float) -> bool:
+        """Whether some job would start now if only there were cores for it."""
         turn = Turn(self._machine, now)
+        for batch in self._ranking.ranked:
+            self._release(batch, turn)
+            step = batch.backlog.most_urgent() if batch.paused_at is None else None
+            if step is None or batch.due(step) > turn.horizon or not turn.has_claims(batch, step):
+                continue
+            if batch.busy + len(step.cores) <= batch.scenario.host.cores:
+                return True
+        return False
+
+    def why_waiting(self, key: BatchKey, job: str, now: float) -> str | None:
+        """What keeps a job from starting whose predecessors are done and whose release has come."""
+        batch = self._batches.get(key)
+        step = batch.backlog.waiting.get(batch.scenario.index.get(job, -1)) if batch else None
+        if batch is None or step is None:
+            return None
+        turn = Turn(self._machine, now)
+        available, room = turn.available_to(batch)
+        width = len(step.cores)
+        if not turn.has_claims(batch, step):
+            return "other jobs hold the memory that it needs"
+        if step.fixed and not available.issuperset(step.cores):
+            return "another job is on a core that it is pinned to"
+        if room < width:
+            return "no core is free" if width == 1 else f"it needs {width} cores, and {room} of them are free"
+        if step.blockers or (batch.last_on and batch.set_up_at(step) > now):
+            return "its core must first be set up, or run the jobs that are planned before it"
+        if batch.due(step) > now:
+            return f"it is due to start in {batch.due(step) - now:.3g} s"
+        if batch.traffic.would_crowd(step.load, step.planned_crowding) or step.load.demands:
+            return "the memory bus has no room for it"
+        return "the free cores are kept for a job that is ahead of it"
+
+    def decide(self, now: float, most_cores: float = math.inf, blocked: Collection[int] = ()) -> list[Action]:
+        """What to do now. The policy takes it as done; report a job that could not be started as ended.
+
+        At most `most_cores` more cores are handed out, and none of the `blocked` ones.
+        """
+        self._cut(now)
+        turn = Turn(self._machine, now, most_cores, blocked)
         previous = None
         for batch in self._ranking.in_turn(now):
-            if previous and turn.free:
+            if previous and turn.has_cores:
                 turn.close(previous)
-            if not turn.free:
+            if not turn.has_cores:
                 break
             previous = batch
             if batch.paused_at is None:
                 self._serve(batch, turn, now)
-        if turn.short_of_memory and len(self._machine.free) == self._machine.host.cores:
+        if turn.short_of_claims and len(self._machine.free) == self._machine.host.cores:
             self._break_deadlock(turn, now)
         self.wake_at = min(turn.wake_at, self._cuts[0][0]) if self._cuts else turn.wake_at
-        actions, self._actions = self._actions, []
+        actions = self._actions
+        self._actions = []
         return actions
 
-    def _serve(self, batch: Batch, turn: Turn, now: float) -> None:
+    def _release(self, batch: PlannedBatch, turn: Turn) -> None:
         while batch.began + batch.backlog.next_release <= turn.horizon:
             batch.backlog.release(batch.backlog.next_release)
         turn.wake_at = min(turn.wake_at, batch.began + batch.backlog.next_release)
-        while turn.free and batch.backlog.ready and (choice := turn.choose(batch)):
-            step, cores = choice
-            turn.free.difference_update(cores)
-            self._start(batch, batch.backlog.take(step.job), cores, now)
 
-    def _start(self, batch: Batch, step: Step, cores: tuple[int, ...], now: float) -> None:
+    def _serve(self, batch: PlannedBatch, turn: Turn, now: float) -> None:
+        self._release(batch, turn)
+        while turn.has_cores and batch.backlog.ready and (choice := turn.choose(batch)):
+            step, load = choice
+            turn.take(load.cores)
+            self._start(batch, batch.backlog.take(step.job), load, now)
+
+    def _start(self, batch: PlannedBatch, step: PlanStep, load: Load, now: float) -> None:
         piece = step.piece
         if step.job in batch.begun:
-            self._actions.append(Resume(batch.key, piece.job, cores, piece.speed))
+            self._actions.append(Resume(batch.key, piece.job, load.cores, piece.speed))
         else:
             batch.begin(step.job)
-            self._actions.append(Start(batch.key, piece.job, cores, piece.speed, piece.mode))
-        run = batch.run(step, cores, now)
+            self._actions.append(Start(batch.key, piece.job, load.cores, piece.speed, piece.mode))
+        run = batch.run(step, load, now)
         if step.next:
             heappush(self._cuts, (run.planned_end, next(self._serial), batch, run))
         self._ranking.started(batch)
 
-    def _suspend(self, batch: Batch, job: int, now: float) -> Step:
+    def _suspend(self, batch: PlannedBatch, job: int, now: float) -> PlanStep:
         step = batch.halt(job, now).step
         self._actions.append(Suspend(batch.key, step.piece.job))
         self._review(batch, now)
@@ -187,7 +269,7 @@ class Dispatcher:
             at, _, batch, run = self._cuts[0]
             step = run.step
             if step.next and batch.running.get(step.job) is run and step.job not in batch.cancelled:
-                if at > now + abs(now) * 1e-12:
+                if at > now + abs(now) * FINE_ROUNDING:
                     return
                 self._suspend(batch, step.job, now)
                 batch.reach_end_of(step, now)
@@ -198,26 +280,28 @@ class Dispatcher:
     def _break_deadlock(self, turn: Turn, now: float) -> None:
         """Nothing runs, and suspended jobs hold the memory that the next ones need: let one of them finish."""
         for batch in self._ranking.ranked:
-            for job in sorted(batch.begun - batch.cancelled) if batch.paused_at is None else ():
+            if batch.paused_at is not None:
+                continue
+            for job in sorted(batch.begun - batch.cancelled):
                 step = batch.backlog.waiting[job]
                 if not turn.waits_until(batch.set_up_at(step)):
                     batch.backlog.drop_from(batch.backlog.take(job))
-                    return self._start(batch, step.unplanned(), step.cores, now)
+                    return self._start(batch, step.unplanned(), step.load, now)
 
-    def _adopt(self, batch: Batch, job: int, found: Adopted) -> None:
+    def _adopt(self, batch: PlannedBatch, job: int, found: Adopted) -> None:
         planned = batch.backlog.take(job)
         batch.backlog.drop_from(planned)
         batch.begin(job)
         if found.suspended:
             batch.backlog.put(planned.unplanned())
         else:
-            batch.run(planned.unplanned(), tuple(c for c in found.cores if c in self._machine.free), found.since)
+            batch.run(planned.unplanned(), batch.load_on(planned, found.cores), found.since)
 
-    def _review(self, batch: Batch, now: float) -> None:
+    def _review(self, batch: PlannedBatch, now: float) -> None:
         if batch.paused_at is None or batch.over:
-            self._machine.memory_paused.pop(batch, None)
+            self._machine.claimed_by_paused.pop(batch, None)
         else:
-            self._machine.memory_paused[batch] = batch.memory_held
+            self._machine.claimed_by_paused[batch] = batch.claimed
         if batch.over:
             self._ranking.remove(batch)
             del self._batches[batch.key]

@@ -1,0 +1,191 @@
+"""One batch under way: what runs, what waits, and how far through its plan it is."""
+
+import math
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+
+from simsched.dispatching.actions import BatchKey
+from simsched.dispatching.exclusive.backlog import Backlog
+from simsched.dispatching.exclusive.drift import Drift
+from simsched.dispatching.exclusive.occupancy import Occupancy, summed
+from simsched.dispatching.exclusive.steps import PlanStep, first_steps
+from simsched.model import Job, Piece, Scenario
+from simsched.model.bus import BusTraffic
+from simsched.model.claims import Claims, claims_of
+from simsched.model.load import Load, load_of
+
+LEAST_LEFT = 0.3  # of its expected length: what a running job is taken to need still, once it is late
+
+
+@dataclass(slots=True, eq=False)
+class RunningStep:
+    step: PlanStep
+    load: Load  # on the cores that it really has
+    since: float
+    lending: bool = False  # it waits for another batch, which may use its cores
+
+    @property
+    def cores(self) -> tuple[int, ...]:
+        return self.load.cores
+
+    def seconds_left(self, now: float, bias: float = 1.0) -> float:
+        """`bias` is the factor by which the planned times are off."""
+        expected = self.step.seconds * bias
+        left = self.since + expected - now
+        return left if left > 0 else LEAST_LEFT * expected
+
+    @property
+    def planned_end(self) -> float:
+        return self.since + self.step.seconds
+
+
+class PlannedBatch:
+    """The plan's clock runs with the real one, and jumps ahead whenever a piece ends before its time.
+
+    So where the plan has every core busy, there is always a step whose time has come for each core that falls free.
+    """
+
+    def __init__(
+        self,
+        key: BatchKey,
+        scenario: Scenario,
+        machine: Occupancy,
+        cores: Sequence[int],
+        began: float,
+        allowed: Collection[int] | None,
+        delay: float,
+    ) -> None:
+        self.key = key
+        self.scenario = scenario
+        self.machine = machine
+        self.cores = cores
+        self.began = began
+        self.allowed = None if allowed is None or len(allowed) == machine.host.cores else set(allowed)
+        self.delay = delay  # between two starts
+        self.last_start = -math.inf
+        self.is_awaited = False  # by a job, whose cores it may use
+        self.backlog = Backlog(scenario)
+        self.running: dict[int, RunningStep] = {}
+        self.begun: set[int] = set()  # running or suspended
+        self.cancelled: set[int] = set()  # begun, and soon to be reported as ended
+        self.busy = 0
+        self.traffic = BusTraffic()
+        self.claimed = machine.no_claims
+        self.energy_spent = 0.0
+        self.scale = self.asked_scale = 1.0  # on the scenario's times: in the plan followed, and in the one asked for
+        self.paused_at: float | None = None
+        self.plan_zero = began  # when the plan's clock read 0
+        self.drift = Drift(scenario, {})
+        self.guessed = any(job.guessed for job in scenario.jobs)
+        self.last_on: dict[int, tuple[Job, float]] = {}  # with setups: each core's last job, and when it is set up
+        self.scenario_core = {core: number for number, core in enumerate(cores)}
+
+    @property
+    def over(self) -> bool:
+        return not self.backlog.waiting and not self.begun
+
+    def follow(self, pieces: Iterable[Piece], zero: float) -> None:
+        """Take up a plan for the jobs that have not begun. Those that have will run to their ends."""
+        steps = first_steps(self.scenario, pieces, self.machine.host, self.cores)
+        suspended = [step for job, step in self.backlog.waiting.items() if job in self.begun]
+        self.backlog.refill(steps.values())
+        self.plan_zero = zero
+        self.drift = Drift(self.scenario, steps, self.drift)
+        self.scale = self.asked_scale
+        for run in self.running.values():
+            run.step = run.step.unplanned()
+        for step in suspended:
+            self.backlog.put(step.unplanned())
+
+    def due(self, step: PlanStep) -> float:
+        """When the plan's clock reaches the step, and the delay since the last start is over."""
+        at_once = self.guessed or self.backlog.has_holes or step.urgency > 0
+        return max(-math.inf if at_once else self.plan_zero + step.piece.start, self.last_start + self.delay)
+
+    def set_up_at(self, step: PlanStep) -> float:
+        """When the step's cores will have been idle for as long as its setups ask."""
+        job = self.scenario.jobs[step.job]
+        since = self.machine.free_since
+        used = [core for core in step.cores if core in self.last_on]
+        return max((since[core] + self.setup(core, self.last_on[core][0], job) for core in used), default=-math.inf)
+
+    def begin(self, job: int) -> None:
+        self.begun.add(job)
+        self._claim(self._claims(job))
+
+    def run(self, step: PlanStep, load: Load, now: float) -> RunningStep:
+        run = self.running[step.job] = RunningStep(step, load, now)
+        self.machine.occupy(load)
+        self.traffic.add(load)
+        self.busy += len(load.cores)
+        self.backlog.spend(step)
+        if self.delay:
+            self.last_start = now
+        return run
+
+    def load_on(self, step: PlanStep, cores: tuple[int, ...]) -> Load:
+        if cores == step.cores:
+            return step.load
+        if not cores or not step.load.demands:
+            return step.load._replace(cores=cores, demands=())
+        return load_of(self.machine.host, self.scenario.jobs[step.job], step.load.shape, step.load.speed, cores)
+
+    def set_lending(self, run: RunningStep, lending: bool) -> None:
+        if run.lending != lending:
+            run.lending = lending
+            self.machine.set_lending(run.cores, lending)
+
+    def energy_so_far(self, run: RunningStep, now: float) -> float:
+        return run.step.energy * self.scale * (now - run.since) / run.step.seconds
+
+    def halt(self, job: int, now: float) -> RunningStep:
+        """Take the job off its cores."""
+        run = self.running.pop(job)
+        self.set_lending(run, False)
+        self.machine.vacate(run.load, now)
+        self.traffic.remove(run.load)
+        self.busy -= len(run.cores)
+        self.energy_spent += self.energy_so_far(run, now)
+        if self.scenario.has_setups:
+            ended = self.scenario.jobs[job]
+            for core in run.cores:
+                later = [self.scenario.jobs[step.job] for step in run.step.followers if core in step.cores]
+                self.last_on[core] = ended, now + (self.setup(core, ended, later[0]) if later else 0.0)
+        return run
+
+    def reach_end_of(self, step: PlanStep, now: float) -> None:
+        if step.planned:
+            self.plan_zero = min(self.plan_zero, now - step.piece.end)
+
+    def end(self, job: int, now: float, ok: bool) -> PlanStep | None:
+        """The job's process is gone. Returns the step that it had reached."""
+        step = None
+        if job in self.running:
+            run = self.halt(job, now)
+            step = run.step
+            self.reach_end_of(step, now)
+            if ok and step.planned and not self.guessed:
+                self.drift.ended(step, now - run.since)
+                if self.scenario.objective == "makespan" and not self.scenario.has_setups:
+                    for critical, tail in self.drift.newly_critical(self.backlog.unstarted):
+                        self.backlog.promote(critical, tail)
+        elif job in self.backlog.waiting:
+            step = self.backlog.take(job)
+        if step:
+            self.backlog.drop_from(step)
+        if job in self.begun:
+            self.begun.remove(job)
+            self.cancelled.discard(job)
+            self._claim(tuple(-amount for amount in self._claims(job)))
+        return step
+
+    def _claims(self, job: int) -> Claims:
+        return claims_of(self.machine.host, self.scenario.jobs[job])
+
+    def _claim(self, claims: Claims) -> None:
+        if any(claims):
+            self.claimed = summed(self.claimed, claims)
+            self.machine.claimed = summed(self.machine.claimed, claims)
+
+    def setup(self, core: int, before: Job, after: Job) -> float:
+        return self.scenario.setup(self.scenario_core.get(core, -1), before, after)

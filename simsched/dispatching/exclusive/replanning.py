@@ -1,0 +1,115 @@
+"""When a batch is worth planning again, and the scenario of what is left of it."""
+
+from dataclasses import replace
+
+from simsched.dispatching.actions import Replan
+from simsched.dispatching.exclusive.batch import PlannedBatch, RunningStep
+from simsched.model import FieldError, Job, Piece, Plan, Scenario
+from simsched.model.load import nominal_seconds, seconds_at
+from simsched.planning.retiming import retime
+
+OVERRUN = 0.1  # as a share of the work that has not started
+SHORTEST_REST = 30.0  # seconds; a planner takes a second or two of the jobs' cores to start
+FEWEST_JOBS_PER_CORE = 2  # with fewer, their order hardly matters
+MOST_JOBS = 5000  # building a larger scenario would hold the driver up
+PLANNING_SHARE = 0.005  # of the time that the rest will take
+LONGEST_PLANNING = 10.0
+
+
+def ask_for_plan(batch: PlannedBatch, now: float) -> Replan | None:
+    """Each request needs a fresh overrun in proportion to the rest, so building it costs little per job."""
+    drift = batch.drift
+    unstarted = batch.backlog.unstarted
+    cores = batch.scenario.host.cores
+    if not FEWEST_JOBS_PER_CORE * cores <= len(batch.backlog.waiting) <= MOST_JOBS:
+        return None
+    if abs(drift.overrun) <= OVERRUN * unstarted:
+        return None
+    if (seconds := unstarted * drift.bias / cores) < SHORTEST_REST:
+        return None
+    drift.acknowledge()
+    batch.asked_scale = batch.scale * drift.bias
+    remainders = [_remainder(batch, run, now) for run in batch.running.values()]
+    try:
+        rest = _rest(batch, [job for job, _ in remainders], now)
+    except FieldError:  # the budget is spent, or only suspended jobs are left: there is nothing to plan for
+        return None
+    unbegun = (first for job, first in batch.backlog.waiting.items() if job not in batch.begun)
+    pieces = [piece for _, piece in remainders]
+    head_start = max((piece.end for piece in pieces), default=0.0)
+    pieces += (_delayed(step.piece, head_start) for first in unbegun for step in first.onwards())
+    present = Plan("dispatch", rest.objective, 0.0, 0.0, 0.0, tuple(sorted(pieces, key=lambda piece: piece.start)))
+    return Replan(batch.key, rest, min(PLANNING_SHARE * seconds, LONGEST_PLANNING), present)
+
+
+def with_running_first(rest: Scenario, plan: Plan, running: set[str]) -> list[Piece]:
+    """A planner may put the remainder of a running job later on its core. In truth it comes first."""
+    if all(piece.start == 0 for piece in plan.pieces if piece.job in running):
+        return list(plan.pieces)
+    pieces = [piece._replace(start=-1.0) if piece.job in running else piece for piece in plan.pieces]
+    try:
+        return retime(rest, pieces)
+    except ValueError:
+        return list(plan.pieces)
+
+
+def _remainder(batch: PlannedBatch, run: RunningStep, now: float) -> tuple[Job, Piece]:
+    """What a running job has left to do, as a job that is pinned where it runs, and as its piece."""
+    job = batch.scenario.jobs[run.step.job]
+    seconds = run.seconds_left(now, batch.drift.bias)
+    cores = [batch.scenario_core.get(core) for core in run.cores]
+    pin = run.step.piece.cores if None in cores else tuple(core for core in cores if core is not None)
+    load = run.load
+    rest = Job(
+        job.id,
+        time=nominal_seconds(load.shape, load.speed, seconds),
+        bus=load.shape.demand,
+        pin=pin,
+        memory=job.memory,
+        family=job.setup_family,
+    )
+    return rest, Piece(job.id, 0.0, seconds, pin, load.speed)
+
+
+def _rest(batch: PlannedBatch, running: list[Job], now: float) -> Scenario:
+    scenario = batch.scenario
+    host = scenario.host
+    elapsed = now - batch.began
+    unbegun = [scenario.jobs[job] for job in sorted(batch.backlog.waiting.keys() - batch.begun)]
+    if not unbegun:
+        raise FieldError("no job is left to plan")
+    present = {job.id for job in (*running, *unbegun)}
+    # Lateness moves with the clock for all jobs alike. Tardiness does not, and a job that is overdue stays so.
+    shift = elapsed if scenario.objective == "total_tardiness" else 0.0
+    jobs = running + [
+        replace(
+            _scaled(job, batch.asked_scale),
+            after=tuple(name for name in job.after if name in present),
+            release=max(0.0, job.release - elapsed),
+            due=None if job.due is None else max(job.due - shift, 0.0),
+        )
+        for job in unbegun
+    ]
+    objective = scenario.objective
+    budget = scenario.energy_budget
+    if budget is not None:
+        running_so_far = sum(batch.energy_so_far(run, now) for run in batch.running.values())
+        budget -= batch.energy_spent + running_so_far + host.power.idle * elapsed
+    deadline = scenario.deadline
+    if deadline is not None:
+        deadline -= elapsed
+        fastest = host.speeds.max
+        least = sum(min(seconds_at(shape, fastest) * shape.width for shape in job.shapes(host.cores)) for job in jobs)
+        if deadline <= least / host.cores:  # it is lost, so miss it by as little as can be
+            objective = "makespan"
+            deadline = None
+    return replace(scenario, jobs=tuple(jobs), objective=objective, deadline=deadline, energy_budget=budget)
+
+
+def _scaled(job: Job, scale: float) -> Job:
+    modes = tuple(replace(mode, time=mode.time and mode.time * scale) for mode in job.modes)
+    return replace(job, time=job.time and job.time * scale, modes=modes)
+
+
+def _delayed(piece: Piece, seconds: float) -> Piece:
+    return piece._replace(start=piece.start + seconds, end=piece.end + seconds)

@@ -1,0 +1,150 @@
+"""One shared batch under way: which of its jobs wait, are ready, and run."""
+
+import math
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+from heapq import heappop, heappush
+
+from simsched.dispatching.actions import BatchKey
+from simsched.dispatching.control import Control
+from simsched.dispatching.expectations import Expectations
+from simsched.dispatching.life_cycle import dependents
+from simsched.dispatching.shared.ramp import Ramp
+from simsched.dispatching.shared.ready import ReadyJobs
+from simsched.dispatching.shared.running import SharedRun, Totals
+from simsched.model import Job
+
+SAMPLED_JOBS = 200  # for the time that is left
+LEAST_LEFT = 0.1  # of its age: what a job that is late is taken to need still
+
+
+class SharedBatch:
+    """`jobs` is the driver's list, which may grow. `cpus` are those that the batch may use."""
+
+    def __init__(
+        self,
+        key: BatchKey,
+        jobs: Sequence[Job],
+        expectations: Expectations,
+        control: Control,
+        cpus: Sequence[int],
+        began: float,
+    ) -> None:
+        self.key = key
+        self.jobs = jobs
+        self.expectations = expectations
+        self.control = control
+        self.cpus = tuple(cpus)
+        self.began = began
+        self.priority = 0.0
+        self.pinnable = self.cpus  # the CPU for each core that a `pin` may name
+        self.memory_limit = math.inf  # for what its jobs state
+        self.is_open = False  # more jobs may come
+        self.is_paused = False
+        self.index: dict[str, int] = {}
+        self.ready = ReadyJobs(expectations, control.in_order)
+        self.running: dict[int, SharedRun] = {}  # the oldest first, suspended ones included
+        self.running_kinds: Counter[int] = Counter()
+        self.totals = Totals()
+        self.stated_memory = 0.0
+        self.ramp = Ramp()
+        self.last_start = -math.inf
+        self.overlaps_tail = False  # its last jobs start without waiting for a core
+        self.tail_checked_at = -math.inf
+        self.held_up_by: str | None = None  # why its next job did not start
+        self.seconds_seen = 0.0  # of the jobs that have ended
+        self.jobs_seen = 0
+        self._missing: dict[int, int] = {}  # for each job that waits for others, how many of them
+        self._successors: dict[int, list[int]] = {}
+        self._unreleased: list[tuple[float, int]] = []
+        self._done: set[int] = set()
+
+    @property
+    def all_ready(self) -> bool:
+        """Whether the ready jobs are all that are still to start."""
+        return not (self.is_open or self._missing or self._unreleased)
+
+    @property
+    def over(self) -> bool:
+        return self.all_ready and not self.ready and not self.running
+
+    @property
+    def next_release(self) -> float:
+        return self._unreleased[0][0] if self._unreleased else math.inf
+
+    def extend(self, done: Collection[int] = (), not_queued: Collection[int] = ()) -> None:
+        """Take on the jobs that the list has gained."""
+        positions = range(len(self.index), len(self.jobs))
+        self.index.update((self.jobs[position].id, position) for position in positions)
+        self._done.update(done)
+        for position in positions:
+            if position in not_queued:
+                continue
+            earlier = [self.index[name] for name in self.jobs[position].after if self.index[name] not in self._done]
+            for before in earlier:
+                self._successors.setdefault(before, []).append(position)
+            if earlier:
+                self._missing[position] = len(earlier)
+            else:
+                self.offer(position)
+        self.overlaps_tail = False
+
+    def offer(self, position: int) -> None:
+        """The job waits for no other."""
+        if release := self.jobs[position].release:
+            heappush(self._unreleased, (self.began + release, position))
+        else:
+            self.ready.add(position)
+
+    def release(self, now: float) -> None:
+        while self.next_release <= now:
+            self.ready.add(heappop(self._unreleased)[1])
+
+    def job_done(self, position: int) -> None:
+        self._done.add(position)
+        for later in self._successors.pop(position, ()):
+            if later in self._missing:
+                self._missing[later] -= 1
+                if not self._missing[later]:
+                    del self._missing[later]
+                    self.offer(later)
+
+    def drop(self, positions: Iterable[int]) -> None:
+        """These jobs, if they have not started, and those that come after them will never start."""
+        dropped = set(positions)
+        for position in dropped & self._successors.keys():
+            dropped.update(dependents(position, lambda job: self._successors.get(job, ()), self._missing.__contains__))
+        for position in dropped:
+            self._missing.pop(position, None)
+        self._unreleased = sorted(entry for entry in self._unreleased if entry[1] not in dropped)
+        self.ready.discard(dropped)
+
+    def job_failed(self, position: int) -> None:
+        for later in list(dependents(position, lambda job: self._successors.get(job, ()), self._missing.__contains__)):
+            del self._missing[later]
+
+    def seconds_left_of(self, run: SharedRun, now: float) -> float | None:
+        seconds = self.expectations.of(run.position).seconds
+        age = now - run.since
+        return None if seconds is None else max(seconds - age, LEAST_LEFT * age)
+
+    def seconds_left(self, now: float, cores: int) -> float | None:
+        """The work that is left over the cores or the slots, or else the longest job; None while nothing is known."""
+        typical = self.seconds_seen / self.jobs_seen if self.jobs_seen else None
+        unstarted = len(self.ready) + len(self._missing) + len(self._unreleased)
+        sample = list(self.ready.sample(SAMPLED_JOBS)) or [(position, 1.0) for position in [*self._missing][:SAMPLED_JOBS]]
+        scale = unstarted / sum(weight for _, weight in sample) if sample else 0.0
+        parts = [(position, weight * scale, 0.0) for position, weight in sample]
+        parts += [(run.position, 1.0, now - run.since) for run in self.running.values()]
+        job_seconds = cpu_seconds = longest = 0.0
+        for position, weight, age in parts:
+            expected = self.expectations.of(position)
+            seconds = expected.seconds or typical
+            if seconds is None:
+                return None
+            left = max(seconds - age, LEAST_LEFT * age)
+            job_seconds += weight * left
+            cpu_seconds += weight * left * (expected.cpu or 0.0)
+            longest = max(longest, left)
+        at_once = self.control.slots or max(len(self.running), cores)
+        return max(job_seconds / at_once, cpu_seconds / cores, longest, unstarted * self.control.delay)

@@ -1,0 +1,77 @@
+"""Keeping shared jobs within the machine's memory."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+from simsched.dispatching.shared.running import GROWTH, SharedRun, Totals
+
+MARGIN = 1.5  # on a predicted peak, for a job beyond the core count
+USABLE = 0.9  # of the memory that is left to the jobs
+STALL_LIMIT = 0.2  # the share of the time that tasks wait for memory, past which it is short
+NEARLY_FULL = 0.95
+NOTABLE = 0.3  # the jobs hold so much of the memory before any is suspended
+CROWDED = 0.5  # from here on, jobs of unknown peak grow one at a time
+
+
+class MemoryGuard:
+    """`totals` covers the running jobs of all shared batches."""
+
+    def __init__(self, totals: Totals) -> None:
+        self._totals = totals
+        self._pool = math.inf  # megabytes that the jobs hold or could have
+        self._is_stalling = False
+
+    def note(self, available: float, stall: float) -> None:
+        self._pool = available + self._totals.resident
+        self._is_stalling = stall > STALL_LIMIT and self._totals.resident > NOTABLE * self._pool
+
+    def admits(self, peak: float | None) -> bool:
+        """For a job that `xargs -P` would start too: only evidence holds it back."""
+        if self._is_stalling or self._totals.resident > NEARLY_FULL * self._pool:
+            return False
+        return peak is None or self._totals.memory + peak <= self._pool
+
+    def admits_extra(self, peak: float, cores: int, unknown_peaks: int | None = None) -> bool:
+        """For a job beyond the core count. A running job of unknown peak may need one core's part of the memory."""
+        if self._is_stalling:
+            return False
+        unknown = self._totals.unknown_peaks if unknown_peaks is None else unknown_peaks
+        room = self._pool * USABLE * (1 - unknown / cores) if unknown < cores else 0.0
+        return room > 0 and MARGIN * (self._totals.memory + peak) <= room
+
+    def to_suspend(self, runs: Sequence[SharedRun]) -> SharedRun | None:
+        """The youngest job whose growth could take the machine past its memory. It can go on once another has ended."""
+        active = [run for run in runs if not run.suspended and not run.lending]
+        if len(active) < 2 or not self._is_endangered(active, runs):
+            return None
+        peaks = _likely_peaks(runs)
+        growing = [run for run in active[1:] if not run.is_settled() or GROWTH * run.usage.resident < peaks[run]]
+        return growing[-1] if growing else None
+
+    def may_resume(self, run: SharedRun, runs: Sequence[SharedRun]) -> bool:
+        active = [other for other in runs if not other.suspended and not other.lending]
+        if not active:
+            return True
+        is_awaiting_peak = any(other.expected.memory is None and not other.is_settled() for other in active)
+        if is_awaiting_peak and self._totals.resident > CROWDED * self._pool:
+            return False
+        return not self._is_endangered([*active, run], runs)
+
+    def _is_endangered(self, active: Sequence[SharedRun], runs: Sequence[SharedRun]) -> bool:
+        resident = self._totals.resident
+        if resident < NOTABLE * self._pool:
+            return False
+        peaks = _likely_peaks(runs)
+        if resident + sum(peaks[run] - run.usage.resident for run in active) > NEARLY_FULL * self._pool:
+            return True
+        unknown = sum(run.expected.memory is None and not run.is_settled() for run in active)
+        return unknown > 1 and resident > CROWDED * self._pool
+
+
+def _likely_peaks(runs: Iterable[SharedRun]) -> dict[SharedRun, float]:
+    """A job of unknown peak may grow as large as the largest running one of its kind."""
+    runs = list(runs)
+    largest: dict[int, float] = {}
+    for run in runs:
+        largest[run.kind] = max(largest.get(run.kind, 0.0), run.usage.resident)
+    return {run: largest[run.kind] if run.expected.memory is None else run.memory for run in runs}

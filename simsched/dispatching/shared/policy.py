@@ -1,0 +1,333 @@
+"""The shared policy's interface: events and measurements go in, and `decide` says what to do."""
+
+import math
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+
+from simsched.dispatching.actions import Action, BatchKey, Repin, ResumeShared, StartShared, Suspend
+from simsched.dispatching.shared import tail
+from simsched.dispatching.shared.batch import SharedBatch
+from simsched.dispatching.shared.memory import MemoryGuard
+from simsched.dispatching.shared.running import SharedRun, Totals, Usage
+from simsched.model import Job
+
+WAITING_BELOW = 0.75  # the cores that a job keeps busy, for it to count as one that mostly waits
+CPU_SLACK = 0.2  # cores by which the jobs may ask for more than is free
+IO_STALL_LIMIT = 0.5  # the share of the time that tasks wait for a disk, past which its queue is full
+SMOOTHING = 1.0  # seconds over which other programs' load is averaged
+TAIL_CHECK_COST = 0.0002  # seconds between two checks for each pair of running jobs, since a check compares them all
+
+
+class SharedPolicy:
+    """Report any number of events, then call `decide` and carry out its actions in order; again at `wake_at`.
+
+    `cpus` are the machine's, and `quota` is how many of them may be kept busy.
+    """
+
+    def __init__(self, cpus: Collection[int], quota: float | None = None) -> None:
+        self.batches: dict[BatchKey, SharedBatch] = {}
+        self.totals = Totals()
+        self.dedicated: set[int] = set()  # the CPUs of jobs that state their cores
+        self.foreign_load = 0.0  # cores that other programs keep busy
+        self.wake_at = math.inf
+        self._cpus = frozenset(cpus)
+        self._quota = min(quota or math.inf, len(cpus))
+        self._memory = MemoryGuard(self.totals)
+        self._owned: frozenset[int] = frozenset()  # the CPUs of exclusive batches' jobs
+        self._avoided: frozenset[int] = frozenset()  # as the running jobs have been told
+        self._cpu_seconds = 0.0  # used by the jobs since the last measurement of the machine
+        self._measured_at: float | None = None
+        self._io_stall = 0.0
+        self._has_news_of_memory = False
+        self._held_for_memory: list[tuple[SharedBatch, SharedRun]] = []
+        self._actions: list[Action] = []
+
+    def add(self, batch: SharedBatch) -> None:
+        self.batches[batch.key] = batch
+
+    def remove(self, key: BatchKey) -> None:
+        if batch := self.batches.pop(key, None):
+            for run in list(batch.running.values()):
+                self._forget(batch, run)
+        if not self.batches:
+            self._measured_at = None
+            self.foreign_load = 0.0
+
+    def adopt(self, batch: SharedBatch, position: int, cpus: tuple[int, ...], since: float, suspended: bool) -> None:
+        """Take on a job that had begun before its batch was added."""
+        run = self._begin(batch, position, cpus, 1, since)
+        if suspended:
+            with self._changing(batch, run):
+                run.suspended = True
+            if not batch.is_paused:
+                self._held_for_memory.append((batch, run))
+
+    def ended(self, key: BatchKey, job: str, now: float, ok: bool, retry: bool, cpu_seconds: float = 0.0) -> None:
+        batch = self.batches[key]
+        run = batch.running[batch.index[job]]
+        self._cpu_seconds += max(cpu_seconds - run.usage.cpu_seconds, 0.0)
+        self._forget(batch, run)
+        batch.ramp.ended(run.position, ok, cpu_seconds, now)
+        batch.seconds_seen += now - run.since
+        batch.jobs_seen += 1
+        if retry:
+            batch.offer(run.position)
+        elif ok:
+            batch.job_done(run.position)
+        else:
+            batch.job_failed(run.position)
+
+    def learnt(self, key: BatchKey, kind: int) -> None:
+        """What is expected of this kind of job has changed."""
+        batch = self.batches[key]
+        batch.ready.reorder(kind)
+        for run in batch.running.values():
+            if run.kind == kind:
+                with self._changing(batch, run):
+                    run.expected = batch.expectations.of(run.position)
+
+    def note_usage(self, key: BatchKey, position: int, usage: Usage) -> None:
+        batch = self.batches[key]
+        if (run := batch.running.get(position)) and usage.at > run.usage.at:
+            self._cpu_seconds += max(usage.cpu_seconds - run.usage.cpu_seconds, 0.0)
+            with self._changing(batch, run):
+                run.note(usage)
+
+    def note_machine(self, now: float, idle_cores: float, available: float, memory_stall: float, io_stall: float) -> None:
+        """`available` is in megabytes. The other figures are means since the last call."""
+        if self._measured_at is not None and now > self._measured_at:
+            seconds = now - self._measured_at
+            others = len(self._cpus) - len(self._owned) - idle_cores - self._cpu_seconds / seconds
+            self.foreign_load += (others - self.foreign_load) * min(seconds / SMOOTHING, 1.0)
+        self._measured_at = now
+        self._cpu_seconds = 0.0
+        self._io_stall = io_stall
+        self._memory.note(available, memory_stall)
+        self._has_news_of_memory = True
+
+    def lend(self, lenders: Collection[tuple[BatchKey, str]]) -> None:
+        """Say which jobs wait for another batch just now."""
+        for key, batch in self.batches.items():
+            for run in batch.running.values():
+                lending = (key, batch.jobs[run.position].id) in lenders
+                if lending != run.lending:
+                    with self._changing(batch, run):
+                        run.lending = lending
+
+    def set_paused(self, key: BatchKey, paused: bool) -> None:
+        batch = self.batches[key]
+        batch.is_paused = paused
+        self._held_for_memory = [held for held in self._held_for_memory if held[0] is not batch]
+        for run in batch.running.values():
+            self._set_suspended(batch, run, paused)
+
+    def wants_cores(self) -> bool:
+        return any(batch.ready and not batch.is_paused for batch in self.batches.values())
+
+    def decide(self, now: float, owned: Collection[int] = (), most_starts: float = math.inf) -> list[Action]:
+        """What to do now. `owned` are the CPUs that the jobs of exclusive batches have."""
+        self._owned = frozenset(owned)
+        self.wake_at = math.inf
+        self._guard_memory()
+        for batch in self.batches.values():
+            batch.release(now)
+            batch.held_up_by = "the cores are kept for a batch that has them exclusively"
+            self.wake_at = min(self.wake_at, batch.next_release)
+        contenders = [batch for batch in self.batches.values() if batch.ready and not batch.is_paused]
+        while contenders and most_starts > 0:
+            batch = min(contenders, key=lambda batch: (-batch.priority, batch.totals.cores_held, batch.last_start))
+            started = self._start_next(batch, now)
+            most_starts -= started
+            if not started or not batch.ready:
+                contenders.remove(batch)
+        self._repin()
+        actions = self._actions
+        self._actions = []
+        return actions
+
+    def cores_for(self, batch: SharedBatch) -> int:
+        """How many jobs `xargs -P` would run at once on what exclusive batches leave."""
+        usable = len(batch.cpus) - len(self._owned.intersection(batch.cpus)) if self._owned else len(batch.cpus)
+        return min(usable, max(math.ceil(self._quota) - len(self._owned), 0))
+
+    def _start_next(self, batch: SharedBatch, now: float) -> bool:
+        cores = self.cores_for(batch)
+        position = batch.ready.first(batch.running_kinds, cores)
+        batch.held_up_by = self._obstacle(batch, position, cores, now)
+        if batch.held_up_by:
+            return False
+        job = batch.jobs[position]
+        batch.ready.take(position)
+        if _is_dedicated(job):
+            cpus = self._cpus_to_dedicate(batch, job)
+            threads = len(cpus)
+        else:
+            cpus = self._shared_cpus(batch)
+            idle = cores - max(self.totals.cores_held, round(self.totals.demand)) - round(max(self.foreign_load, 0.0))
+            threads = tail.threads_for(batch, position, cores, idle, now)
+        self._begin(batch, position, cpus, threads, now)
+        batch.last_start = now
+        self._actions.append(StartShared(batch.key, job.id, cpus, threads))
+        return True
+
+    def _obstacle(self, batch: SharedBatch, position: int, cores: int, now: float) -> str | None:
+        """Why the job cannot start now, or None."""
+        job = batch.jobs[position]
+        slots = batch.control.slots
+        if slots and len(batch.running) >= slots:
+            return f"all of the batch's slots ({slots}) are taken"
+        if now < batch.last_start + batch.control.delay:
+            self.wake_at = min(self.wake_at, batch.last_start + batch.control.delay)
+            return "the delay between two starts is not over"
+        if not cores:
+            return "the jobs of exclusive batches have every core"
+        if _is_dedicated(job) and not self._cpus_to_dedicate(batch, job):
+            return "other jobs have the cores that it needs to itself"
+        if not batch.running:  # it is no worse off than under `xargs -P`, whatever other batches do
+            return None
+        if batch.stated_memory + job.memory > batch.memory_limit or self._held_for_memory:
+            return "other jobs hold the memory that it needs"
+        if not self._memory.admits(batch.expectations.of(position).memory):
+            return "the machine is short of memory"
+        if slots or self._has_core(batch, job.shape().width, cores):
+            return None
+        if self._may_share_core(batch, position, cores) or self._may_overlap_tail(batch, position, cores, now):
+            return None
+        return "no core is free"
+
+    def _has_core(self, batch: SharedBatch, width: int, cores: int) -> bool:
+        held = batch.totals.cores_held + width
+        if held == width:
+            return True
+        if held > cores:
+            return False
+        rivals = [other for other in self.batches.values() if not other.is_paused and (other.running or other.ready)]
+        is_outranked = any(other.priority > batch.priority and other.ready for other in rivals)
+        if not is_outranked and held * sum(other.priority >= batch.priority for other in rivals) <= cores:
+            return True
+        others = self.totals.demand - batch.totals.demand
+        return others + held <= cores + CPU_SLACK
+
+    def _may_share_core(self, batch: SharedBatch, position: int, cores: int) -> bool:
+        """Whether there is CPU time and memory for one more job, as the running ones mostly wait."""
+        expected = batch.expectations.of(position)
+        if expected.cpu is None or expected.memory is None or _is_dedicated(batch.jobs[position]):
+            return False
+        if batch.totals.demand > WAITING_BELOW * len(batch.running):
+            return False
+        free = min(len(self._cpus) - len(self._owned) - max(self.foreign_load, 0.0), cores)
+        if self.totals.demand + expected.cpu > free + CPU_SLACK:
+            return False
+        if not self._memory.admits_extra(expected.memory, cores):
+            return False
+        return batch.ramp.allows_another(cores, may_rise=self._io_stall < IO_STALL_LIMIT)
+
+    def _may_overlap_tail(self, batch: SharedBatch, position: int, cores: int, now: float) -> bool:
+        if len(batch.ready) >= cores or len(self.batches) > 1 or _is_dedicated(batch.jobs[position]):
+            return False
+        if not batch.overlaps_tail and now < batch.tail_checked_at + TAIL_CHECK_COST * len(batch.running) ** 2:
+            return False
+        batch.tail_checked_at = now
+        peak = batch.expectations.of(position).memory
+        if peak is None:
+            peak = tail.provisional_peak(batch, position, now)
+            fits = peak is not None and self._memory.admits_extra(peak * len(batch.ready), cores, unknown_peaks=0)
+        else:
+            fits = self._memory.admits_extra(peak, cores)
+        batch.overlaps_tail = fits and (batch.overlaps_tail or tail.overlap_pays(batch, cores, now))
+        return batch.overlaps_tail
+
+    def _cpus_to_dedicate(self, batch: SharedBatch, job: Job) -> tuple[int, ...]:
+        """Empty if they are not free. One CPU is always left to the running jobs that share."""
+        shape = job.shape()
+        free = [cpu for cpu in batch.cpus if cpu not in self._owned and cpu not in self.dedicated]
+        if shape.width > len(free) - (self.totals.cores_held > len(self.dedicated)):
+            return ()
+        if shape.pin:
+            wanted = tuple(batch.pinnable[core] for core in shape.pin)
+            return wanted if set(wanted) <= set(free) else ()
+        return tuple(free[: shape.width])
+
+    def _shared_cpus(self, batch: SharedBatch) -> tuple[int, ...]:
+        if not self._owned and not self.dedicated:
+            return batch.cpus
+        return tuple(cpu for cpu in batch.cpus if cpu not in self._owned and cpu not in self.dedicated) or batch.cpus
+
+    def _repin(self) -> None:
+        avoided = self._owned | self.dedicated
+        if avoided == self._avoided:
+            return
+        self._avoided = avoided
+        for batch in self.batches.values():
+            cpus = self._shared_cpus(batch)
+            for run in batch.running.values():
+                if not run.dedicated and run.cpus != cpus:
+                    run.cpus = cpus
+                    self._actions.append(Repin(batch.key, batch.jobs[run.position].id, cpus))
+
+    def _guard_memory(self) -> None:
+        if not self._has_news_of_memory and not self._held_for_memory:
+            return
+        self._has_news_of_memory = False
+        owners = {run: batch for batch in self.batches.values() for run in batch.running.values()}
+        runs = sorted(owners, key=lambda run: run.since)
+        if self._held_for_memory and self._memory.may_resume(self._held_for_memory[-1][1], runs):
+            self._set_suspended(*self._held_for_memory.pop(), False)
+        while run := self._memory.to_suspend(runs):
+            self._held_for_memory.append((owners[run], run))
+            self._set_suspended(owners[run], run, True)
+
+    def _set_suspended(self, batch: SharedBatch, run: SharedRun, suspended: bool) -> None:
+        if run.suspended != suspended:
+            with self._changing(batch, run):
+                run.suspended = suspended
+            name = batch.jobs[run.position].id
+            self._actions.append(Suspend(batch.key, name) if suspended else ResumeShared(batch.key, name, run.cpus))
+
+    def _begin(self, batch: SharedBatch, position: int, cpus: tuple[int, ...], threads: int, now: float) -> SharedRun:
+        job = batch.jobs[position]
+        unused = Usage(now, 0.0, 0.0, 0.0)
+        run = batch.running[position] = SharedRun(
+            position,
+            kind=batch.expectations.kind(position),
+            since=now,
+            expected=batch.expectations.of(position),
+            width=job.shape().width,
+            threads=threads,
+            cpus=cpus,
+            dedicated=_is_dedicated(job),
+            usage=unused,
+            window_start=unused,
+            grown_at=now,
+        )
+        batch.running_kinds[run.kind] += 1
+        batch.stated_memory += job.memory
+        batch.ramp.started(position, max(self.cores_for(batch), 1), now)
+        self._count(batch, run, +1)
+        return run
+
+    def _forget(self, batch: SharedBatch, run: SharedRun) -> None:
+        del batch.running[run.position]
+        batch.running_kinds[run.kind] -= 1
+        if not batch.running_kinds[run.kind]:
+            del batch.running_kinds[run.kind]
+        batch.stated_memory -= batch.jobs[run.position].memory
+        self._count(batch, run, -1)
+        if run.suspended:
+            self._held_for_memory = [held for held in self._held_for_memory if held[1] is not run]
+
+    def _count(self, batch: SharedBatch, run: SharedRun, sign: int) -> None:
+        batch.totals.count(run, sign)
+        self.totals.count(run, sign)
+        if run.dedicated and run.cores_held:
+            (self.dedicated.update if sign > 0 else self.dedicated.difference_update)(run.cpus)
+
+    @contextmanager
+    def _changing(self, batch: SharedBatch, run: SharedRun) -> Iterator[None]:
+        self._count(batch, run, -1)
+        yield
+        self._count(batch, run, +1)
+
+
+def _is_dedicated(job: Job) -> bool:
+    return bool(job.cores or job.pin or job.modes)

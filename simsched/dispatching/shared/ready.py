@@ -1,0 +1,107 @@
+"""The jobs of a shared batch that could start now, in the order in which they should."""
+
+from collections.abc import Collection, Iterable, Iterator
+from heapq import heapify, heappop, heappush
+
+from simsched.dispatching.expectations import Expectations
+
+KINDS_TRIED = 4  # for one start, in search of a kind that is not running
+URGENT_SHARE = 0.25  # of one core's part of the waiting work: a job this long is not put off for a better mix
+
+Entry = tuple[float, int, float]  # its rank, lowest first; its position; its size
+
+
+class ReadyJobs:
+    """The largest job goes first (Graham's rule), or the earliest if the batch is `in_order`.
+
+    Each kind has a heap of its own, so that what is learnt of one kind reorders only that.
+    """
+
+    def __init__(self, expectations: Expectations, in_order: bool) -> None:
+        self.total_size = 0.0
+        self._expectations = expectations
+        self._in_order = in_order
+        self._by_kind: dict[int, list[Entry]] = {}
+        self._heads: list[tuple[Entry, int]] = []  # a heap of each kind's first entry; outdated ones are skipped
+        self._count = 0
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __iter__(self) -> Iterator[int]:
+        """The positions, in no particular order."""
+        return (position for heap in self._by_kind.values() for _, position, _ in heap)
+
+    def add(self, position: int) -> None:
+        kind = self._expectations.kind(position)
+        entry = self._entry(position)
+        heap = self._by_kind.setdefault(kind, [])
+        heappush(heap, entry)
+        self._count += 1
+        self.total_size += entry[2]
+        if heap[0] is entry:
+            heappush(self._heads, (entry, kind))
+
+    def discard(self, positions: Collection[int]) -> None:
+        for kind in {self._expectations.kind(position) for position in positions}:
+            self._replace(kind, (entry for entry in self._by_kind.get(kind, ()) if entry[1] not in positions))
+
+    def reorder(self, kind: int) -> None:
+        self._replace(kind, (self._entry(position) for _, position, _ in self._by_kind.get(kind, ())))
+
+    def first(self, running_kinds: Collection[int], cores: int) -> int:
+        """The job to start next. Unlike programs are less likely to need the same part of the machine, so one of a
+        kind that is not running goes before a somewhat larger one.
+        """
+        heads = [self._pop_head()]
+        chosen = heads[0]
+        (_, _, size), kind = chosen
+        if not self._in_order and kind in running_kinds and size * cores < URGENT_SHARE * self.total_size:
+            while len(heads) < min(KINDS_TRIED, len(self._by_kind)):
+                head = self._pop_head()
+                if head not in heads:
+                    heads.append(head)
+            chosen = next((head for head in heads if head[1] not in running_kinds), chosen)
+        for head in heads:
+            heappush(self._heads, head)
+        return chosen[0][1]
+
+    def take(self, position: int) -> None:
+        """Remove the job that `first` has just given."""
+        kind = self._expectations.kind(position)
+        heap = self._by_kind[kind]
+        self.total_size -= heappop(heap)[2]
+        self._count -= 1
+        if heap:
+            heappush(self._heads, (heap[0], kind))
+        else:
+            del self._by_kind[kind]
+
+    def sample(self, most: int) -> Iterator[tuple[int, float]]:
+        """About so many positions, each with the number of jobs that it stands for."""
+        step = max(self._count // most, 1)
+        skip = step // 2
+        for heap in self._by_kind.values():
+            for _, position, _ in heap[skip::step]:
+                yield position, step
+            skip = (skip - len(heap)) % step
+
+    def _entry(self, position: int) -> Entry:
+        size = self._expectations.size(position)
+        return 0.0 if self._in_order else -size, position, size
+
+    def _pop_head(self) -> tuple[Entry, int]:
+        while True:
+            entry, kind = heappop(self._heads)
+            if kind in self._by_kind and self._by_kind[kind][0] is entry:
+                return entry, kind
+
+    def _replace(self, kind: int, entries: Iterable[Entry]) -> None:
+        heap = list(entries)
+        before = self._by_kind.pop(kind, [])
+        self._count += len(heap) - len(before)
+        self.total_size += sum(entry[2] for entry in heap) - sum(entry[2] for entry in before)
+        if heap:
+            heapify(heap)
+            self._by_kind[kind] = heap
+            heappush(self._heads, (heap[0], kind))

@@ -1,0 +1,98 @@
+"""A running job of a shared batch, as the policy sees it, and what all of them add up to."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from simsched.dispatching.expectations import Expectation
+
+GROWTH = 1.05  # the factor on its memory that counts as growing
+SETTLED_AFTER = 0.5  # seconds without growth
+SHORTEST_WINDOW = 0.15  # seconds; CPU time is counted in ticks, so a shorter one is mostly rounding
+
+
+class Usage(NamedTuple):
+    """What a job's processes have used since its start."""
+
+    at: float
+    cpu_seconds: float
+    delay_seconds: float  # for which its threads were runnable but had no CPU
+    resident: float  # megabytes, now
+
+
+@dataclass(slots=True, eq=False)
+class SharedRun:
+    position: int
+    kind: int
+    since: float
+    expected: Expectation
+    width: int  # the cores that it states
+    threads: int  # what it was told to use
+    cpus: tuple[int, ...]
+    dedicated: bool  # its CPUs are its own
+    usage: Usage
+    window_start: Usage
+    grown_at: float
+    grown_to: float = 0.0
+    measured_demand: float | None = None  # its runnable threads, lately
+    suspended: bool = False
+    lending: bool = False  # it waits for another batch
+
+    @property
+    def cores_held(self) -> int:
+        """What it counts as against the cores. A job that was told to use several counts as several once it does."""
+        if self.suspended or self.lending:
+            return 0
+        return max(self.width, min(round(self.measured_demand or 0), self.threads))
+
+    @property
+    def demand(self) -> float:
+        """The cores that it would keep busy."""
+        if self.suspended or self.lending:
+            return 0.0
+        if self.dedicated:
+            return self.width
+        if self.expected.cpu is None:
+            return self.width if self.measured_demand is None else self.measured_demand
+        if self.measured_demand is None:
+            return self.expected.cpu
+        # A job that waits first and computes afterwards must not be taken for idle.
+        so_far = (self.usage.cpu_seconds + self.usage.delay_seconds) / (self.usage.at - self.since)
+        return max(self.expected.cpu, so_far)
+
+    @property
+    def memory(self) -> float:
+        """The most that it is known to need."""
+        return max(self.expected.memory or 0.0, self.usage.resident)
+
+    def is_settled(self) -> bool:
+        """Whether its memory has been seen to stay level."""
+        return self.usage.at - self.grown_at >= SETTLED_AFTER
+
+    def note(self, usage: Usage) -> None:
+        self.usage = usage
+        if usage.resident > GROWTH * self.grown_to:
+            self.grown_to = usage.resident
+            self.grown_at = usage.at
+        start = self.window_start
+        if usage.at - start.at >= SHORTEST_WINDOW:
+            runnable = usage.cpu_seconds + usage.delay_seconds - start.cpu_seconds - start.delay_seconds
+            self.measured_demand = max(runnable, 0.0) / (usage.at - start.at)
+            self.window_start = usage
+
+
+class Totals:
+    """Sums over runs, kept up to date so that a decision does not cost more with 500 jobs than with two."""
+
+    def __init__(self) -> None:
+        self.cores_held = 0
+        self.demand = 0.0
+        self.memory = 0.0
+        self.resident = 0.0
+        self.unknown_peaks = 0
+
+    def count(self, run: SharedRun, sign: int) -> None:
+        self.cores_held += sign * run.cores_held
+        self.demand += sign * run.demand
+        self.memory += sign * run.memory
+        self.resident += sign * run.usage.resident
+        self.unknown_peaks += sign * (run.expected.memory is None)

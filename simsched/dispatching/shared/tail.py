@@ -1,0 +1,63 @@
+"""The end of a shared batch, where there are too few jobs to keep every core busy one after another."""
+
+import math
+
+from simsched.dispatching.shared.batch import SharedBatch
+from simsched.model.core_sharing import shared_makespan
+
+WIDER_FROM = 1.25  # cores' worth of the remaining work
+QUIET_INPUT = 1.0  # seconds since the last start, after which an open batch's next job need not leave room for more
+LEAST_GAIN = 0.08  # of the time that is left
+BUSY = 0.8  # the share of the cores that the running jobs must use, or they are not what the others wait for
+LEAST_AGE = 1.0  # seconds before a job's memory tells of its kind's
+
+
+def threads_for(batch: SharedBatch, position: int, cores: int, idle_cores: int, now: float) -> int:
+    """How many threads to tell a job to use. It has been taken from the ready ones."""
+    slots = batch.control.slots
+    threads = cores // slots if slots else 1
+    is_trickling = batch.is_open and now - max(batch.last_start, batch.began) >= QUIET_INPUT
+    if batch.all_ready or is_trickling:
+        to_start = len(batch.ready) + 1
+        threads = max(threads, idle_cores // min(to_start, slots or to_start))
+    # A job that is most of the batch will have the machine to itself for most of its time.
+    size = batch.expectations.size(position)
+    if batch.all_ready and size * cores > WIDER_FROM * (size + batch.ready.total_size):
+        total = size + batch.ready.total_size + sum(map(batch.expectations.size, batch.running))
+        threads = max(threads, math.ceil(cores * size / total + 1 - WIDER_FROM))
+    return max(min(threads, batch.jobs[position].max_cores or cores), 1)
+
+
+def overlap_pays(batch: SharedBatch, cores: int, now: float) -> bool:
+    """Whether the last jobs end sooner if they all start now.
+
+    Three equal jobs on two cores take two jobs' time in turn, and one and a half side by side (McNaughton).
+    """
+    runs = list(batch.running.values())
+    if not batch.all_ready or len(runs) + len(batch.ready) >= 2 * cores:
+        return False
+    if any(run.expected.cpu is None and run.measured_demand is None for run in runs):
+        return False
+    positions = [*batch.running, *sorted(batch.ready, key=batch.expectations.size, reverse=True)]
+    # Side by side each job takes longer, which a timeout would not forgive.
+    if batch.totals.demand < BUSY * cores or any(batch.jobs[position].timeout for position in positions):
+        return False
+    waiting = [batch.expectations.of(position) for position in positions[len(runs) :]]
+    seconds = [batch.seconds_left_of(run, now) for run in runs] + [expected.seconds for expected in waiting]
+    lengths = [length for length in seconds if length is not None]
+    if len(lengths) < len(positions):
+        lengths = [batch.expectations.size(position) for position in positions]
+    typical = batch.totals.demand / len(runs)
+    demands = [run.demand for run in runs] + [typical if expected.cpu is None else expected.cpu for expected in waiting]
+    jobs = list(zip(lengths, [min(demand, cores) for demand in demands], strict=True))
+    return shared_makespan(jobs, cores, len(jobs)) < (1 - LEAST_GAIN) * shared_makespan(jobs, cores, len(runs))
+
+
+def provisional_peak(batch: SharedBatch, position: int, now: float) -> float | None:
+    """Where no job of its kind has ended yet: the memory of the running ones, once that has stayed level."""
+    kind = batch.expectations.kind(position)
+    size = batch.expectations.size(position)
+    runs = list(batch.running.values())
+    if not all(run.kind == kind and now - run.since >= LEAST_AGE and run.is_settled() for run in runs):
+        return None
+    return max(run.grown_to * max(size / batch.expectations.size(run.position), 1.0) for run in runs)
