@@ -1,46 +1,149 @@
-"""Checking a submitted batch, and making it ready for the store."""
+"""Checking submitted jobs, and making them ready for the store. Any thread may call these; they raise InputError."""
 
 import time
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
-from simsched.client.messages import Submit, to_json
-from simsched.formats.scenario_document import from_document, to_document
-from simsched.model import InputError, Scenario
+import msgspec
+
+from simsched.client.messages import Context, Planning, Submit, to_json
+from simsched.dispatching.control import EXCLUSIVE, Control
+from simsched.dispatching.shared.acceptance import check_sharable
+from simsched.estimation.predictor import Descriptions, describe
+from simsched.formats.machine import resized
+from simsched.formats.scenario_document import from_document, host_to_document, to_document
+from simsched.hardware.birth import process_birth
+from simsched.hardware.identity import memory_megabytes
+from simsched.hardware.limits import grantable
+from simsched.hardware.running import cpus_in_use
+from simsched.hardware.sysfs import cpu_list
+from simsched.model import Host, InputError, Job, Scenario, Speeds
 from simsched.planning.table import planner_for
-from simsched.profiling.layout import Layout
 
+from .cores import DaemonCpus
+from .forecasting import with_estimates
 from .power import Throttle
-from .records import Header, JobRecord
+from .records import Header, JobRecord, Writer
 from .store import JobRow, job_row
 
 
 class Admitted(NamedTuple):
     header: Header
     scenario: Scenario
+    context: Context
+    descriptions: Descriptions | None
     jobs: list[JobRecord]
     documents: dict[str, str]
-    rows: list[tuple[str, JobRow]]
+    rows: list[JobRow]
+    cpus_in_use: set[int]  # by other programs, where the batch has a choice of CPUs
 
 
-def admit(request: Submit, layout: Layout, throttle: Throttle) -> Admitted:
-    """Raises InputError. Any thread may call this."""
-    scenario = stated = from_document(request.scenario)
+class Addition(NamedTuple):
+    jobs: Sequence[Job]
+    descriptions: Descriptions
+    document: str
+
+
+def admit(request: Submit, cpus: DaemonCpus, throttle: Throttle) -> Admitted:
+    control = request.control or EXCLUSIVE
+    allowed = cpus.granted(request.context.cpus)
+    document = request.scenario
+    if request.commands:
+        document = document | {"host": host_to_document(_host_for(control, cpus, allowed))}
+    scenario = stated = from_document(document)
+    context = request.context
+    descriptions = None
     notes: list[str] = []
     if not request.simulate:
-        if idle := next((job for job in scenario.jobs if job.run is None and job.kernel is None), None):
-            raise InputError(f"job {idle.id!r} has neither run nor kernel, so it can only be simulated (--simulate)")
-        scenario, notes = throttle.feasible(scenario, layout.core_cpus(scenario.host))
-    planner_for(request.planning.algorithm, scenario)
+        _check_runnable(scenario.jobs)
+        context, notes = granted_context(context, allowed)
+        scenario = _fitted(scenario, context, cpus.most_shared(allowed) if control.shared else cpus.most_pinned(allowed))
+        descriptions = describe(scenario.jobs, context.cwd)
+    if control.shared:
+        check_sharable(scenario)
+        if request.planning != Planning(seed=request.planning.seed):
+            raise InputError("jobs that share the CPUs follow no plan, so the flags of a planner need --exclusive")
+    elif descriptions:
+        if request.commands:
+            scenario = with_estimates(scenario, [descriptions])
+        scenario, speed_notes = throttle.feasible(scenario, cpus.layout_of(allowed).core_cpus(scenario.host))
+        notes += speed_notes
+    planning = Planning("list") if control.in_order else request.planning
+    if not control.shared:
+        planner_for(planning.algorithm, scenario)
     header = Header(
         name=request.name,
-        planning=request.planning,
+        planning=planning,
         simulate=request.simulate,
         fail_fast=request.fail_fast,
         priority=request.priority,
+        control=control,
+        commands=request.commands,
+        writer=Writer(request.writer, process_birth(request.writer)) if request.writer and descriptions else None,
         submitted=time.time(),
         notes=notes,
     )
-    jobs = [JobRecord(job.id, position=position) for position, job in enumerate(scenario.jobs)]
-    document = request.scenario if scenario is stated else to_document(scenario)
-    documents = {"scenario": to_json(document), "context": to_json(request.context)}
-    return Admitted(header, scenario, jobs, documents, [(to_json(job.id), job_row(job)) for job in jobs])
+    jobs = new_records(scenario.jobs, 0)
+    documents = {
+        "scenario": to_json(document if scenario is stated else to_document(scenario)),
+        "context": to_json(context),
+    }
+    has_choice = descriptions and not control.shared and min(len(jobs), scenario.host.cores) < len(allowed)
+    in_use = cpus_in_use() if has_choice else set()
+    return Admitted(header, scenario, context, descriptions, jobs, documents, [*map(job_row, jobs)], in_use)
+
+
+def admit_addition(entries: list[dict[str, Any]], first_number: int, host: Host, directory: str) -> Addition:
+    """Entries without an id are numbered from `first_number`. The caller checks the ids that refer to the batch."""
+    entries = [{"id": f"job{number}"} | entry for number, entry in enumerate(entries, first_number)]
+    names = {str(entry["id"]) for entry in entries}
+    awaited = (entry.get("after") or () for entry in entries)
+    outside = {str(name) for after in awaited for name in (after if isinstance(after, list | tuple) else [after])}
+    stand_ins = [{"id": name, "time": 1} for name in sorted(outside - names)]
+    scenario = from_document({"host": host_to_document(host), "jobs": entries + stand_ins})
+    jobs = scenario.jobs[: len(scenario.jobs) - len(stand_ins)]
+    _check_runnable(jobs)
+    return Addition(jobs, describe(jobs, directory), to_json(entries))
+
+
+def new_records(jobs: Sequence[Job], first_position: int) -> list[JobRecord]:
+    return [JobRecord(job.id, position=position) for position, job in enumerate(jobs, first_position)]
+
+
+def granted_context(context: Context, allowed: Sequence[int]) -> tuple[Context, list[str]]:
+    """The nearest that the daemon can give to jobs, and what to tell the user where that falls short."""
+    limits, nice, notes = grantable(context.limits, context.nice)
+    if context.cpus is not None and set(context.cpus) != set(allowed):
+        notes.append(
+            f"Jobs run on CPUs {cpu_list(allowed)}, not on your {cpu_list(context.cpus)}, because the daemon is kept to"
+            " its own. `simsched daemon stop` lets the next command start it afresh."
+        )
+    return msgspec.structs.replace(context, limits=limits, nice=nice), notes
+
+
+def _host_for(control: Control, cpus: DaemonCpus, allowed: Sequence[int]) -> Host:
+    usual = cpus.layout_of(allowed).host()
+    if control.shared:
+        return Host(cpus.most_shared(allowed), power=usual.power, memory=memory_megabytes())
+    cores = min(control.slots or usual.cores, cpus.most_pinned(allowed))
+    return replace(cpus.layout_of(allowed).host(cores), speeds=Speeds())
+
+
+def _fitted(scenario: Scenario, context: Context, usable: int) -> Scenario:
+    """A host that the submitter has, and the daemon has not, is cut to what the daemon has."""
+    if not usable < scenario.host.cores <= len(context.cpus or ()):
+        return scenario
+    try:
+        return replace(scenario, host=resized(scenario.host, usable))
+    except InputError as error:
+        raise InputError(
+            f"{error}: the daemon may use no more CPUs than that."
+            " `simsched daemon stop` lets the next command start it afresh"
+        ) from None
+
+
+def _check_runnable(jobs: Sequence[Job]) -> None:
+    for job in jobs:
+        if job.run is None and job.kernel is None:
+            raise InputError(f"job {job.id!r} has neither run nor kernel, so it can only be simulated (--simulate)")

@@ -5,23 +5,24 @@ import json
 import os
 import sqlite3
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
-from simsched.client.folder import Folder
-from simsched.client.job_status import UNFINISHED
-from simsched.client.messages import LARGEST_LOG_CHUNK, Logs, to_json
+from simsched.client.folder import OUTPUT_DELETED, Folder
+from simsched.dispatching.states import UNFINISHED
+from simsched.client.messages import LARGEST_LOG_CHUNK, MOST_EVENTS, Logs, to_json
 from simsched.formats.job_entries import JOB_KEYS
-from simsched.model import InputError
+from simsched.model import InputError, SimschedError
 
-from .records import Header, JobRecord
+from .records import Header, JobRecord, job_from_fields
 from .store import explained, open_to_read
 
 _PUBLIC_KEYS = JOB_KEYS.keys() - {"env"}
+_EVENT_KEYS = ("position", "slot", "signal", "timed_out")  # beside those that `status` shows
 
 
 def batch_number(name: str) -> int:
@@ -33,7 +34,7 @@ def batch_number(name: str) -> int:
 class Archive:
     def __init__(self, folder: Folder) -> None:
         self._folder = folder
-        self._own = threading.local()
+        self._of_thread = threading.local()
 
     def header(self, batch: int) -> Header:
         found = self._headers("WHERE id = ?", batch)
@@ -49,8 +50,20 @@ class Archive:
             found = self.unfinished() + self._headers("WHERE finished NOT NULL ORDER BY id DESC LIMIT ?", finished)
         return sorted(found, key=lambda header: -header.id)
 
-    def finished_before(self, moment: float) -> list[Header]:
-        return self._headers("WHERE finished <= ? ORDER BY id", moment)
+    def finished_commands(self) -> list[Header]:
+        """The finished batches of `simsched run`, the latest first."""
+        return self._headers("WHERE finished NOT NULL AND json_extract(header, '$.commands') ORDER BY finished DESC")
+
+    def scenario_document(self, batch: int, kind: str = "scenario") -> dict[str, Any]:
+        """With the jobs that were added to it later."""
+        with self._reading() as database:
+            document: dict[str, Any] = json.loads(self.document(batch, kind) or "")
+            # An array is one entry and several jobs, so only the estimated scenario's entries can be counted.
+            first = len(document["jobs"]) if kind == "estimated" else 0
+            query = "SELECT body FROM documents WHERE batch = ? AND kind BETWEEN ? AND 'added:' ORDER BY kind"
+            for (entries,) in database.execute(query, (batch, f"added {first:012}")):
+                document["jobs"] += json.loads(entries)
+        return document
 
     def document(self, batch: int, kind: str) -> str | None:
         with self._reading() as database:
@@ -60,22 +73,45 @@ class Archive:
     def jobs(self, batch: int) -> list[JobRecord]:
         with self._reading() as database:
             rows = database.execute("SELECT shown, kept FROM jobs WHERE batch = ? ORDER BY position", (batch,))
-            return [msgspec.convert(json.loads(shown) | json.loads(kept), JobRecord) for shown, kept in rows]
+            return [job_from_fields(json.loads(shown) | json.loads(kept)) for shown, kept in rows]
 
-    def status(self, batch: int, live: dict[str, Any] | None) -> str:
-        """The whole batch in JSON. `live` is its summary, if the daemon has a later one than the store."""
+    def status(
+        self, batch: int, live: dict[str, Any] | None, unwritten: Mapping[int, str], waiting: Callable[[int], str | None]
+    ) -> str:
+        """The whole batch in JSON.
+
+        `live` is its summary and `unwritten` has its jobs, where the daemon has later ones than the store. `waiting`
+        says why the job at a position has not started.
+        """
         with self._reading() as database:
             header = self.header(batch)
             summary = live if live and header.finished is None else header.summary()
-            rows = database.execute("SELECT shown FROM jobs WHERE batch = ? ORDER BY position", (batch,))
-            jobs = ",".join([shown for (shown,) in rows])
+            jobs = []
+            for position, stored in database.execute(
+                "SELECT position, shown FROM jobs WHERE batch = ? ORDER BY position", (batch,)
+            ):
+                shown = unwritten.get(position, stored)
+                reason = waiting(position) if '"state":"queued"' in shown else None
+                jobs.append(f'{shown[:-1]},"waiting":{to_json(reason)}}}' if reason else shown)
             plan, run = (self.document(batch, kind) or "null" for kind in ("plan", "run"))
-        return f'{to_json(summary)[:-1]},"plan":{plan},"run":{run},"jobs":[{jobs}]}}'
+        return f'{to_json(summary)[:-1]},"plan":{plan},"run":{run},"jobs":[{",".join(jobs)}]}}'
+
+    def events(self, batch: int, after: int, summary: dict[str, Any]) -> str:
+        """The jobs that have changed since the serial `after`, in JSON."""
+        with self._reading() as database:
+            query = "SELECT shown, kept FROM jobs WHERE batch = ? AND serial > 0 AND serial > ? ORDER BY serial LIMIT ?"
+            rows = database.execute(query, (batch, after, MOST_EVENTS)).fetchall()
+        jobs = []
+        for shown, kept_text in rows:
+            kept = json.loads(kept_text)
+            jobs.append(json.loads(shown) | {key: kept[key] for key in _EVENT_KEYS})
+            after = kept["serial"]
+        return to_json({"batch": summary, "cursor": after, "jobs": jobs})
 
     def public_scenario(self, batch: int) -> str:
         with self._reading():
             self.header(batch)
-            document = json.loads(self.document(batch, "scenario") or "")
+            document = self.scenario_document(batch, "estimated" if self.document(batch, "estimated") else "scenario")
         document = {key: value for key, value in document.items() if not key.startswith("x-")}
         jobs = [{key: value for key, value in job.items() if key in _PUBLIC_KEYS} for job in document["jobs"]]
         return to_json(document | {"jobs": jobs})
@@ -83,14 +119,20 @@ class Archive:
     def log_chunk(self, request: Logs) -> str:
         batch = batch_number(request.batch)
         position, state = self._job(batch, request.job)  # before the file, so that `ended` means that it is whole
+        is_apart = self.header(batch).commands
+        path = Path((self._folder.job_errors if request.stream else self._folder.job_log)(batch, position))
+        size = 0
+        data = b""
         try:
-            with Path(self._folder.job_log(batch, position)).open("rb") as log:
+            with path.open("rb") as log:
                 size = os.fstat(log.fileno()).st_size
                 log.seek(min(request.offset, size))
-                data = base64.b64encode(log.read(LARGEST_LOG_CHUNK)).decode()
+                data = log.read(LARGEST_LOG_CHUNK)
         except FileNotFoundError:
-            size, data = 0, ""
-        return f'{{"size":{size},"ended":{to_json(state not in UNFINISHED)},"data":"{data}"}}'
+            if state not in UNFINISHED and path.with_name(OUTPUT_DELETED).exists():
+                raise SimschedError(f"the output of batch {batch} was deleted, to keep old output small") from None
+        chunk = {"size": size, "ended": state not in UNFINISHED, "apart": is_apart}
+        return to_json(chunk | {"data": base64.b64encode(data).decode()})
 
     def _job(self, batch: int, name: str | None) -> tuple[int, str]:
         with self._reading() as database:
@@ -111,9 +153,9 @@ class Archive:
     def _reading(self) -> Iterator[sqlite3.Connection]:
         """One view of the database, shared by nested uses."""
         with explained(self._folder.database):
-            if not hasattr(self._own, "database"):
-                self._own.database = open_to_read(self._folder.database)
-            database: sqlite3.Connection = self._own.database
+            if not hasattr(self._of_thread, "database"):
+                self._of_thread.database = open_to_read(self._folder.database)
+            database: sqlite3.Connection = self._of_thread.database
             if database.in_transaction:
                 yield database
                 return

@@ -1,95 +1,151 @@
-"""An unfinished batch in memory, and every change of its jobs' states."""
+"""An unfinished batch in memory. Every change of it is passed on to the store."""
 
 import signal
 import time
-from collections import Counter
-from functools import cached_property
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from heapq import heappop, heappush
 from typing import Any
 
-from simsched.client.job_status import BEGUN, may_retry
 from simsched.client.messages import Context
+from simsched.dispatching.expectations import Expectations
+from simsched.dispatching.life_cycle import FAIL_FAST, Halt, LifeCycle
+from simsched.dispatching.states import BEGUN, BatchState, CallOff, JobState
+from simsched.estimation.observation import Neighbour
+from simsched.estimation.predictor import Descriptions, Predictor
 from simsched.hardware.load import CpuTimes
-from simsched.model import InputError, Plan, Scenario
-from simsched.profiling.layout import Layout
+from simsched.model import InputError, Job, Plan, Scenario
 
-from .records import Header, JobRecord
+from .records import Attempt, Header, JobRecord, RunSpan, SpanSetting
 from .store import Store
 from .supervisor import messages
-from .supervisor.messages import Record
+from .supervisor.messages import LaunchRecord, Span
 
 TIMEOUT_STATUS = 124  # as timeout(1) gives
+SIGNAL_STATUS = 128  # a shell adds the signal's number to this
 
 
-class Batch:
-    def __init__(
-        self,
-        store: Store,
-        header: Header,
-        scenario: Scenario,
-        context: Context,
-        jobs: list[JobRecord],
-        plan: Plan | None,
-    ) -> None:
-        self.header, self.scenario, self.context, self.jobs, self.plan = header, scenario, context, jobs, plan
+class ActiveBatch:
+    def __init__(self, store: Store, header: Header, scenario: Scenario, context: Context) -> None:
+        """It has no jobs until `extend` gives it the scenario's."""
         self.id = header.id
+        self.header = header
+        self.context = context
+        self.host = scenario.host
+        self.stated: list[Job] = []
+        self.index: dict[str, int] = {}
+        self.life = LifeCycle[JobRecord](self._changed)
+        self.jobs = self.life.jobs
+        self.predictor = Predictor()
+        self.expectations = Expectations(self.stated, self.predictor)
+        self.descriptions: list[Descriptions] = []
+        self.plan: Plan | None = None
+        self.planned_jobs = 0  # how many of its jobs the plan covers
+        self.is_planning = False
+        self.is_closing = False
+        self.unnamed_from = 0  # the number for the next added job that has no id
+        self.allowed: tuple[int, ...] = ()  # the CPUs that its jobs may use
         self.cpus: tuple[int, ...] = ()  # for each of the scenario's cores
         self.problem: str | None = None
-        self.beside: list[tuple[float, float, int, float]] = []  # other batches' jobs: start, end, CPU, bus demand
+        self.neighbours: list[Neighbour] = []  # other batches' jobs
         self.cpu_times: CpuTimes | None = None  # at its start, if this daemon saw that
-        self.closing = False
+        self.cpus_in_use: set[int] = set()  # by other programs, when it was submitted
+        self.foreign_load = 0.0  # the cores that other programs kept busy when it began
+        self.serial = 0  # of the latest change of a job
+        self.stored_serial = 0  # of the latest that the store has
         self._store = store
-        header.counts = self._counts = Counter(job.state for job in jobs)
+        self._scenario = scenario
+        self._widths: dict[str, int] | None = None
+        self._free_slots: list[int] = []
+        self._slots = 0
+        self._first_queued = 0  # no job before this position is queued
+        header.counts = self.life.counts
+
+    @property
+    def scenario(self) -> Scenario:
+        """After jobs were added, this takes time in proportion to them all."""
+        if len(self._scenario.jobs) < len(self.stated):
+            self._scenario = replace(self._scenario, jobs=tuple(self.stated))
+        return self._scenario
+
+    @property
+    def is_shared(self) -> bool:
+        return self.header.control.shared
+
+    @property
+    def is_ending(self) -> bool:
+        return self.is_closing or self.header.cancelled
 
     @property
     def over(self) -> bool:
-        counts = self._counts
-        return not (counts["queued"] or counts["running"] or counts["suspended"])
+        return self.life.over and self.header.writer is None
+
+    def extend(self, stated: Sequence[Job], records: list[JobRecord], descriptions: Descriptions | None) -> None:
+        self.index.update((job.id, position) for position, job in enumerate(stated, len(self.stated)))
+        self.stated += stated
+        self.unnamed_from = max(self.unnamed_from, len(self.stated) + 1)
+        if descriptions:
+            self.descriptions.append(descriptions)
+            self.predictor.add(descriptions)
+        self.serial = max(self.serial, max((job.serial for job in records), default=0))
+        self.life.add(records, ([self.index[name] for name in job.after] for job in stated))
+        if held := {job.slot for job in records if job.state in BEGUN}:
+            self._slots = max(held)
+            self._free_slots = [slot for slot in range(1, self._slots) if slot not in held]
+
+    def set_plan(self, plan: Plan) -> None:
+        self.plan = plan
+        self.planned_jobs = len({piece.job for piece in plan.pieces})
+        self._widths = None
 
     def summary(self, problem: str | None = None) -> dict[str, Any]:
-        state = "queued" if self._counts["queued"] == len(self.jobs) else "running"
-        self.header.state = "paused" if self.header.paused else state if self.plan else "planning"
+        if self.header.paused:
+            self.header.state = BatchState.PAUSED
+        elif self.plan is None and (self.header.simulate or not self.is_shared):
+            self.header.state = BatchState.PLANNING
+        elif self.life.counts[JobState.QUEUED] == len(self.jobs):
+            self.header.state = BatchState.QUEUED
+        else:
+            self.header.state = BatchState.RUNNING
         return self.header.summary(self.problem or problem)
 
-    def final_state(self) -> str:
-        if self.header.cancelled:
-            return "cancelled"
-        if self.header.error or self._counts["failed"] or self._counts["interrupted"]:
-            return "failed"
-        return "done" if self._counts["done"] == len(self.jobs) else "cancelled"
+    def final_state(self) -> BatchState:
+        return self.life.final_state(cancelled=self.header.cancelled, failed=bool(self.header.error))
 
     def job(self, name: str) -> JobRecord:
-        if name not in self.scenario.index:
+        if name not in self.index:
             raise InputError(f"batch {self.id} has no job {name[:200]!r}; `simsched status {self.id}` lists them")
-        return self.jobs[self.scenario.index[name]]
+        return self.jobs[self.index[name]]
 
     def begun(self) -> list[JobRecord]:
         return [job for job in self.jobs if job.state in BEGUN]
 
+    def queued(self) -> Iterator[JobRecord]:
+        jobs = self.jobs
+        while self._first_queued < len(jobs) and jobs[self._first_queued].state is not JobState.QUEUED:
+            self._first_queued += 1
+        later = (jobs[position] for position in range(self._first_queued, len(jobs)))
+        return (job for job in later if job.state is JobState.QUEUED)
+
     def widest(self, name: str) -> int:
         """The most cores that the plan gives the job. A malleable one starts so many threads, and moves with them."""
+        if self._widths is None:
+            assert self.plan
+            pieces = sorted(self.plan.pieces, key=lambda piece: len(piece.cores))
+            self._widths = {piece.job: len(piece.cores) for piece in pieces}
         return self._widths[name]
-
-    @cached_property
-    def _widths(self) -> dict[str, int]:
-        pieces = sorted(self.plan.pieces if self.plan else (), key=lambda piece: len(piece.cores))
-        return {piece.job: len(piece.cores) for piece in pieces}
-
-    def locate(self, layout: Layout) -> None:
-        try:
-            self.cpus, self.problem = layout.core_cpus(self.scenario.host), None
-        except InputError:
-            needed, usable = self.scenario.host.cores, len(layout.topology.cpus)
-            self.cpus, self.problem = (), f"it needs {needed} CPUs, and this daemon may use {usable}"
 
     def set_clock(self, boot: str, epoch: str) -> None:
         """Start the batch's clock, or carry it over a reboot, across which only the wall clock counts."""
         header = self.header
         if header.started is None:
-            header.started, header.origin = time.time(), time.monotonic()
+            header.started = time.time()
+            header.origin = time.monotonic()
         elif header.boot != boot:
             reached = max(job.end or job.start or 0.0 for job in self.jobs)
             header.origin = time.monotonic() - max(time.time() - header.started, reached)
-        header.boot, header.epoch = boot, epoch
+        header.boot = boot
+        header.epoch = epoch
         self.save()
 
     def save(self) -> None:
@@ -100,85 +156,101 @@ class Batch:
             self.header.notes.append(text)
             self.save()
 
-    def set(self, job: JobRecord, state: str, reason: str | None = None) -> None:
-        self._counts[job.state] -= 1
-        self._counts[state] += 1
-        job.state, job.reason = state, reason
-        self._store.put_job(self.id, job)
+    def start(self, job: JobRecord, launch: int, cpus: list[int], at: float, slot: int = 0) -> None:
+        _set_attempt_aside(job)
+        job.launch = launch
+        job.cpus = cpus
+        job.start = at
+        job.slot = self._take_slot(slot)
+        self.life.start(job)
 
-    def start(self, job: JobRecord, launch: int, cpus: list[int], at: float) -> None:
-        job.launch, job.cpus, job.start, job.end, job.exit_code, job.spans = launch, cpus, at, None, None, []
-        job.attempts += 1
-        self.set(job, "running")
-
-    def catch_up(self, record: Record) -> JobRecord | None:
+    def catch_up(self, record: LaunchRecord) -> JobRecord | None:
         """Take in a start that an earlier daemon did not live to store, if this is one."""
-        (position, attempt), (at, _, (cpus, *_)) = record["job"], record["spans"][0]
+        position, attempt = record["job"]
         job = self.jobs[position]
-        if job.state != "queued" or job.attempts >= attempt or record.get("cause") == messages.REFUSED:
+        if job.state is not JobState.QUEUED or job.attempts >= attempt or record.get("cause") == messages.REFUSED:
             return None
-        self.start(job, record["launch"], cpus, at)
+        first = Span(*record["spans"][0])
+        setting = SpanSetting(*first.note)
+        self.start(job, record["launch"], setting.cpus, first.start, setting.slot)
         return job
 
-    def conclude(self, job: JobRecord, record: Record) -> None:
+    def end_launch(self, job: JobRecord, record: LaunchRecord) -> None:
         """Take in how a launch ended. The job is then finished, or queued again."""
-        cause, reason, status = record.get("cause"), record.get("reason"), record.get("status")
-        ending, job.launch, job.ending = job.ending, None, None
+        job.launch = None
+        if job.slot:
+            heappush(self._free_slots, job.slot)
+        cause = record.get("cause")
         if cause == messages.REFUSED:
-            job.attempts, job.start, job.cpus = job.attempts - 1, None, []
-            self.set(job, "cancelled" if ending else "queued", ending)
+            self.life.never_started(job)
+            return
+        job.spans = [RunSpan(start, end, SpanSetting(*note)) for start, end, note in record["spans"] if end is not None]
+        if job.spans:
+            job.start = job.spans[0].start
+            job.end = job.spans[-1].end
+        job.peak = record.get("peak", 0.0)
+        job.cpu_seconds = record.get("cpu", 0.0)
+        job.timed_out = cause == messages.TIMEOUT
+        status = record.get("status")
+        if status is not None:
+            job.signal = -status if status < 0 else None
+            job.exit_code = _exit_code(status, cause)
+        reason = record.get("reason")
+        if cause:
+            outcome = JobState.INTERRUPTED if cause == messages.INTERRUPTED else JobState.FAILED
+        elif status:
+            outcome = JobState.FAILED
+            reason = f"exit code {status}" if status > 0 else f"killed by {_signal_name(-status)}"
         else:
-            job.spans, job.peak = [span for span in record["spans"] if span[1] is not None], record.get("peak", 0.0)
-            if job.spans:
-                job.start, job.end = job.spans[0][0], job.spans[-1][1]
-            if status is not None:
-                job.exit_code = TIMEOUT_STATUS if cause == messages.TIMEOUT else status if status >= 0 else 128 - status
-            if status and not cause:
-                reason = f"exit code {status}" if status > 0 else f"killed by {_signal_name(-status)}"
-            if status == 0 and not cause:
-                self.set(job, "done", reason)
-            elif ending:
-                self.set(job, "cancelled", ending)
-            elif job.retried < self.scenario.jobs[job.position].retries:
-                job.retried += 1
-                self.set(job, "queued", f"attempt {job.attempts}: {reason}")
-            else:
-                self.set(job, "interrupted" if cause == messages.INTERRUPTED else "failed", reason)
-        if job.state not in ("done", "queued"):
-            self._skip_dependents(job)
+            outcome = JobState.DONE
+        self.life.end_attempt(job, outcome, reason, self.stated[job.position].retries)
 
-    def call_off(self, jobs: list[JobRecord], state: str, reason: str) -> list[JobRecord]:
-        """The queued ones get this state. Returns those that have begun, which the caller must end."""
-        queued = [job for job in jobs if job.state == "queued"]
-        for job in queued:
-            self.set(job, state, reason)
-        begun = [job for job in jobs if job.state in BEGUN and not job.ending]
-        for job in begun:
-            job.ending = reason
-            self.set(job, job.state, reason)
-        for job in queued + begun:
-            self._skip_dependents(job)
-        return begun
+    def halt_rule(self) -> tuple[Halt, CallOff] | None:
+        if self.header.fail_fast:
+            return FAIL_FAST, CallOff.FAIL_FAST
+        return (self.header.control.halt, CallOff.HALT) if self.header.control.halt else None
 
     def requeue(self, cancelled: bool) -> int:
         """Queue again what did not succeed, and return how many jobs that is."""
-        count = 0
-        for position in self.scenario.topological_order:
-            job, earlier = self.jobs[position], (self.jobs[before] for before in self.scenario.predecessors[position])
-            states = ("cancelled" if own.ending else own.state for own in earlier)
-            if may_retry(job.state, job.reason, cancelled, states):
-                count += 1
-                job.retried, job.exit_code, job.start, job.end, job.spans, job.cpus = 0, None, None, None, [], []
-                self.set(job, "queued")
-        return count
+        jobs = self.life.retriable(cancelled)
+        for job in jobs:
+            _set_attempt_aside(job)
+            self.life.requeue(job)
+        return len(jobs)
 
-    def _skip_dependents(self, cause: JobRecord) -> None:
-        reached = [cause.position]
-        for position in reached:
-            for later in self.scenario.successors[position]:
-                if self.jobs[later].state == "queued":
-                    self.set(self.jobs[later], "skipped", f"it comes after {cause.id[:80]!r}, which did not succeed")
-                    reached.append(later)
+    def _take_slot(self, wanted: int) -> int:
+        """The lowest free one, unless an earlier daemon has chosen."""
+        while self._slots < wanted or not self._free_slots:
+            self._slots += 1
+            heappush(self._free_slots, self._slots)
+        if wanted in self._free_slots:
+            self._free_slots = sorted(set(self._free_slots) - {wanted})
+        return wanted or heappop(self._free_slots)
+
+    def _changed(self, job: JobRecord) -> None:
+        if job.state is JobState.QUEUED:
+            self._first_queued = min(self._first_queued, job.position)
+        self.serial += 1
+        job.serial = self.serial
+        self._store.put_job(self.id, job)
+
+
+def _set_attempt_aside(job: JobRecord) -> None:
+    """The run shows only a job's last attempt, but its energy counts them all."""
+    if job.spans:
+        job.earlier_attempts.append(Attempt(job.spans, job.cpu_seconds))
+    job.spans = []
+    job.cpu_seconds = 0.0
+    job.signal = None
+    job.timed_out = False
+
+
+def _exit_code(status: int, cause: str | None) -> int | None:
+    if cause == messages.TIMEOUT:
+        return TIMEOUT_STATUS
+    if cause and not status:  # its first process succeeded, but not its work as a whole
+        return None if cause == messages.CANCELLED else 1
+    return status if status >= 0 else SIGNAL_STATUS - status
 
 
 def _signal_name(number: int) -> str:

@@ -2,33 +2,76 @@
 
 import os
 import re
-from typing import Any
+from collections.abc import Mapping
 
+from simsched.client.folder import Folder
 from simsched.model import Job
 from simsched.shell import invocation
 
-from .batch import Batch
+from .batch import ActiveBatch
+from .records import JobRecord, SpanSetting
+from .supervisor.messages import StartOrder
 
 _PLAIN_LINE = re.compile(r"[\w./][\w./+-]*( +[\w./+,:@%=-]+)* *", re.ASCII)
-# What some /bin/sh does itself. A line that starts with one of these means what the shell makes of it.
+# What some shell does itself. A line that starts with one of these means what the shell makes of it.
 _SHELL_WORDS = frozenset(
     """. alias bg bind break builtin caller case cd chdir command compgen complete continue coproc declare dirs disown
     do done echo elif else enable esac eval exec exit export fc fg fi for function getopts hash help history if in jobs
     kill let local logout mapfile popd printf pushd pwd read readarray readonly return select set shift shopt source
     suspend test then time times trap type typeset ulimit umask unalias unset until wait while""".split()  # noqa: SIM905
 )
+_SHELLS_WITHOUT_SET_UP = ("sh", "dash", "bash")  # others read files that may define any word
 
 
-def arguments(job: Job, width: int) -> list[str]:
+def arguments(job: Job, width: int, slot: int, environment: Mapping[str, str]) -> list[str]:
     """A line with no shell syntax is run without a shell, as make does, which saves a process."""
-    words = invocation.arguments(job, width)
-    if isinstance(job.run, str) and _PLAIN_LINE.fullmatch(words[-1]) and words[-1].split()[0] not in _SHELL_WORDS:
-        return words[-1].split()
-    return words
+    words = invocation.arguments(job, width, slot)
+    if not isinstance(job.run, str) or not _PLAIN_LINE.fullmatch(words[-1]):
+        return words
+    plain = words[-1].split()
+    if plain[0] in _SHELL_WORDS or words[0].rpartition("/")[2] not in _SHELLS_WITHOUT_SET_UP:
+        return words
+    if job.shell and any(_may_define(plain[0], variables) for variables in (environment, job.env or {})):
+        return words
+    return plain
 
 
-def process_of(batch: Batch, job: Job, width: int, attempt: int) -> dict[str, Any]:
-    """The part of a start order that says what to run. `env` is added to the submitter's environment."""
-    cwd = os.path.join(batch.context.cwd, job.cwd) if job.cwd else batch.context.cwd  # noqa: PTH118
-    env = invocation.variables(job, width, batch.context.cwd, batch.id, attempt)
-    return {"argv": arguments(job, width), "cwd": cwd, "env": env, "umask": batch.context.umask}
+def _may_define(word: str, variables: Mapping[str, str]) -> bool:
+    return "BASH_ENV" in variables or f"BASH_FUNC_{word}%%" in variables or f"BASH_FUNC_{word}()" in variables
+
+
+def start_order(folder: Folder, batch: ActiveBatch, job: JobRecord, width: int, setting: SpanSetting) -> StartOrder:
+    """For a job that has just been given its launch."""
+    context = batch.context
+    header = batch.header
+    stated = batch.stated[job.position]
+    assert job.launch and header.origin is not None
+    added = invocation.variables(stated, width, context.cwd, batch.id, job.attempts)
+    if batch.is_shared and not (stated.cores or stated.pin or stated.max_cores):
+        for name in invocation.THREAD_VARIABLES:
+            if name in context.env and name not in (stated.env or ()):  # the user has chosen
+                del added[name]
+        if "OMP_NUM_THREADS" in context.env:  # these libraries follow it unless their own variable is set
+            for name in invocation.FOLLOWERS_OF_OPENMP:
+                if name not in (stated.env or ()):
+                    added.pop(name, None)
+    added["SIMSCHED_SLOT"] = str(job.slot)
+    if header.commands:
+        added["PARALLEL_JOBSLOT"] = str(job.slot)
+        added["PARALLEL_SEQ"] = added["SIMSCHED_JOB"]
+    return StartOrder(
+        launch=job.launch,
+        job=[job.position, job.attempts],
+        origin=header.origin,
+        argv=arguments(stated, width, job.slot, context.env),
+        cwd=os.path.join(context.cwd, stated.cwd) if stated.cwd else context.cwd,  # noqa: PTH118
+        env=added,
+        umask=context.umask,
+        log=folder.job_log(batch.id, job.position),
+        errors=folder.job_errors(batch.id, job.position) if header.commands else None,
+        cpus=job.cpus,
+        timeout=stated.timeout,
+        note=setting,
+        limits=context.limits or None,
+        nice=context.nice,
+    )

@@ -1,4 +1,4 @@
-"""Carrying out the dispatch policy through the supervisor.
+"""Carrying out the dispatch policies through the supervisor.
 
 A launch is in the supervisor's journal before its process exists, and stays there until the store has its end. So
 after any crash, the two together tell exactly what has started.
@@ -12,217 +12,297 @@ from collections.abc import Callable
 from typing import Any
 
 from simsched.client.folder import Folder
-from simsched.client.job_status import FAIL_FAST
-from simsched.dispatching.actions import Replan, Resume, Start, Suspend
-from simsched.dispatching.exclusive.dispatcher import Dispatcher
-from simsched.model import Plan, SimschedError
-from simsched.profiling.layout import this_layout
+from simsched.dispatching.actions import Action, Repin, Replan, Resume, ResumeShared, Start, StartShared, Suspend
+from simsched.dispatching.states import CallOff, JobState
+from simsched.hardware.claims import CpuClaims
+from simsched.hardware.limits import LOWEST_LAUNCH
+from simsched.model import InputError, Plan, Scenario, SimschedError
 
 from . import outcome, recovery
-from .batch import Batch
-from .commands import process_of
-from .cores import Cores
+from .batch import ActiveBatch
+from .commands import start_order
+from .cores import DaemonCpus
 from .link import Link
+from .loans import Loans
 from .loop import Loop, as_message
+from .monitor import Monitor
+from .policies import Policies
 from .power import Throttle
-from .records import JobRecord, Setting
+from .records import JobRecord, RunSpan, SpanSetting
+from .speeds import JobSpeeds
 from .supervisor import messages
-from .supervisor.messages import Record
+from .supervisor.messages import EndOrder, LaunchRecord, PinOrder, ResumeOrder, Span, StopOrder
 
 PAUSE_AFTER_TROUBLE = 1.0  # seconds
+PAUSE_AFTER_FAILED_START = 0.25
 KEEP_SUPERVISOR = 10.0  # seconds with no batch
+EARLIER_RELEASE = "jobs that an earlier release of simsched started are still running"
 
 log = logging.getLogger("simsched")
 
 
 class Dispatch:
+    """`over` is told of a batch whose jobs have all ended, and `replan` of one that wants a new plan."""
+
     def __init__(
         self,
         loop: Loop,
         folder: Folder,
         throttle: Throttle,
-        over: Callable[[Batch], None],
-        replan: Callable[[Batch, Replan], None],
+        over: Callable[[ActiveBatch], None],
+        replan: Callable[[ActiveBatch, Replan], None],
     ) -> None:
         self.link = Link(loop, folder, [str(throttle.journal), str(throttle.root)], self._hear, self._lost)
         self.problem: str | None = None
-        self._logged = ""
-        self.layout = this_layout()
-        self._loop, self._folder, self._throttle, self._over, self._replan = loop, folder, throttle, over, replan
-        self._batches: dict[int, Batch] = {}
-        self._launches: dict[int, tuple[Batch, JobRecord]] = {}
-        self._settings: dict[int, Setting] = {}  # of the launches that are running, as the supervisor has them
+        self.cpus = DaemonCpus()
+        self.loans = Loans(loop, self._lend)
+        self._loop = loop
+        self._folder = folder
+        self._over = over
+        self._replan = replan
+        self._speeds = JobSpeeds(throttle, self.link)
+        self._claims = CpuClaims()
+        self._monitor = Monitor(loop, self.link)
+        self._batches: dict[int, ActiveBatch] = {}
+        self._launches: recovery.Launches = {}
         self._epoch: str | None = None  # None until the supervisor has greeted
-        self._environment_of: Batch | None = None  # whose the supervisor holds
-        self._rebuild()
+        self._is_outdated = False  # the supervisor is of an earlier release
+        self._environment_of: ActiveBatch | None = None  # whose the supervisor holds
+        self._logged = ""
+        self.policies = Policies(self.cpus, self._claims)
 
     @property
     def free_cores(self) -> int:
-        busy = sum(len(job.cpus) for _, job in self._launches.values() if job.state == "running")
-        return max(len(self._cores.ids) - busy, 0)
+        scheduler = self.policies.scheduler
+        busy = len(scheduler.exclusive.busy_cores) + scheduler.shared.totals.cores_held
+        return max(self.cpus.most_pinned(self.policies.cores.ids) - busy, 0)
+
+    @property
+    def foreign_load(self) -> float:
+        return max(self.policies.scheduler.shared.foreign_load, 0.0)
 
     @property
     def awaits_greeting(self) -> bool:
         return self.link.is_open and not self._epoch
 
+    def batch_of(self, launch: int | None) -> ActiveBatch | None:
+        return self._launches[launch][0] if launch in self._launches else None
+
     def prepare(self) -> None:
         """A batch is on its way: have the supervisor ready for it, and see the machine afresh if it is idle."""
+        self.connect()
         if not self._batches:
-            self.layout = this_layout()
+            self.cpus = DaemonCpus()
             self._loop.after("idle", KEEP_SUPERVISOR, self._rest)
-        self._connect()
 
-    def add(self, batch: Batch) -> None:
-        """Take on a planned batch, new or recovered, or look again at one whose jobs were queued again."""
-        known, self._batches[batch.id] = batch.id in self._batches, batch
-        self._launches |= {job.launch: (batch, job) for job in batch.jobs if job.launch}
+    def connect(self) -> None:
+        if not self.link.is_open:
+            try:
+                self.link.open()
+            except (OSError, SimschedError) as error:
+                self._hold_off(f"the supervisor cannot start: {as_message(error)}")
+
+    def locate(self, batch: ActiveBatch) -> None:
+        """Find the CPUs that stand for the batch's cores."""
+        if batch.cpus:
+            return
+        batch.allowed = self.cpus.granted(batch.context.cpus)
+        try:
+            batch.cpus = self.cpus.layout_of(batch.allowed).core_cpus(batch.host)
+        except InputError:
+            if batch.is_shared and not any(job.cores or job.pin or job.modes for job in batch.stated):
+                batch.cpus = batch.allowed
+            else:
+                batch.problem = f"it needs {batch.host.cores} CPUs, and this daemon may use {len(batch.allowed)}"
+
+    def add(self, batch: ActiveBatch) -> None:
+        """Take on a batch that is ready to run, new or recovered, or the jobs that it has gained."""
+        is_first = not self._batches
+        if batch.id not in self._batches:
+            self._batches[batch.id] = batch
+            self._launches |= {job.launch: (batch, job) for job in batch.jobs if job.launch}
         self._loop.at("idle", math.inf)
-        self._connect()
+        self.connect()
         if not self._epoch:
             return
-        if known:
-            self._policy.cancel(batch.id, now := time.monotonic())
-            for job in batch.begun():
-                self._policy.ended(batch.id, job.id, now)
         batch.set_clock(messages.boot_id(), self._epoch)
-        if len(self._batches) == 1 or not set(batch.cpus) <= set(self._cores.ids):
+        if is_first or not self.policies.has_cpus_for(batch):
             self._rebuild()
         else:
-            recovery.enter(self._policy, self._cores, batch)
+            self.policies.enter(batch)
+            self._lend()
 
-    def call_off(self, batch: Batch, job: JobRecord | None, state: str, reason: str) -> None:
+    def withdraw(self, batch: ActiveBatch) -> None:
+        """The batch's jobs or plan have changed. Call `add` before anything else happens."""
+        self.policies.withdraw(batch)
+
+    def call_off(self, batch: ActiveBatch, job: JobRecord | None, cause: CallOff) -> None:
         """End one job or all, and skip their dependents."""
-        for begun in batch.call_off([job] if job else batch.jobs, state, reason):
-            self.link.order({"do": "end", "launch": begun.launch, "reason": reason})
-        self._policy.cancel(batch.id, time.monotonic(), job.id if job else None)
-        self._review(batch)
+        self._end(batch.life.call_off([job] if job else batch.jobs, cause), cause)
+        self.policies.call_off(batch, [job] if job else None)
+        self.review(batch)
 
-    def follow_pause(self, batch: Batch) -> None:
-        (self._policy.pause if batch.header.paused else self._policy.resume)(batch.id, time.monotonic())
-
-    def follow_plan(self, batch: Batch, plan: Plan) -> None:
-        self._policy.replace(batch.id, plan, time.monotonic())
+    def follow_plan(self, batch: ActiveBatch, plan: Plan, rest: Scenario) -> None:
+        self.policies.scheduler.exclusive.replace(batch.id, plan, time.monotonic(), rest)
 
     def decide(self) -> None:
         if not self._epoch or self._loop.is_set("trouble"):
             return
         self.problem = None
-        for action in self._policy.decide(now := time.monotonic()):
-            batch = self._batches.get(action.batch)
-            if batch is None:
-                continue
-            if isinstance(action, Replan):
-                self._replan(batch, action)
-            elif isinstance(action, Start):
-                self._start(batch, action, now)
-            elif (job := batch.job(action.job)).launch:
-                self._move(batch, job, action)
-        self._follow_speeds()
-        self._loop.at("policy", self._policy.wake_at)
+        if self._is_outdated:
+            self._replace_supervisor()
+            return
+        now = time.monotonic()
+        self._monitor.look(self.policies.scheduler.shared, self.cpus.ids, now)
+        for action in self.policies.decide(now):
+            if batch := self._batches.get(action.batch):
+                self._carry_out(batch, action, now)
+        self._monitor.follow(self.policies.scheduler.shared)
+        self._speeds.follow()
+        self._loop.at("policy", self.policies.scheduler.wake_at)
 
     def restore_speeds(self) -> None:
         """The daemon is leaving, and its jobs go on at nominal speed."""
-        self._throttle.restore()
-        self._follow_speeds()
+        self._speeds.restore()
 
-    def _start(self, batch: Batch, start: Start, now: float) -> None:
-        job, stated, cpus = batch.job(start.job), batch.scenario.job(start.job), self._cores.cpus(start.cores)
+    def review(self, batch: ActiveBatch) -> None:
+        """Let the batch go if all its jobs have ended."""
+        if not batch.over:
+            return
+        if self._batches.pop(batch.id, None):
+            self.policies.withdraw(batch)
+            now = time.monotonic()
+            for other, job in self._launches.values():
+                if job.state is JobState.RUNNING and other.header.origin is not None:
+                    span = RunSpan(job.start or 0.0, now - other.header.origin, SpanSetting(job.cpus, 1.0))
+                    outcome.tell_neighbours(other, job.position, [span], [batch])
+            if not self._batches:
+                self._speeds.restore()
+                self._loop.after("idle", KEEP_SUPERVISOR, self._rest)
+        self._over(batch)
+
+    def _carry_out(self, batch: ActiveBatch, action: Action, now: float) -> None:
+        if isinstance(action, Replan):
+            self._replan(batch, action)
+            return
+        job = batch.job(action.job)
+        if isinstance(action, Start | StartShared):
+            self._start(batch, job, action, now)
+        elif not job.launch:  # it has ended meanwhile
+            return
+        elif isinstance(action, Repin):
+            job.cpus = list(action.cpus)
+            self.link.order(PinOrder(job.launch, job.cpus))
+        elif isinstance(action, Suspend):
+            self._leave_cpus(batch, job, job.launch)
+            self.link.order(StopOrder(job.launch))
+            batch.life.move(job, JobState.SUSPENDED, job.reason)
+        else:
+            job.cpus = self._cpus_of(action)
+            setting = self._take_cpus(batch, job, action.speed if isinstance(action, Resume) else 1.0)
+            self.link.order(ResumeOrder(job.launch, job.cpus, setting))
+            batch.life.move(job, JobState.RUNNING, job.reason)
+
+    def _start(self, batch: ActiveBatch, job: JobRecord, action: Start | StartShared, now: float) -> None:
         assert batch.header.origin is not None
-        launch = 1 << 62 | int.from_bytes(os.urandom(7))  # large, since it serves as a resource limit too
-        batch.start(job, launch, cpus, now - batch.header.origin)
+        launch = LOWEST_LAUNCH | int.from_bytes(os.urandom(7))
+        batch.start(job, launch, self._cpus_of(action), now - batch.header.origin)
         self._launches[launch] = batch, job
-        width = batch.widest(start.job) if stated.malleable else len(cpus)
-        order = process_of(batch, stated, width, job.attempts)
-        order |= {"do": "start", "launch": launch, "job": [job.position, job.attempts], "origin": batch.header.origin}
-        order |= {"log": self._folder.job_log(batch.id, job.position), "cpus": cpus, "timeout": stated.timeout}
-        order["note"] = self._settings[launch] = self._set_speed(batch, cpus, start.speed)._replace(mode=start.mode)
+        if isinstance(action, StartShared):
+            width = action.threads
+            setting = self._take_cpus(batch, job, 1.0)
+        else:
+            width = batch.widest(job.id) if batch.stated[job.position].malleable else len(job.cpus)
+            setting = self._take_cpus(batch, job, action.speed)._replace(mode=action.mode)
+        order = start_order(self._folder, batch, job, width, setting)
         if self._environment_of is not batch:
-            self._environment_of, order["base"] = batch, batch.context.env
+            self._environment_of = batch
+            order = order._replace(base=batch.context.env)
         self.link.order(order)
 
-    def _move(self, batch: Batch, job: JobRecord, action: Suspend | Resume) -> None:
-        assert job.launch
-        if isinstance(action, Suspend):
-            self._throttle.release(job.cpus)
-            self._settings.pop(job.launch, None)
-            self.link.order({"do": "stop", "launch": job.launch})
-        else:
-            job.cpus = self._cores.cpus(action.cores)
-            note = self._settings[job.launch] = self._set_speed(batch, job.cpus, action.speed)
-            self.link.order({"do": "resume", "launch": job.launch, "cpus": job.cpus, "note": note})
-        batch.set(job, "suspended" if isinstance(action, Suspend) else "running", job.reason)
+    def _cpus_of(self, action: Start | Resume | StartShared | ResumeShared) -> list[int]:
+        return self.policies.cores.cpus(action.cores) if isinstance(action, Start | Resume) else list(action.cpus)
 
-    def _set_speed(self, batch: Batch, cpus: list[int], speed: float) -> Setting:
-        try:
-            self._throttle.set(cpus, speed)
-        except (SimschedError, OSError) as error:
-            batch.note(f"Some jobs ran at nominal speed instead of their planned one: {as_message(error)}.")
-        return Setting(cpus, self._throttle.speed(cpus), asked=speed)
+    def _take_cpus(self, batch: ActiveBatch, job: JobRecord, speed: float) -> SpanSetting:
+        if batch.is_shared:
+            return SpanSetting(job.cpus, 1.0, slot=job.slot)
+        for cpu in job.cpus:
+            self._claims.take(cpu)
+        return self._speeds.set(batch, job, speed)
 
-    def _follow_speeds(self) -> None:
-        """A running job's speed changes with its neighbours' under one policy, and with the daemon's coming and going.
+    def _leave_cpus(self, batch: ActiveBatch, job: JobRecord, launch: int) -> None:
+        if not batch.is_shared and job.state is JobState.RUNNING:
+            self._speeds.release(launch)
+            for cpu in job.cpus:
+                self._claims.release(cpu)
 
-        A new span begins then, so that the run's energy and the history rest on the speeds that were in force.
-        """
-        for launch, setting in self._settings.items():
-            if (speed := self._throttle.speed(setting.cpus)) != setting.speed:
-                note = self._settings[launch] = Setting(setting.cpus, speed, asked=setting.asked)
-                self.link.order({"do": "resume", "launch": launch, "cpus": note.cpus, "note": note, "in_place": True})
+    def _end(self, jobs: list[JobRecord], cause: CallOff) -> None:
+        for job in jobs:
+            assert job.launch
+            self.link.order(EndOrder(job.launch, cause.sentence))
+
+    def _lend(self) -> None:
+        pairs = [(self._launches[launch], awaited) for launch, awaited in self.loans.pairs if launch in self._launches]
+        lenders = {(batch.id, job.id) for (batch, job), _ in pairs}
+        self.policies.scheduler.lend(lenders, {awaited for _, awaited in pairs})
 
     def _hear(self, message: Any) -> None:
-        if "version" not in message:
+        if "usage" in message:
+            self._monitor.hear(self.policies.scheduler.shared, self._launches, message["usage"])
+        elif "version" not in message:
             self._ended(message)
         elif message["version"] == messages.VERSION:
+            self._is_outdated = message.get("revision", 1) < messages.REVISION
             self._reconcile(message["epoch"], {record["launch"]: record for record in message["records"]})
         else:
             self.link.close()
             self._hold_off("jobs of another version of simsched are still running")
 
-    def _ended(self, record: Record) -> None:
+    def _ended(self, record: LaunchRecord) -> None:
         self.link.forget(record["launch"])
-        self._settings.pop(record["launch"], None)
         if (found := self._launches.pop(record["launch"], None)) is None:
             return
         batch, job = found
-        if job.state == "running":
-            self._throttle.release(job.cpus)
-        batch.conclude(job, record)
-        self._policy.ended(batch.id, job.id, time.monotonic(), ok=job.state == "done", retry=job.state == "queued")
+        self._leave_cpus(batch, job, record["launch"])
+        batch.end_launch(job, record)
+        self.policies.ended(batch, job, record.get("delay", 0.0))
         if len(self._batches) > 1:
             outcome.tell_neighbours(batch, job.position, job.spans, self._batches.values())
         if record.get("cause") == messages.REFUSED and "reason" in record:
             self._hold_off(f"no job can start in {self._folder.path}: {record['reason']}")
-        if batch.header.fail_fast and job.state in ("failed", "interrupted"):
-            self.call_off(batch, None, "skipped", FAIL_FAST)
-        else:
-            self._review(batch)
+        self._halt_if_due(batch, job)
+        self.review(batch)
 
-    def _review(self, batch: Batch) -> None:
-        if not batch.over:
+    def _halt_if_due(self, batch: ActiveBatch, ended: JobRecord) -> None:
+        if (halting := batch.halt_rule()) is None:
             return
-        if self._batches.pop(batch.id, None):
-            now = time.monotonic()
-            for other, job in self._launches.values():
-                if job.state == "running" and other.header.origin is not None:
-                    span = [job.start, now - other.header.origin, Setting(job.cpus, 1.0)]
-                    outcome.tell_neighbours(other, job.position, [span], [batch])
-            if not self._batches:
-                self._throttle.restore()
-                self._loop.after("idle", KEEP_SUPERVISOR, self._rest)
-        self._over(batch)
+        rule, cause = halting
+        header = batch.header
+        if header.halted_by is None:
+            if not rule.counts(ended.state) or not rule.is_met(batch.life.counts, None if header.writer else len(batch.jobs)):
+                return
+            header.halted_by = ended.position
+            header.writer = None
+            batch.save()
+        elif ended.state is not JobState.QUEUED:  # otherwise it would have another attempt
+            return
+        queued = [job for job in batch.jobs if job.state is JobState.QUEUED]
+        self._end(batch.life.halt(rule, cause), cause)
+        self.policies.call_off(batch, None if rule.when == "now" else queued)
 
-    def _reconcile(self, epoch: str, records: dict[int, Record]) -> None:
+    def _reconcile(self, epoch: str, records: dict[int, LaunchRecord]) -> None:
         """Bring the store in line with the supervisor, which knows what really happened."""
-        self._policy = Dispatcher(self._cores.host)
-        self._settings.clear()
+        self.policies = Policies(self.cpus, self._claims)
         recovery.match(self._batches.values(), self._launches, records, epoch)
         for launch, (batch, job) in self._launches.items():
-            if not records[launch].get("ended"):
-                if job.state == "running":
-                    setting = self._settings[launch] = Setting(*records[launch]["spans"][-1][2])
-                    self._set_speed(batch, job.cpus, setting.asked or setting.speed)
-                if job.ending:
-                    self.link.order({"do": "end", "launch": launch, "reason": job.ending})
+            if records[launch].get("ended"):
+                continue
+            if job.state is JobState.RUNNING:
+                setting = SpanSetting(*Span(*records[launch]["spans"][-1]).note)
+                self._take_cpus(batch, job, setting.asked or setting.speed)
+                self._speeds.adopt(launch, setting)
+            if job.called_off:
+                self._end([job], job.called_off)
         for record in records.values():
             if record.get("ended"):
                 self._ended(record)
@@ -232,30 +312,33 @@ class Dispatch:
         self._rebuild()
 
     def _rebuild(self) -> None:
-        self._cores = Cores(self.layout, (cpu for batch in self._batches.values() for cpu in batch.cpus))
-        self._policy = Dispatcher(self._cores.host)
+        self.policies = Policies(self.cpus, self._claims, self._batches.values())
         for batch in self._batches.values():
-            recovery.enter(self._policy, self._cores, batch)
+            self.policies.enter(batch)
+        self._lend()
 
-    def _connect(self) -> None:
-        if not self.link.is_open:
-            try:
-                self.link.open()
-            except (OSError, SimschedError) as error:
-                self._hold_off(f"the supervisor cannot start: {as_message(error)}")
+    def _replace_supervisor(self) -> None:
+        """One of an earlier release would drop a job's limits and mix its streams. It leaves once it has no job."""
+        self.problem = EARLIER_RELEASE
+        if not self._launches and self.link.is_settled:
+            self._rest()
+            self._hold_off(EARLIER_RELEASE, PAUSE_AFTER_FAILED_START)
 
     def _reconnect(self) -> None:
         if self._batches:
-            self._connect()
+            self.connect()
         else:
             self.problem = None
 
     def _lost(self) -> None:
-        greeted, self._epoch, self._environment_of = self._epoch, None, None
-        self._hold_off("the supervisor has ended", 0.0 if greeted else 0.25)
+        had_greeted = self._epoch is not None
+        self._epoch = self._environment_of = None
+        self._monitor.forget()
+        self._hold_off("the supervisor has ended", 0.0 if had_greeted else PAUSE_AFTER_FAILED_START)
 
     def _rest(self) -> None:
         self.link.close()
+        self._monitor.forget()
         self._epoch = self._environment_of = self.problem = None
 
     def _hold_off(self, problem: str, seconds: float = PAUSE_AFTER_TROUBLE) -> None:

@@ -11,7 +11,7 @@ from simsched.client.folder import Folder
 
 from .loop import Loop
 from .supervisor import messages
-from .supervisor.messages import Channel
+from .supervisor.messages import Channel, EndOrder, ForgetOrder, Order
 
 
 class Link:
@@ -25,15 +25,24 @@ class Link:
         hear: Callable[[Any], None],
         lost: Callable[[], None],
     ) -> None:
-        self._loop, self._folder, self._arguments, self._hear, self._lost = loop, folder, arguments, hear, lost
+        self._loop = loop
+        self._folder = folder
+        self._arguments = arguments
+        self._hear = hear
+        self._lost = lost
         self._channel: Channel | None = None
-        self._held: list[dict[str, Any]] = []
+        self._held: list[Order] = []
         self._ended: list[int] = []
         self._congested = False
 
     @property
     def is_open(self) -> bool:
         return self._channel is not None
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether the supervisor has been sent all that there is to say."""
+        return not (self._held or self._ended or self._congested)
 
     def open(self) -> None:
         """Raises OSError. The supervisor's greeting comes later, like any message."""
@@ -52,9 +61,11 @@ class Link:
         if self._channel:
             self._loop.unwatch(self._channel.stream.fileno())
             self._channel.stream.close()
-        self._channel, self._held, self._congested = None, [], False
+        self._channel = None
+        self._held = []
+        self._congested = False
 
-    def order(self, order: dict[str, Any]) -> None:
+    def order(self, order: Order) -> None:
         if self._channel:
             self._held.append(order)
 
@@ -63,17 +74,18 @@ class Link:
 
     def release(self, stored: bool) -> None:
         """`stored` says that the store has every end, so that the supervisor need keep none of them."""
-        orders, self._held = self._held, []
+        orders = self._held
+        self._held = []
         if stored and self._ended:
-            orders.append({"do": "forget", "launches": self._ended})
+            orders.append(ForgetOrder(self._ended))
             self._ended = []
         self._send(orders)
 
     def release_ends(self) -> None:
         """When the store cannot be written, a user can still end the job that fills the disk."""
-        self._send([order for order in self._held if order["do"] == "end"])
+        self._send([order for order in self._held if isinstance(order, EndOrder)])
 
-    def _send(self, orders: list[dict[str, Any]]) -> None:
+    def _send(self, orders: list[Order]) -> None:
         if self._channel:
             for order in orders:
                 self._channel.queue(order)

@@ -7,12 +7,14 @@ import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from typing import Any, TypeVar
 
 import zmq
 
 from simsched.model import SimschedError
+from simsched.system_errors import explain
 
 Result = TypeVar("Result")
 THREADS = 4
@@ -26,7 +28,7 @@ def as_message(error: Exception) -> SimschedError:
     if isinstance(error, SimschedError):
         return error
     if isinstance(error, OSError):
-        return SimschedError(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        return SimschedError(explain(error))
     import traceback
 
     log.error("%s\n%s", type(error).__name__, "".join(traceback.format_tb(error.__traceback__)))
@@ -42,8 +44,8 @@ class Loop:
         self._timers: dict[object, tuple[float, Callable[[], None]]] = {}
         self._threads = ThreadPoolExecutor(THREADS)
         self._results: deque[Callable[[], None]] = deque()
-        self._bell, self.bell_rope = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
-        self.watch(self._bell, self._deliver)
+        self._wake_reader, self.wake_writer = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
+        self.watch(self._wake_reader, self._deliver)
 
     def watch(self, source: Any, handler: Callable[[], None], writable: bool = False) -> None:
         self._handlers[source] = handler
@@ -80,7 +82,8 @@ class Loop:
                 self._results.append(partial(_attempt, then, work(), otherwise))
             except Exception as error:
                 self._results.append(partial(otherwise, as_message(error)))
-            os.write(self.bell_rope, b"\0")
+            with suppress(BlockingIOError):  # a full pipe wakes the loop as well
+                os.write(self.wake_writer, b"\0")
 
         (threads or self._threads).submit(run)
 
@@ -99,7 +102,7 @@ class Loop:
                 self._timers.pop(key)[1]()
 
     def _deliver(self) -> None:
-        os.read(self._bell, 4096)
+        os.read(self._wake_reader, 4096)
         while self._results:
             self._results.popleft()()
 

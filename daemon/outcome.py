@@ -1,50 +1,131 @@
-"""What happened to a batch, in the shape of a plan."""
+"""What happened to a batch, in the shape of a plan, and what the history learns from it."""
 
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import NamedTuple
 
-from simsched.model import Piece
-from simsched.model.physics import demand_at
+from simsched.client.messages import to_json
+from simsched.estimation.history import record_run
+from simsched.estimation.observation import Neighbour
+from simsched.estimation.predictor import Lessons, remember
+from simsched.formats.plan_json import plan_to_document
+from simsched.model import Piece, Plan, Scenario
+from simsched.model.figures import figures
+from simsched.model.load import demand_at
+from simsched.model.validation import limit_breaches
 from simsched.planning.retiming import end_after
+from simsched.profiling.profile import Profile
+from simsched.simulation.shared import shared_plan
 
-from .batch import Batch
+from .batch import ActiveBatch
+from .records import JobRecord, RunSpan
 
 
-def observed_pieces(batch: Batch) -> list[Piece]:
-    """Each job's last attempt. A CPU outside the scenario's host is shown as one of its cores that was free then."""
-    spans = [(span, job.id, job.spans[0][2][2]) for job in batch.jobs for span in job.spans]
-    core_of = {cpu: core for core, cpu in enumerate(batch.cpus)}
-    busy_until = [-math.inf] * batch.scenario.host.cores
+class Observed(NamedTuple):
+    """All that `write_up` needs, so that it can run on a thread or in a worker process."""
+
+    scenario: Scenario
+    algorithm: str | None  # of its plan; None for a shared batch
+    jobs: Sequence[JobRecord]
+    cpus: Sequence[int]  # for each of the scenario's cores
+    directory: str
+    lessons: Lessons
+    profile: Profile | None
+    neighbours: Sequence[Neighbour]
+    steal: str | None
+
+
+class WrittenUp(NamedTuple):
+    makespan: float
+    document: str  # the run in JSON
+
+
+def write_up(observed: Observed) -> WrittenUp:
+    run = _shared_run(observed) if observed.algorithm is None else _exclusive_run(observed, observed.algorithm)
+    remember(observed.lessons)
+    notes = [f"The run exceeds a limit: {breach}." for breach in limit_breaches(observed.scenario, run.makespan, run.energy)]
+    if observed.steal:
+        notes.append(f"During the run, {observed.steal}.")
+    if run.pieces:
+        notes.append("The run's energy is modelled from its observed times.")
+    if any(job.earlier_attempts for job in observed.jobs):
+        notes.append("The energy counts every attempt, of which the run shows each job's last.")
+    return WrittenUp(run.makespan, to_json(plan_to_document(replace(run, notes=tuple(notes)))))
+
+
+def tell_neighbours(batch: ActiveBatch, position: int, spans: Sequence[RunSpan], others: Iterable[ActiveBatch]) -> None:
+    """Let other batches know what a job asked of the bus, so that the history can allow for it."""
+    job = batch.stated[position]
+    for start, end, setting in spans:
+        demand = demand_at(batch.host, job.shape(spans[0].setting.mode, len(setting.cpus)), setting.speed)
+        if not demand or batch.header.origin is None:
+            continue
+        for other in others:
+            if other is not batch and other.header.origin is not None:
+                shift = batch.header.origin - other.header.origin
+                cpu = setting.cpus[0]
+                bus = other.host.bus_of[other.cpus.index(cpu)] if cpu in other.cpus else 0
+                other.neighbours.append(Neighbour(start + shift, end + shift, bus, demand))
+
+
+def _shared_run(observed: Observed) -> Plan:
+    """A job's CPU time is spread evenly over its spans."""
     pieces = []
-    for (start, end, (cpus, speed, *_)), name, mode in sorted(spans, key=lambda own: own[0][:2]):
-        cores = [core_of[cpu] for cpu in cpus if cpu in core_of and busy_until[core_of[cpu]] <= start]
-        if missing := len(cpus) - len(cores):
+    for job in observed.jobs:
+        seconds = sum(span.end - span.start for span in job.spans)
+        for start, end, _ in job.spans:
+            work = (end - start) / seconds if seconds and len(job.spans) > 1 else None
+            piece = Piece(job.id, start, end_after(start, end), (max(job.slot - 1, 0),), work=work or None)
+            pieces.append((piece, job.cpu_seconds * (1.0 if work is None else work)))
+    earlier = sum(attempt.cpu_seconds for job in observed.jobs for attempt in job.earlier_attempts)
+    return shared_plan(observed.scenario.host, pieces, earlier)
+
+
+def _exclusive_run(observed: Observed, algorithm: str) -> Plan:
+    scenario = observed.scenario
+    last_attempts = [(job.id, job.spans) for job in observed.jobs]
+    pieces = _with_work(_pieces(observed, last_attempts))
+    earlier = [(job.id, attempt.spans) for job in observed.jobs for attempt in job.earlier_attempts]
+    every_piece = _pieces(observed, last_attempts + earlier) if earlier else pieces
+    if fresh := [job for job in observed.jobs if job.state == "done" and not job.learnt]:
+        record_run(
+            scenario,
+            pieces,
+            [job.id for job in fresh],
+            observed.directory,
+            memory={job.id: job.peak for job in fresh},
+            beside=observed.neighbours,
+            profile=observed.profile,
+        )
+    return Plan(algorithm, scenario.objective, *figures(scenario, every_piece), tuple(pieces))
+
+
+def _pieces(observed: Observed, attempts: Iterable[tuple[str, list[RunSpan]]]) -> list[Piece]:
+    """A CPU outside the scenario's host is shown as one of its cores that was free then."""
+    spans = [(span, name, spans[0].setting.mode) for name, spans in attempts for span in spans]
+    core_of = {cpu: core for core, cpu in enumerate(observed.cpus)}
+    busy_until = [-math.inf] * observed.scenario.host.cores
+    pieces = []
+    for (start, end, setting), name, mode in sorted(spans, key=lambda entry: entry[0][:2]):
+        cores = [core_of[cpu] for cpu in setting.cpus if cpu in core_of and busy_until[core_of[cpu]] <= start]
+        if missing := len(setting.cpus) - len(cores):
             cores += sorted(set(range(len(busy_until))) - set(cores), key=busy_until.__getitem__)[:missing]
         for core in cores:
             busy_until[core] = end
-        pieces.append(Piece(name, start, end_after(start, end), tuple(sorted(cores)), speed, mode))
-    return _with_work(pieces)
+        pieces.append(Piece(name, start, end_after(start, end), tuple(sorted(cores)), setting.speed, mode))
+    return pieces
 
 
 def _with_work(pieces: list[Piece]) -> list[Piece]:
     """A cut job's work is not seen from outside, so it is shared out by core-seconds."""
-    counts, totals = Counter(piece.job for piece in pieces), dict[str, float]()
+    counts = Counter(piece.job for piece in pieces)
     sizes = [(piece.end - piece.start) * piece.speed * len(piece.cores) for piece in pieces]
+    totals: dict[str, float] = {}
     for piece, size in zip(pieces, sizes, strict=True):
         totals[piece.job] = totals.get(piece.job, 0.0) + size
     return [
-        p._replace(work=size / totals[p.job]) if counts[p.job] > 1 else p for p, size in zip(pieces, sizes, strict=True)
+        piece._replace(work=size / totals[piece.job]) if counts[piece.job] > 1 else piece
+        for piece, size in zip(pieces, sizes, strict=True)
     ]
-
-
-def tell_neighbours(batch: Batch, position: int, spans: Sequence[Sequence[Any]], others: Iterable[Batch]) -> None:
-    """Let other batches know what a job asked of the bus, so that the history can allow for it."""
-    job = batch.scenario.jobs[position]
-    for start, end, (cpus, speed, *_) in spans:
-        demand = demand_at(batch.scenario.host, job.shape(spans[0][2][2], len(cpus)), speed)
-        for other in others if demand else ():
-            if other is not batch and batch.header.origin is not None and other.header.origin is not None:
-                shift = batch.header.origin - other.header.origin
-                other.beside.append((start + shift, end + shift, cpus[0], demand))

@@ -22,7 +22,9 @@ class Throttle:
     """Sets jobs' speeds if the user has opted in. It touches the settings, and holds their lock, only while needed."""
 
     def __init__(self, enabled: bool, root: Path) -> None:
-        self.journal, self.root, self._enabled = journal_path(), root, enabled
+        self.journal = journal_path()
+        self.root = root
+        self._enabled = enabled
         self._held = ExitStack()
         self._frequencies: Frequencies | None = None
         self._nominal: set[int] = set()  # the CPUs of jobs that started at speed 1 before any setting was touched
@@ -44,17 +46,21 @@ class Throttle:
             return scenario, []
         shared = False
         if obstacle := self.obstacle(cpus):
-            speeds, note = Speeds(), f"The batch is planned at nominal speed, as frequencies cannot be set: {obstacle}."
+            speeds = Speeds()
+            note = f"The batch is planned at nominal speed, as frequencies cannot be set: {obstacle}."
         else:
             frequencies = Frequencies(self.journal, self.root)
-            offered, shared = frequencies.speeds(cpus), frequencies.are_shared(cpus)
+            offered = frequencies.speeds(cpus)
+            shared = frequencies.are_shared(cpus)
             if asked.levels or offered.levels:
                 levels = asked.levels or [asked.at_most(level) for level in offered.levels or ()]
                 speeds = Speeds.of([offered.at_least(level) for level in levels])
             else:
                 speeds = Speeds.between(offered.at_most(asked.min), offered.at_most(asked.max))
             note = f"The batch is planned with the speeds that the CPUs offer, from {speeds.min:g} to {speeds.max:g}."
-        notes = [note] * (speeds != asked) + [SHARED] * shared
+        notes = [] if speeds == asked else [note]
+        if shared:
+            notes.append(SHARED)
         return replace(scenario, host=replace(scenario.host, speeds=speeds)), notes
 
     def set(self, cpus: Sequence[int], speed: float) -> None:
@@ -88,11 +94,12 @@ class Throttle:
         return self._frequencies
 
 
-class Meter:
+class BatchMeter:
     """The machine's energy over each batch that this daemon sees from its start to its end."""
 
     def __init__(self, loop: Loop, root: Path) -> None:
-        self._loop, self._root = loop, root
+        self._loop = loop
+        self._root = root
         self._meter: EnergyMeter | None = None
         self._at_start: dict[int, float] = {}
 

@@ -2,10 +2,25 @@
 
 from typing import Any, NamedTuple
 
-from msgspec import Struct, field
+import msgspec
+from msgspec import Struct
 
-from simsched.client.job_status import SHOWN_FIELDS, JobStatus
 from simsched.client.messages import Planning
+from simsched.dispatching.control import EXCLUSIVE, Control
+from simsched.dispatching.states import (
+    SHOWN_FIELDS,
+    BatchState,
+    JobState,
+    TrackedJob,
+    call_off_in_version_1,
+)
+
+
+class Writer(NamedTuple):
+    """The process that is still adding jobs to a batch."""
+
+    pid: int
+    birth: int | None
 
 
 class Header(Struct, kw_only=True):
@@ -15,8 +30,11 @@ class Header(Struct, kw_only=True):
     simulate: bool = False
     fail_fast: bool = False
     priority: int = 0
-    state: str = "planning"
-    counts: dict[str, int] = {}
+    control: Control = EXCLUSIVE
+    commands: bool = False  # from `simsched run`: its jobs' streams are apart, and its output is deleted in time
+    writer: Writer | None = None
+    state: BatchState = BatchState.PLANNING
+    counts: dict[JobState, int] = {}
     submitted: float  # Unix times, for people; no duration comes from them
     started: float | None = None
     finished: float | None = None
@@ -25,12 +43,15 @@ class Header(Struct, kw_only=True):
     epoch: str = ""  # of the supervisor's journal that holds its launches
     paused: bool = False
     cancelled: bool = False
+    halted_by: int | None = None  # the position of the job whose end stopped the batch
     notes: list[str] = []
     error: dict[str, str] | None = None
     predicted_makespan: float | None = None
+    predicted_range: tuple[float, float] | None = None
     makespan: float | None = None
     measured_energy: float | None = None
     retry_token: str = ""
+    add_tokens: list[str] = []  # the latest
 
     def summary(self, problem: str | None = None) -> dict[str, Any]:
         """What a client is told. `problem` is what holds the batch up just now."""
@@ -42,35 +63,65 @@ class Header(Struct, kw_only=True):
             "counts": {state: count for state, count in self.counts.items() if count},
             "simulated": self.simulate,
             "priority": self.priority,
+            "shared": self.control.shared,
+            "open": self.writer is not None,
             "submitted": self.submitted,
             "started": self.started,
             "finished": self.finished,
             "predicted_makespan": self.predicted_makespan,
+            "predicted_range": self.predicted_range,
+            "seconds_left": None,
             "makespan": self.makespan,
             "measured_energy": self.measured_energy,
+            "halted_by": self.halted_by,
             "notes": list(self.notes),
             "error": self.error,
             "problem": problem,
+            "waiting": None,
         }
 
 
-class Setting(NamedTuple):
+class SpanSetting(NamedTuple):
     """How a job ran during one span. It is the note that the supervisor keeps for the daemon."""
 
     cpus: list[int]
     speed: float  # in force
-    mode: int | None = None  # in an attempt's first span
+    mode: int | None = None
     asked: float | None = None  # the planned speed, where it is known
+    slot: int = 0
 
 
-class JobRecord(JobStatus):
-    position: int = 0
+class RunSpan(NamedTuple):
+    """A stretch of time in which a job ran, in seconds from its batch's start."""
+
+    start: float
+    end: float
+    setting: SpanSetting
+
+
+class Attempt(NamedTuple):
+    spans: list[RunSpan]
+    cpu_seconds: float
+
+
+class JobRecord(TrackedJob):
     launch: int | None = None
-    spans: list[list[Any]] = field(default_factory=list)  # of its last attempt: [start, end, Setting]
+    spans: list[RunSpan] = []  # of its last attempt
+    cpu_seconds: float = 0.0
     peak: float = 0.0  # megabytes
-    retried: int = 0
-    ending: str | None = None  # why it was told to end
+    earlier_attempts: list[Attempt] = []
     learnt: bool = False  # the history has it
+    slot: int = 0  # from 1; no two begun jobs of a batch have the same
+    signal: int | None = None  # that ended its first process
+    timed_out: bool = False
+    serial: int = 0  # of its latest change, counted over its batch
 
 
 KEPT_FIELDS = JobRecord.__struct_fields__[len(SHOWN_FIELDS) :]
+
+
+def job_from_fields(fields: dict[str, Any]) -> JobRecord:
+    if "ending" in fields:  # it was written by version 1
+        sentence = fields["reason"] if fields["state"] == JobState.CANCELLED else fields["ending"]
+        fields["called_off"] = call_off_in_version_1(sentence)
+    return msgspec.convert(fields, JobRecord)

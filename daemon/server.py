@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from simsched import __version__
 from simsched.client.folder import Folder
@@ -17,60 +17,75 @@ from simsched.model import SimschedError
 
 from .archive import Archive
 from .gate import Gate, Send
-from .lifecycle import Lifecycle
 from .loop import Loop
+from .pipeline import Pipeline
 from .power import Throttle
 from .records import Header
 from .requests import Exchange
 from .store import Store, StoreError
+from .waiting import obstacles
 
 # A change is on the disk before it takes effect, unless it follows another within so many seconds. Then it gets there
 # that much later, which only a power cut could tell.
 LONGEST_LAG = 0.1
 RETRY_STORE = 1.0
 LONGEST_RECOVERY = 30.0
+TIME_LEFT_KEEPS = 0.5  # seconds for which an estimate of a batch's time left is used again
+NOTHING_LOST = "Nothing is lost: running jobs go on, and no other starts until this is mended"
 
 log = logging.getLogger("simsched")
 
 
+class Watcher(NamedTuple):
+    """A request that is answered when its batch finishes, or has stored a change later than `after`."""
+
+    batch: int
+    after: float
+    answer: Callable[[], None]
+
+
 class Server:
     def __init__(self, folder: Folder, listen: str | None, dvfs: bool, root: Path) -> None:
-        self.folder, self.loop = folder, Loop()
+        self.folder = folder
+        self.loop = Loop()
         self.throttle = Throttle(dvfs, root)
-        self.store, self.archive = Store(folder), Archive(folder)
-        self.lifecycle = Lifecycle(self.loop, folder, self.store, self.archive, self.throttle)
+        self.store = Store(folder)
+        self.archive = Archive(folder)
+        self.pipeline = Pipeline(self.loop, folder, self.store, self.archive, self.throttle)
         self.once_stored: list[tuple[Callable[[], None], Callable[[SimschedError], None]]] = []
-        self.problem: str | None = None  # why the store cannot be written
-        self._waiting: dict[int, set[Exchange]] = {}
+        self._store_problem: str | None = None
+        self._watchers: dict[Exchange, Watcher] = {}
+        self._time_left: dict[int, tuple[float, float | None]] = {}  # by batch, with when it was estimated
         self._unsynced = False
-        self._running, self._for_good = True, False
+        self._running = True
+        self._for_good = False
         self._began = time.time()
-        recovered = [self.lifecycle.load(header) for header in self.archive.unfinished()]
-        for batch in recovered:
-            self.lifecycle.advance(batch)
-        self.loop.after("recovery", LONGEST_RECOVERY)
-        while self.lifecycle.dispatch.awaits_greeting and self.loop.is_set("recovery"):
-            self.loop.turn()  # so that the first answer already tells what happened while no daemon ran
-        self.loop.at("recovery", math.inf)
+        self._recover()
         self._gate = Gate(self.loop, folder, listen, self._serve)
-        signal.set_wakeup_fd(self.loop.bell_rope, warn_on_full_buffer=False)
+        signal.set_wakeup_fd(self.loop.wake_writer, warn_on_full_buffer=False)
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             signal.signal(number, lambda *_: self.stop())
         signal.pthread_sigmask(signal.SIG_SETMASK, ())
+
+    @property
+    def problem(self) -> str | None:
+        """Why no job may start, and no batch be taken."""
+        if self._store_problem or self.store.reserve.is_held:
+            return self._store_problem
+        return f"the disk that holds {self.folder.path} is full; `simsched clean` frees space. {NOTHING_LOST}"
 
     def run(self) -> None:
         try:
             while self._running:
                 self._settle()
                 self.loop.turn()
-            self.lifecycle.dispatch.restore_speeds()
+            self.pipeline.dispatch.restore_speeds()
             self._record()
             if self._for_good:
                 self.folder.settings.unlink(missing_ok=True)
-            for exchange in [exchange for own in self._waiting.values() for exchange in own]:
-                exchange.refuse(
-                    StoppedError("the daemon was stopped; running jobs go on, and the next one adopts them")
-                )
+            stopped = StoppedError("the daemon was stopped; running jobs go on, and the next one adopts them")
+            for exchange in self._watchers:
+                exchange.refuse(stopped)
             self.store.sync()
             self.store.consolidate()
         finally:
@@ -78,10 +93,11 @@ class Server:
             self._gate.close()
 
     def stop(self, for_good: bool = False) -> None:
-        self._running, self._for_good = False, for_good
+        self._running = False
+        self._for_good = for_good
 
     def about(self) -> dict[str, Any]:
-        cpus = sorted(self.lifecycle.dispatch.layout.topology.ids)
+        cpus = list(self.pipeline.dispatch.cpus.ids)
         return {
             "pid": os.getpid(),
             "version": __version__,
@@ -91,80 +107,128 @@ class Server:
             "cpus": cpus,
             "listen": self._gate.address,
             "dvfs": self.throttle.obstacle(cpus) is None,
-            "batches": len(self.lifecycle.active),
-            "problem": self.problem or self.lifecycle.dispatch.problem,
+            "batches": len(self.pipeline.active),
+            "problem": self.problem or self.pipeline.dispatch.problem,
         }
 
+    def header(self, number: int) -> Header:
+        """The latest, whether it is stored yet or not."""
+        if batch := self.pipeline.active.get(number):
+            return batch.header
+        return self.store.unwritten_header(number) or self.archive.header(number)
+
     def summary(self, number: int, stored: Header | None = None) -> dict[str, Any]:
-        if batch := self.lifecycle.active.get(number):
-            return batch.summary(self.problem or self.lifecycle.dispatch.problem)
-        header = stored or self.archive.header(number)
-        return header.summary(self.problem if header.finished is None else None)
+        batch = self.pipeline.active.get(number)
+        if batch is None:
+            unwritten = self.store.unwritten_header(number)
+            return (unwritten or stored or self.archive.header(number)).summary(self.problem if unwritten else None)
+        policies = self.pipeline.dispatch.policies
+        problem = self.problem or self.pipeline.dispatch.problem
+        now = time.monotonic()
+        estimated_at, seconds_left = self._time_left.get(number, (-math.inf, None))
+        if seconds_left is None or now - estimated_at > TIME_LEFT_KEEPS:
+            seconds_left = None if batch.header.paused else policies.seconds_left(batch)
+            self._time_left = {key: value for key, value in self._time_left.items() if key in self.pipeline.active}
+            self._time_left[number] = now, seconds_left
+        _, waiting = next(obstacles(batch, policies, problem), (0, None))
+        return batch.summary(problem) | {"seconds_left": seconds_left, "waiting": waiting}
 
-    def await_finish(self, batch: int, seconds: float, exchange: Exchange) -> None:
-        self._waiting.setdefault(batch, set()).add(exchange)
-        self.loop.after(exchange, seconds, partial(self._release, batch, exchange))
+    def watch(self, exchange: Exchange, batch: int, after: float, seconds: float, answer: Callable[[], None]) -> None:
+        self._watchers[exchange] = Watcher(batch, after, answer)
+        self.loop.after(exchange, seconds, partial(self._release, exchange))
+        self._release_if_due(exchange)
 
-    def _release(self, batch: int, exchange: Exchange) -> None:
-        self._waiting[batch].remove(exchange)
-        if not self._waiting[batch]:
-            del self._waiting[batch]
+    def store_changes(self) -> None:
+        """Answers are read from the store, so it must be up to date first."""
+        if self.store.changed and not self._store_problem:
+            self._record()
+
+    def _recover(self) -> None:
+        for batch in [self.pipeline.load(header) for header in self.archive.unfinished()]:
+            batch.stored_serial = batch.serial
+            self.pipeline.advance(batch)
+        self.loop.after("recovery", LONGEST_RECOVERY)
+        while self.pipeline.dispatch.awaits_greeting and self.loop.is_set("recovery"):
+            self.loop.turn()  # so that the first answer already tells what happened while no daemon ran
+        self.loop.at("recovery", math.inf)
+
+    def _release_if_due(self, exchange: Exchange) -> None:
+        watcher = self._watchers[exchange]
+        batch = self.pipeline.active.get(watcher.batch)
+        if batch is not None:
+            is_due = batch.stored_serial > watcher.after
+        else:  # only a full disk may keep a finished batch's watcher from waiting for the store
+            is_unwritten = self.store.unwritten_header(watcher.batch) is not None
+            is_due = not is_unwritten or bool(self._store_problem and watcher.after == math.inf)
+        if is_due:
+            self._release(exchange)
+
+    def _release(self, exchange: Exchange) -> None:
         self.loop.at(exchange, math.inf)
-        exchange.summarise(batch)
+        try:
+            self._watchers.pop(exchange).answer()
+        except SimschedError as error:
+            exchange.refuse(error)
 
     def _serve(self, frame: bytes, send: Send) -> None:
-        if self.store.changed and not self.problem:  # answers are read from the store
-            self._record()
         Exchange(self, send).begin(frame)
 
     def _settle(self) -> None:
+        is_retry_due = not self.loop.is_set("store")
+        if is_retry_due and not self.store.reserve.restore():
+            self.loop.after("store", RETRY_STORE)
         if not self.problem:
-            self.lifecycle.dispatch.decide()
-        elif self.loop.is_set("store") and not self.once_stored:
+            self.pipeline.dispatch.decide()
+        elif self._store_problem and not is_retry_due and not self.once_stored:
             return
         if self.loop.is_set("lag") and self.store.may_lag and not self.once_stored and not self.problem:
-            self.lifecycle.dispatch.link.release(stored=not self.store.changed)
-        elif self._record():
-            for batch in [batch for batch in self._waiting if batch not in self.lifecycle.active]:
-                for exchange in list(self._waiting[batch]):
-                    self._release(batch, exchange)
+            self.pipeline.dispatch.link.release(stored=not self.store.changed)
+        else:
+            self._record()
 
-    def _record(self) -> bool:
+    def _record(self) -> None:
         """Write what has changed, and let the orders and answers go that waited for that."""
-        answers, self.once_stored = self.once_stored, []
-        link = self.lifecycle.dispatch.link
+        answers = self.once_stored
+        self.once_stored = []
+        link = self.pipeline.dispatch.link
         try:
             if self.store.changed or answers:
-                self.store.commit()
-                if answers or not self.loop.is_set("lag"):
-                    self.store.sync()
-                else:
-                    self._unsynced = True
-                if not self.loop.is_set("lag"):
-                    self.loop.after("lag", LONGEST_LAG, self._catch_up)
+                self._commit(is_awaited=bool(answers))
         except StoreError as error:
-            problem = f"{error}. Nothing is lost: running jobs go on, and no other starts until this is mended"
-            if problem != self.problem:
+            problem = f"{error}. {NOTHING_LOST}"
+            if problem != self._store_problem:
                 log.error("%s", problem)
-            self.problem = problem
+            self._store_problem = problem
             self.loop.after("store", RETRY_STORE)
             link.release_ends()
             for _, refuse in answers:
                 refuse(SimschedError(f"that was accepted, but is not on disk yet: {problem}"))
-            return False
-        if self.problem:
-            self.problem = None
-            self.loop.after("store", 0)
-        link.release(stored=True)
-        for answer, refuse in answers:
-            try:
-                answer()
-            except SimschedError as error:
-                refuse(error)
-        return True
+        else:
+            if self._store_problem:
+                self._store_problem = None
+                self.loop.after("store", 0)
+            link.release(stored=True)
+            for answer, refuse in answers:
+                try:
+                    answer()
+                except SimschedError as error:
+                    refuse(error)
+        for exchange in list(self._watchers):
+            self._release_if_due(exchange)
+
+    def _commit(self, is_awaited: bool) -> None:
+        self.store.commit()
+        for batch in self.pipeline.active.values():
+            batch.stored_serial = batch.serial
+        if is_awaited or not self.loop.is_set("lag"):
+            self.store.sync()
+        else:
+            self._unsynced = True
+        if not self.loop.is_set("lag"):
+            self.loop.after("lag", LONGEST_LAG, self._catch_up)
 
     def _catch_up(self) -> None:
-        if (self._unsynced or self.store.changed) and not self.problem:
+        if (self._unsynced or self.store.changed) and not self._store_problem:
             self.loop.after("lag", LONGEST_LAG, self._catch_up)
             self._record()
             self._unsynced = False

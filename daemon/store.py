@@ -3,22 +3,25 @@
 import json
 import os
 import sqlite3
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import msgspec
 
 from simsched.client.folder import Folder
-from simsched.client.job_status import SHOWN_FIELDS
 from simsched.client.messages import to_json
+from simsched.dispatching.states import SHOWN_FIELDS, JobState
 from simsched.model import SimschedError
+from simsched.system_errors import cause_of
 
 from .records import KEPT_FIELDS, Header, JobRecord
+from .reserve import DiskReserve
 
-VERSION = 1
+VERSION = 2
 
-_SCHEMA = f"""
+_VERSION_1 = """
 CREATE TABLE batches (
     id INTEGER PRIMARY KEY AUTOINCREMENT, token TEXT NOT NULL UNIQUE, finished REAL, header TEXT NOT NULL
 );
@@ -28,10 +31,21 @@ CREATE TABLE jobs (
     batch INTEGER, position INTEGER, name TEXT NOT NULL, shown TEXT NOT NULL, kept TEXT NOT NULL,
     PRIMARY KEY (batch, position)
 ) WITHOUT ROWID;
-PRAGMA user_version = {VERSION};
+"""
+# `serial` numbers the changes of a batch's jobs, so that a client can ask for those that it has not seen.
+_TO_VERSION_2 = """
+ALTER TABLE jobs ADD COLUMN serial INTEGER NOT NULL DEFAULT 0;
+CREATE INDEX changes ON jobs (batch, serial) WHERE serial > 0;
+PRAGMA user_version = 2;
 """
 
-JobRow = tuple[str, str, int]  # shown, kept, position
+
+class JobRow(NamedTuple):
+    name: str  # its id, in JSON
+    shown: str  # what `status` says of it, in JSON
+    kept: str  # the rest
+    serial: int
+    position: int
 
 
 class StoreError(SimschedError):
@@ -57,8 +71,9 @@ def open_to_read(path: Path) -> sqlite3.Connection:
 
 def job_row(job: JobRecord) -> JobRow:
     values = msgspec.structs.astuple(job)
-    shown, kept = zip(SHOWN_FIELDS, values, strict=False), zip(KEPT_FIELDS, values[len(SHOWN_FIELDS) :], strict=True)
-    return _dumps(dict(shown)), _dumps(dict(kept)), job.position
+    shown = dict(zip(SHOWN_FIELDS, values, strict=False))
+    kept = dict(zip(KEPT_FIELDS, values[len(SHOWN_FIELDS) :], strict=True))
+    return JobRow(to_json(job.id), _dumps(shown), _dumps(kept), job.serial, job.position)
 
 
 def _dumps(value: object) -> str:
@@ -75,6 +90,16 @@ class Store:
         self._jobs: dict[tuple[int, int], JobRecord] = {}
         self._documents: dict[tuple[int, str], str | None] = {}
         self._urgent = False
+        self.reserve = DiskReserve(folder.path / "reserve")
+        try:
+            self._open(folder)
+        except StoreError:
+            if not self.reserve.release():
+                raise
+            self._open(folder)
+        self.reserve.restore()
+
+    def _open(self, folder: Folder) -> None:
         with explained(self.path):
             if self.path.exists():
                 self._examine()
@@ -89,14 +114,16 @@ class Store:
 
     def _prepare(self, folder: Folder) -> None:
         run = self._database.execute
-        if (version := run("PRAGMA user_version").fetchone()[0]) not in (0, VERSION):
-            raise StoreError(f"{self.path} has version {version}, and this simsched reads version {VERSION}")
+        if (version := run("PRAGMA user_version").fetchone()[0]) > VERSION:
+            raise StoreError(f"{self.path} has version {version}, and this simsched reads up to {VERSION}")
         for setting in ("journal_mode = WAL", "synchronous = NORMAL", "secure_delete = ON"):
             run(f"PRAGMA {setting}")
         if not version:  # logs may have outlived an earlier database, and their numbers are not used again
             last = max((int(path.name) for path in folder.logs.glob("*") if path.name.isdecimal()), default=0)
             seed = f"INSERT INTO sqlite_sequence VALUES ('batches', {last});"
-            self._database.executescript(f"BEGIN; {_SCHEMA} {seed} COMMIT;")
+            self._database.executescript(f"BEGIN; {_VERSION_1} {_TO_VERSION_2} {seed} COMMIT;")
+        elif version == 1:
+            self._database.executescript(f"BEGIN; {_TO_VERSION_2} COMMIT;")
 
     @property
     def changed(self) -> bool:
@@ -112,24 +139,45 @@ class Store:
 
     def put_job(self, batch: int, job: JobRecord) -> None:
         self._jobs[batch, job.position] = job
-        self._urgent |= job.state not in ("running", "done") or bool(job.ending)
+        self._urgent |= job.state not in (JobState.RUNNING, JobState.DONE) or bool(job.called_off)
 
     def put_document(self, batch: int, kind: str, body: str | None) -> None:
         self._documents[batch, kind] = body
 
+    def unwritten_header(self, batch: int) -> Header | None:
+        return self._headers.get(batch)
+
+    def unwritten_jobs(self, batch: int) -> dict[int, str]:
+        """What `status` says of the jobs whose latest change is not in the database, by position."""
+        return {position: job_row(job).shown for (owner, position), job in self._jobs.items() if owner == batch}
+
     def commit(self) -> None:
         """Afterwards the changes survive the death of the daemon; after `sync`, that of the machine too."""
+        self._with_reserve(self._write_changes)
+
+    def _with_reserve(self, write: Callable[[], None]) -> None:
+        try:
+            write()
+        except StoreError:
+            if not self.reserve.release():
+                raise
+            write()
+
+    def _write_changes(self) -> None:
         with self._transaction() as database:
             for header in self._headers.values():
                 row = header.finished, to_json(header), header.id
                 database.execute("UPDATE batches SET finished = ?, header = ? WHERE id = ?", row)
-            rows = [(*job_row(job), batch) for (batch, _), job in self._jobs.items()]
-            database.executemany("UPDATE jobs SET shown = ?, kept = ? WHERE position = ? AND batch = ?", rows)
+            rows = [(*job_row(job)[1:], batch) for (batch, _), job in self._jobs.items()]
+            database.executemany("UPDATE jobs SET shown = ?, kept = ?, serial = ? WHERE position = ? AND batch = ?", rows)
             for (batch, kind), body in self._documents.items():
                 database.execute("DELETE FROM documents WHERE batch = ? AND kind = ?", (batch, kind))
                 if body is not None:
                     database.execute("INSERT INTO documents VALUES (?, ?, ?)", (batch, kind, body))
-        self._headers, self._jobs, self._documents, self._urgent = {}, {}, {}, False
+        self._headers = {}
+        self._jobs = {}
+        self._documents = {}
+        self._urgent = False
 
     def sync(self) -> None:
         """Any thread may call this. SQLite holds no lock on the log, so closing it here releases none."""
@@ -140,18 +188,22 @@ class Store:
             finally:
                 os.close(log)
         except OSError as error:
-            raise StoreError(f"cannot write {self.path} to disk: {error.strerror}") from None
+            raise StoreError(f"cannot write {self.path} to disk: {cause_of(error)}") from None
 
     def add_batch(
-        self, token: str, header: Header, documents: dict[str, str], jobs: Iterable[tuple[str, JobRow]]
+        self, token: str, header: Header, documents: dict[str, str], jobs: Iterable[JobRow]
     ) -> None:
-        """Write a new batch now, and give the header its id. `jobs` pairs each row with its id in JSON."""
+        """Write a new batch now, and give the header its id."""
         with self._transaction() as database:
             header.id = database.execute("INSERT INTO batches (token, header) VALUES (?, '')", (token,)).lastrowid or 0
             database.execute("UPDATE batches SET header = ? WHERE id = ?", (to_json(header), header.id))
-            database.executemany("INSERT INTO documents VALUES (?, ?, ?)", [(header.id, *d) for d in documents.items()])
-            insert = "INSERT INTO jobs (batch, name, shown, kept, position) VALUES (?, ?, ?, ?, ?)"
-            database.executemany(insert, ((header.id, name, *row) for name, row in jobs))
+            _insert(database, header.id, documents, jobs)
+
+    def add_jobs(self, header: Header, first_position: int, entries: str, jobs: Iterable[JobRow]) -> None:
+        """Write more jobs of a batch now, together with its header. `entries` are the scenario's, in JSON."""
+        with self._transaction() as database:
+            database.execute("UPDATE batches SET header = ? WHERE id = ?", (to_json(header), header.id))
+            _insert(database, header.id, {f"added {first_position:012}": entries}, jobs)
 
     def batch_with(self, token: str) -> int | None:
         with explained(self.path):
@@ -159,9 +211,16 @@ class Store:
         return int(row[0]) if row else None
 
     def delete(self, batches: Sequence[int]) -> None:
-        with self._transaction() as database:
-            for table, key in (("jobs", "batch"), ("documents", "batch"), ("batches", "id")):
-                database.executemany(f"DELETE FROM {table} WHERE {key} = ?", [(batch,) for batch in batches])
+        def write() -> None:
+            with self._transaction() as database:
+                for table, key in (("jobs", "batch"), ("documents", "batch"), ("batches", "id")):
+                    database.executemany(f"DELETE FROM {table} WHERE {key} = ?", [(batch,) for batch in batches])
+
+        self._with_reserve(write)
+        gone = set(batches)
+        self._headers = {batch: header for batch, header in self._headers.items() if batch not in gone}
+        self._jobs = {key: job for key, job in self._jobs.items() if key[0] not in gone}
+        self._documents = {key: body for key, body in self._documents.items() if key[0] not in gone}
         self.consolidate()  # the log may still hold the deleted environments
 
     def consolidate(self) -> None:
@@ -175,3 +234,9 @@ class Store:
             self._database.execute("BEGIN IMMEDIATE")
             with self._database:
                 yield self._database
+
+
+def _insert(database: sqlite3.Connection, batch: int, documents: dict[str, str], jobs: Iterable[JobRow]) -> None:
+    database.executemany("INSERT INTO documents VALUES (?, ?, ?)", [(batch, *pair) for pair in documents.items()])
+    insert = "INSERT INTO jobs (batch, name, shown, kept, serial, position) VALUES (?, ?, ?, ?, ?, ?)"
+    database.executemany(insert, ((batch, *row) for row in jobs))

@@ -1,67 +1,61 @@
 """The computations around a batch. They run in a worker process or, where they are slight, on a thread."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import msgspec
 
 from simsched.client.messages import Planning, to_json
-from simsched.estimation.history import record_run
 from simsched.formats.plan_json import plan_to_document
-from simsched.model import Piece, Plan, Scenario
+from simsched.model import Plan, Scenario
 from simsched.model.figures import figures
-from simsched.model.validation import limit_breaches
+from simsched.planning import planner
 
-from .quick_plan import quick_plan
-
-
-def plan_quickly(
-    scenario: Scenario, planning: Planning, urgent: bool, start_from: Plan | None = None
-) -> tuple[Plan, str] | None:
-    made = quick_plan(scenario, planning, urgent, start_from)
-    return (made, to_json(plan_to_document(made))) if made else None
+from .forecasting import Planned, planned
 
 
-def plan_somehow(scenario: Scenario, planning: Planning, urgent: bool, threads: int) -> tuple[Plan, str]:
-    return plan_quickly(scenario, planning, urgent) or plan(scenario, planning, threads)
+class Simulated(NamedTuple):
+    times: dict[str, tuple[float, float]]  # each job's start and end
+    makespan: float
+    document: str  # the run in JSON
 
 
-def replan(rest: Scenario, planning: Planning, start_from: Plan) -> tuple[Plan, str]:
+def plan_quickly(scenario: Scenario, planning: Planning, jobs_wait: bool) -> Planned | None:
+    """The first step of `auto`, where that is all of it."""
+    if planning != Planning(planning.algorithm, seed=planning.seed):
+        return None
+    plan = planner.quick_plan(scenario, planning.algorithm, seed=planning.seed, jobs_wait=jobs_wait)
+    return planned(scenario, plan) if plan else None
+
+
+def plan(scenario: Scenario, planning: Planning, jobs_wait: bool, threads: int) -> Planned:
+    options = msgspec.structs.asdict(planning)
+    return planned(scenario, planner.plan(scenario, workers=threads, jobs_wait=jobs_wait, **options))
+
+
+def replan(rest: Scenario, seconds: float, seed: int, start_from: Plan) -> Plan:
     """A search takes its cores from the running jobs, so it must be worth as much as one before the start."""
-    return plan_quickly(rest, Planning(seed=planning.seed), True, start_from) or plan(rest, planning, 1, start_from)
+    quick = planner.quick_plan(rest, seed=seed, start_from=start_from, jobs_wait=True)
+    return quick or planner.plan(rest, time_limit=seconds, seed=seed, workers=1, start_from=start_from)
 
 
-def plan(scenario: Scenario, planning: Planning, threads: int, start_from: Plan | None = None) -> tuple[Plan, str]:
-    """The plan, and the same in JSON."""
-    from simsched.planning import planner
+def extend_plan(scenario: Scenario, earlier: Plan, planned_jobs: int) -> Planned:
+    """The jobs that were added follow the others in their own order."""
+    added = scenario.jobs[planned_jobs:]
+    names = {job.id for job in added}
+    jobs = tuple(replace(job, after=tuple(name for name in job.after if name in names)) for job in added)
+    alone = Scenario(scenario.host, jobs, setups=scenario.setups, core_setups=scenario.core_setups)
+    tail = planner.quick_plan(alone, "list", jobs_wait=True) or planner.plan(alone, "list")
+    shift = earlier.makespan
+    pieces = (*earlier.pieces, *(piece._replace(start=piece.start + shift, end=piece.end + shift) for piece in tail.pieces))
+    return planned(scenario, Plan(earlier.algorithm, scenario.objective, *figures(scenario, pieces), pieces))
 
-    made = planner.plan(scenario, workers=threads, start_from=start_from, **msgspec.structs.asdict(planning))
-    return made, to_json(plan_to_document(made))
 
-
-def simulate(scenario: Scenario, planned: Plan) -> tuple[dict[str, tuple[float, float]], float, str]:
-    """Each job's start and end, the makespan, and the replay in JSON."""
+def simulate(scenario: Scenario, plan: Plan) -> Simulated:
     from simsched.simulation import replay
 
-    run = replay.simulate(scenario, planned)
+    run = plan if plan.slots else replay.simulate(scenario, plan)
     times: dict[str, tuple[float, float]] = {}
     for piece in run.pieces:
         times[piece.job] = times.get(piece.job, (piece.start,))[0], piece.end
-    return times, run.makespan, to_json(plan_to_document(run))
-
-
-def conclude(
-    scenario: Scenario, planned: Plan, pieces: Sequence[Piece], lessons: dict[str, Any], steal: str | None
-) -> tuple[float, str]:
-    """Teach the history, with `lessons` as further arguments. Returns the makespan, and the run in JSON."""
-    if lessons["done"]:
-        record_run(scenario, pieces, **lessons)
-    value, makespan, energy = figures(scenario, pieces)
-    notes = [f"The run exceeds a limit: {breach}." for breach in limit_breaches(scenario, makespan, energy)]
-    if steal:
-        notes.append(f"During the run, {steal}.")
-    if pieces:
-        notes.append("The run's energy is modelled from its observed times.")
-    run = Plan(planned.algorithm, scenario.objective, value, makespan, energy, tuple(pieces))
-    return makespan, to_json(plan_to_document(replace(run, notes=tuple(notes))))
+    return Simulated(times, run.makespan, to_json(plan_to_document(run)))

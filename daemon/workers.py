@@ -21,12 +21,13 @@ from .loop import Loop, as_message
 
 Result = TypeVar("Result")
 KEEP_IDLE = 15.0  # seconds
-POLITENESS = 10  # the niceness of a worker that has no core to itself
+LOW_NICENESS = 10  # for a worker that has no core to itself
 
 
 class Workers:
     def __init__(self, loop: Loop, most: int) -> None:
-        self._loop, self._threads = loop, ThreadPoolExecutor(most)
+        self._loop = loop
+        self._threads = ThreadPoolExecutor(most)
         self._lock = threading.Lock()
         self._idle: list[subprocess.Popen[bytes]] = []
         self._busy: dict[object, subprocess.Popen[bytes] | None] = {}  # None while the task waits for its turn
@@ -37,7 +38,7 @@ class Workers:
         task: Callable[[], Result],
         then: Callable[[Result], None],
         otherwise: Callable[[SimschedError], None],
-        polite: bool = False,
+        low_priority: bool = False,
     ) -> None:
         """Run the task in a worker. Neither `then` nor `otherwise` is called once the key is abandoned."""
 
@@ -45,20 +46,23 @@ class Workers:
             def handle(value: Any) -> None:
                 self._loop.after(self, KEEP_IDLE, self._dismiss)
                 if key in self._busy:
-                    handler(value)
-                    self._busy.pop(key, None)
+                    del self._busy[key]  # first, since the handler may run another task under the same key
+                    try:
+                        handler(value)
+                    except Exception as error:
+                        otherwise(as_message(error))
 
             return handle
 
         self._busy[key] = None
-        self._loop.aside(lambda: self._exchange(key, task, polite), settle(then), settle(otherwise), self._threads)
+        self._loop.aside(lambda: self._exchange(key, task, low_priority), settle(then), settle(otherwise), self._threads)
 
     def abandon(self, key: object) -> None:
         with self._lock:
             if worker := self._busy.pop(key, None):
                 worker.kill()
 
-    def _exchange(self, key: object, task: Callable[[], Result], polite: bool) -> Result:
+    def _exchange(self, key: object, task: Callable[[], Result], low_priority: bool) -> Result:
         with self._lock:
             if key not in self._busy:
                 raise SimschedError("abandoned")
@@ -66,8 +70,8 @@ class Workers:
             worker = self._busy[key] = self._idle.pop() if self._idle else _start()
         assert worker.stdin and worker.stdout
         try:
-            if polite:
-                os.setpriority(os.PRIO_PROCESS, worker.pid, max(POLITENESS, os.nice(0)))
+            if low_priority:
+                os.setpriority(os.PRIO_PROCESS, worker.pid, max(LOW_NICENESS, os.nice(0)))
             pickle.dump(task, worker.stdin)
             worker.stdin.flush()
             result: Result | SimschedError = pickle.load(worker.stdout)

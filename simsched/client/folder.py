@@ -13,6 +13,9 @@ from simsched.model import SimschedError
 
 LONGEST_SOCKET_PATH = 107  # bytes
 SOCKET = "daemon.sock"
+# Empty files among the logs of a batch of `simsched run`.
+DELIVERED = "delivered"  # all its output has been printed
+OUTPUT_DELETED = "deleted"
 
 
 class Folder:

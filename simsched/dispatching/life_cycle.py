@@ -36,13 +36,12 @@ class Halt(Struct, frozen=True, forbid_unknown_fields=True):
     count: int = 0
     percent: float = 0.0
 
-    def is_met(self, counts: Counter[JobState], total: int | None) -> bool:
+    def counts(self, state: JobState) -> bool:
+        return (state in FAILURES and self.on != "success") or (state is JobState.DONE and self.on != "fail")
+
+    def is_met(self, jobs_by_state: Counter[JobState], total: int | None) -> bool:
         """`total` is the number of jobs, or None while more may come."""
-        seen = 0
-        if self.on != "success":
-            seen += sum(counts[state] for state in FAILURES)
-        if self.on != "fail":
-            seen += counts[JobState.DONE]
+        seen = sum(count for state, count in jobs_by_state.items() if self.counts(state))
         if self.percent:
             return total is not None and 100 * seen >= self.percent * total
         return seen >= max(self.count, 1)

@@ -12,8 +12,7 @@ if TYPE_CHECKING:
 SHELL = "/bin/sh"
 WIDTH_PLACEHOLDER = re.compile(r"(?<!\$)\{cores\}")  # ${cores} is the shell's
 SLOT_PLACEHOLDER = "{simsched-slot}"  # `simsched run` writes it for {%}, which is known only when the job starts
-WIDTH_VARIABLES = (
-    "SIMSCHED_CORES",
+THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
     "MKL_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -25,6 +24,8 @@ WIDTH_VARIABLES = (
     "GOMAXPROCS",
     "POLARS_MAX_THREADS",
 )
+FOLLOWERS_OF_OPENMP = ("MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "BLIS_NUM_THREADS", "NUMEXPR_NUM_THREADS")
+WIDTH_VARIABLES = ("SIMSCHED_CORES", *THREAD_VARIABLES)
 
 
 def arguments(job: "Job", width: int, slot: int = 1) -> list[str]:

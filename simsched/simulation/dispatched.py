@@ -7,7 +7,7 @@ from simsched.dispatching.actions import Replan, Resume, Start, Suspend
 from simsched.dispatching.exclusive.dispatcher import Dispatcher
 from simsched.model import Piece, Plan, Scenario, SimschedError
 from simsched.model.figures import job_ends, objective_value
-from simsched.model.physics import bus_demands, dynamic_energy
+from simsched.model.load import load_of
 from simsched.model.progress import Progress
 from simsched.planning.retiming import end_after
 
@@ -17,17 +17,21 @@ BATCH = 0
 
 def dispatch(scenario: Scenario, plan: Plan, factors: Sequence[float], replanner: Replanner | None = None) -> Plan:
     """What the daemon would make of the plan, if each job took its factor times as long as the scenario says."""
-    jobs, policy = _Jobs(scenario, factors), Dispatcher(scenario.host)
+    jobs = _Jobs(scenario, factors)
+    policy = Dispatcher(scenario.host)
     policy.add(BATCH, scenario, plan, 0.0)
-    now, replanned_at, new_plan = 0.0, math.inf, None
+    now = 0.0
+    replanned_at = math.inf
+    new_plan = rest = None
     while BATCH in policy:
         for action in policy.decide(now):
             if isinstance(action, Replan):
                 if new_plan := replanner and replanner(action):
+                    rest = action.scenario
                     replanned_at = now + action.seconds
             elif isinstance(action, Suspend):
                 jobs.suspend(action.job)
-            else:
+            elif isinstance(action, Start | Resume):
                 jobs.run(action)
         now = min(jobs.progress.next_end(), policy.wake_at, replanned_at)
         if now == math.inf:
@@ -35,8 +39,9 @@ def dispatch(scenario: Scenario, plan: Plan, factors: Sequence[float], replanner
         for job in jobs.advance(now):
             policy.ended(BATCH, job, now)
         if new_plan and now >= replanned_at:
-            policy.replace(BATCH, new_plan, now)
-            replanned_at, new_plan = math.inf, None
+            policy.replace(BATCH, new_plan, now, rest)
+            replanned_at = math.inf
+            new_plan = None
     ends = job_ends(jobs.pieces)
     energy = jobs.energy + scenario.host.power.idle * now
     pieces = tuple(sorted(jobs.pieces, key=lambda piece: (piece.start, piece.end, piece.cores)))
@@ -50,20 +55,22 @@ class _Jobs:
         self.progress = Progress(scenario.host)
         self.pieces: list[Piece] = []
         self.energy = 0.0  # dynamic
-        self._scenario, self._factors = scenario, factors
+        self._scenario = scenario
+        self._factors = factors
         self._left = [1.0] * len(scenario.jobs)
         self._modes: dict[int, int | None] = {}
         self._running: dict[int, tuple[Piece, float, float]] = {}  # with the whole job's seconds and joules
 
     def run(self, order: Start | Resume) -> None:
-        host, job = self._scenario.host, self._scenario.index[order.job]
+        job = self._scenario.index[order.job]
         if isinstance(order, Start):
             self._modes[job] = order.mode
         shape = self._scenario.jobs[job].shape(self._modes[job], len(order.cores))
-        seconds = self._factors[job] * shape.time / order.speed
+        load = load_of(self._scenario.host, self._scenario.jobs[job], shape, order.speed, order.cores)
+        seconds = self._factors[job] * load.seconds
         piece = Piece(order.job, self.progress.now, math.inf, order.cores, order.speed, self._modes[job])
-        self._running[job] = piece, seconds, self._factors[job] * dynamic_energy(host, shape, order.speed)
-        self.progress.start(job, bus_demands(host, shape, order.cores, order.speed), self._left[job] * seconds)
+        self._running[job] = piece, seconds, self._factors[job] * load.joules
+        self.progress.add(job, load, self._left[job] * seconds)
 
     def suspend(self, name: str) -> None:
         job = self._scenario.index[name]
@@ -74,7 +81,8 @@ class _Jobs:
 
     def _close(self, job: int, left: float) -> str:
         piece, _, joules = self._running.pop(job)
-        work, self._left[job] = self._left[job] - left, left
+        work = self._left[job] - left
+        self._left[job] = left
         self.energy += work * joules
         end = end_after(piece.start, self.progress.now)
         self.pieces.append(piece._replace(end=end, work=None if work == 1 else work))

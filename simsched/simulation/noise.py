@@ -11,9 +11,10 @@ from simsched.dispatching.actions import Replan
 from simsched.model import InputError, NoPlanError, Plan, Scenario
 from simsched.model.checks import check_count, check_number
 from simsched.model.figures import job_ends
-from simsched.model.validation import TOLERANCE
+from simsched.model.tolerances import VALIDATION_TOLERANCE
 from simsched.simulation.dispatched import dispatch
 from simsched.simulation.replay import checked_steps
+from simsched.simulation.shared import simulate_shared
 
 PERCENTILES = (5, 25, 50, 75, 90, 95, 99)
 MOST_NOISE = 10.0
@@ -52,16 +53,20 @@ def forecast(
     check_count("runs", runs)
     if noise > MOST_NOISE:
         raise InputError(f"noise is a fraction, 0.2 for 20%, and at most {MOST_NOISE:g}; not {noise:g}")
-    checked_steps(scenario, plan)
-    rng, sigma = random.Random(seed), math.sqrt(math.log1p(noise**2))
+    if not plan.slots:
+        checked_steps(scenario, plan)
+    rng = random.Random(seed)
+    sigma = math.sqrt(math.log1p(noise**2))
     dues = {job.id: job.due for job in scenario.jobs if job.due is not None}
-    figures, late, runs_late = [], Counter[str](), 0
+    figures = []
+    late = Counter[str]()
+    runs_late = 0
     for _ in range(runs):
         factors = [rng.lognormvariate(-(sigma**2) / 2, sigma) for _ in scenario.jobs]
-        run = dispatch(scenario, plan, factors, replan)
+        run = simulate_shared(scenario, factors) if plan.slots else dispatch(scenario, plan, factors, replan)
         figures.append((run.value, run.makespan, run.energy))
         ends = job_ends(run.pieces) if dues else {}
-        missed = [job for job, due in dues.items() if ends[job] > due * (1 + TOLERANCE)]
+        missed = [job for job, due in dues.items() if ends[job] > due * (1 + VALIDATION_TOLERANCE)]
         late.update(missed)
         runs_late += bool(missed)
         progress(len(figures), runs)
@@ -97,4 +102,4 @@ def _spread(samples: Sequence[float]) -> Spread:
 
 
 def _chance_above(samples: Sequence[float], limit: float | None) -> float | None:
-    return None if limit is None else fmean(sample > limit * (1 + TOLERANCE) for sample in samples)
+    return None if limit is None else fmean(sample > limit * (1 + VALIDATION_TOLERANCE) for sample in samples)

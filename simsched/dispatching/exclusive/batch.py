@@ -3,17 +3,20 @@
 import math
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 from simsched.dispatching.actions import BatchKey
 from simsched.dispatching.exclusive.backlog import Backlog
 from simsched.dispatching.exclusive.drift import Drift
 from simsched.dispatching.exclusive.occupancy import Occupancy, summed
 from simsched.dispatching.exclusive.steps import PlanStep, first_steps
+from simsched.dispatching.expectations import Expectations
 from simsched.model import Job, Piece, Scenario
 from simsched.model.bus import BusTraffic
 from simsched.model.claims import Claims, claims_of
 from simsched.model.load import Load, load_of
 
+SAMPLED_JOBS = 200  # for the time that is left
 LEAST_LEFT = 0.3  # of its expected length: what a running job is taken to need still, once it is late
 
 
@@ -75,8 +78,16 @@ class PlannedBatch:
         self.scale = self.asked_scale = 1.0  # on the scenario's times: in the plan followed, and in the one asked for
         self.paused_at: float | None = None
         self.plan_zero = began  # when the plan's clock read 0
+        self.planned_makespan = 0.0
         self.drift = Drift(scenario, {})
         self.guessed = any(job.guessed for job in scenario.jobs)
+        # The longest job first is a good order only for the makespan of whole jobs with no setups between them.
+        self.may_reorder = (
+            scenario.objective == "makespan"
+            and not scenario.has_setups
+            and not any(map(scenario.may_cut, scenario.jobs))
+            and any(job.guessed or job.spread for job in scenario.jobs)
+        )
         self.last_on: dict[int, tuple[Job, float]] = {}  # with setups: each core's last job, and when it is set up
         self.scenario_core = {core: number for number, core in enumerate(cores)}
 
@@ -84,12 +95,33 @@ class PlannedBatch:
     def over(self) -> bool:
         return not self.backlog.waiting and not self.begun
 
+    def seconds_left(self, now: float, expectations: Expectations) -> float | None:
+        """The work that is left over the cores, or else the longest job; None while some job's time is unknown."""
+        waiting = self.backlog.waiting
+        if not self.guessed:
+            running = [(run.seconds_left(now, self.drift.bias), len(run.cores)) for run in self.running.values()]
+            work = self.backlog.unstarted * self.drift.bias + sum(seconds * width for seconds, width in running)
+            by_plan = self.drift.bias * max(self.planned_makespan - (now - self.plan_zero), 0.0) if waiting else 0.0
+            return max([work / self.scenario.host.cores, by_plan, *(seconds for seconds, _ in running)])
+        every = max(len(waiting) // SAMPLED_JOBS, 1)
+        parts = [(step, every, 0.0) for step in islice(waiting.values(), every // 2, None, every)]
+        parts += [(run.step, 1, now - run.since) for run in self.running.values()]
+        work = longest = 0.0
+        for step, weight, age in parts:
+            if (seconds := expectations.of(step.job).seconds) is None:
+                return None
+            left = max(seconds - age, LEAST_LEFT * seconds)
+            work += weight * left * len(step.cores)
+            longest = max(longest, left)
+        return max(work / self.scenario.host.cores, longest)
+
     def follow(self, pieces: Iterable[Piece], zero: float) -> None:
         """Take up a plan for the jobs that have not begun. Those that have will run to their ends."""
         steps = first_steps(self.scenario, pieces, self.machine.host, self.cores)
         suspended = [step for job, step in self.backlog.waiting.items() if job in self.begun]
         self.backlog.refill(steps.values())
         self.plan_zero = zero
+        self.planned_makespan = max((step.piece.end for first in steps.values() for step in first.onwards()), default=0.0)
         self.drift = Drift(self.scenario, steps, self.drift)
         self.scale = self.asked_scale
         for run in self.running.values():

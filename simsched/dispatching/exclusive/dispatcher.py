@@ -13,6 +13,7 @@ from simsched.dispatching.exclusive.ranking import PATIENCE, Ranking
 from simsched.dispatching.exclusive.replanning import ask_for_plan, with_running_first
 from simsched.dispatching.exclusive.steps import PlanStep
 from simsched.dispatching.exclusive.turn import Turn
+from simsched.dispatching.expectations import Expectations
 from simsched.model import Host, Plan, Scenario
 from simsched.model.load import Load
 from simsched.model.tolerances import FINE_ROUNDING
@@ -114,7 +115,7 @@ class Dispatcher:
         """
         if (batch := self._batches.get(key)) is None:
             return []
-        named = [*batch.backlog.waiting, *batch.running] if job is None else [batch.scenario.index[job]]
+        named = [*batch.backlog.waiting, *batch.running] if job is None else [batch.scenario.index.get(job, -1)]
         dropped = []
         for index in named:
             if index in batch.begun:
@@ -158,11 +159,16 @@ class Dispatcher:
             batch.follow(pieces, now - min(piece.start for piece in pieces))
             batch.backlog.has_holes = any(piece.job not in fresh and piece.start > 0 for piece in timed)
 
-    def reorder(self, key: BatchKey, lengths: Sequence[float]) -> None:
-        """Start the longest chains first, by these lengths of the jobs, unless the plan's times are holding good."""
+    def reorder(self, key: BatchKey, expectations: Expectations) -> None:
+        """Start the longest chains first, by what is expected now, unless the plan's times are holding good."""
         batch = self._batches.get(key)
-        if batch and (batch.guessed or batch.drift.astray):
-            batch.backlog.reorder(chain_lengths(batch.scenario, lengths))
+        if batch and batch.may_reorder and (batch.guessed or batch.drift.astray):
+            sizes = [expectations.size(job) for job in range(len(batch.scenario.jobs))]
+            batch.backlog.reorder(chain_lengths(batch.scenario, sizes))
+
+    def seconds_left(self, key: BatchKey, now: float, expectations: Expectations) -> float | None:
+        batch = self._batches.get(key)
+        return batch.seconds_left(now, expectations) if batch else None
 
     def lend(self, lenders: Collection[tuple[BatchKey, str]], awaited: Collection[BatchKey]) -> None:
         """Say which jobs wait for another batch just now, and which batches they wait for."""

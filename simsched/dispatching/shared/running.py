@@ -40,7 +40,7 @@ class SharedRun:
     @property
     def cores_held(self) -> int:
         """What it counts as against the cores. A job that was told to use several counts as several once it does."""
-        if self.suspended or self.lending:
+        if self.suspended:
             return 0
         return max(self.width, min(round(self.measured_demand or 0), self.threads))
 

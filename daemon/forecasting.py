@@ -1,0 +1,74 @@
+"""Predicting a batch from what was known when its jobs came. This runs on a thread or in a worker process."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from statistics import median
+from typing import NamedTuple
+
+from simsched.client.messages import to_json
+from simsched.dispatching.control import Control
+from simsched.estimation.predictor import Descriptions, Predictor
+from simsched.estimation.ranges import makespan_range
+from simsched.formats.plan_json import plan_to_document
+from simsched.formats.scenario_document import to_document
+from simsched.model import Plan, Scenario
+from simsched.model.job import STAND_IN_SECONDS
+from simsched.simulation.shared import simulate_shared
+
+
+class Planned(NamedTuple):
+    plan: Plan
+    document: str  # the plan in JSON
+    makespan: float | None  # None if no job's time is known
+    likely_range: tuple[float, float] | None
+    scenario_document: str | None = None  # in JSON, where the daemon has filled in estimates
+
+
+def planned(scenario: Scenario, plan: Plan) -> Planned:
+    if all(job.guessed for job in scenario.jobs):
+        return Planned(plan, to_json(plan_to_document(plan)), None, None)
+    return Planned(plan, to_json(plan_to_document(plan)), plan.makespan, makespan_range(scenario, plan))
+
+
+def forecast(scenario: Scenario, descriptions: Sequence[Descriptions], control: Control, foreign_load: float) -> Planned:
+    """The plan of a shared batch is what its policy does in simulation."""
+    predictor = _predictor(descriptions)
+    scenario = _estimated(scenario, predictor)
+    plan = simulate_shared(scenario, control=control, predictor=predictor, foreign_load=foreign_load)
+    return planned(scenario, plan)._replace(scenario_document=to_json(to_document(scenario)))
+
+
+def with_estimates(scenario: Scenario, descriptions: Sequence[Descriptions]) -> Scenario:
+    return _estimated(scenario, _predictor(descriptions))
+
+
+def _predictor(descriptions: Sequence[Descriptions]) -> Predictor:
+    predictor = Predictor()
+    for described in descriptions:
+        predictor.add(described)
+    return predictor
+
+
+def _estimated(scenario: Scenario, predictor: Predictor) -> Scenario:
+    """A job of which nothing is known is taken to be like the others."""
+    predictions = [predictor.predict(position) for position in range(len(predictor))]
+    known = [prediction.seconds for prediction in predictions if prediction.seconds]
+    if not known:
+        return scenario
+    typical = median(known) or STAND_IN_SECONDS
+    jobs = list(scenario.jobs)
+    for position, predicted in enumerate(predictions):
+        job = jobs[position]
+        if job.guessed and predicted.seconds:
+            jobs[position] = replace(
+                job,
+                time=predicted.seconds,
+                guessed=False,
+                cpu=predicted.cpu,
+                spread=predicted.spread,
+                shared_spread=predicted.shared_spread,
+                basis=predicted.basis,
+            )
+        elif job.guessed:
+            jobs[position] = replace(job, time=typical)
+    return replace(scenario, jobs=tuple(jobs))

@@ -1,0 +1,58 @@
+"""Measuring the machine and the running jobs for the shared policy, and only while it has jobs."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from simsched.dispatching.shared.policy import SharedPolicy
+from simsched.dispatching.shared.running import Usage
+from simsched.hardware.pressure import LoadMeter
+
+from .link import Link
+from .loop import Loop
+from .recovery import Launches
+from .supervisor.messages import UsageSample, WatchOrder
+
+LOOK_EVERY = 0.25  # seconds
+SOONEST_LOOK = 0.08  # seconds; the kernel counts idle time in hundredths
+
+
+class Monitor:
+    def __init__(self, loop: Loop, link: Link) -> None:
+        self._loop = loop
+        self._link = link
+        self._meter: LoadMeter | None = None
+        self._is_watching = False
+        self._looked_at = -math.inf
+        self._has_usage = False
+
+    def look(self, policy: SharedPolicy, cpus: Sequence[int], now: float) -> None:
+        """Measure the machine if that is due. Free memory is best read right after the jobs' own."""
+        if not policy.batches:
+            self._meter = None
+            self._looked_at = -math.inf
+        elif now - self._looked_at >= (SOONEST_LOOK if self._has_usage else LOOK_EVERY):
+            self._meter = self._meter or LoadMeter(cpus)
+            self._looked_at = now
+            self._has_usage = False
+            policy.note_machine(now, *self._meter.read())
+
+    def follow(self, policy: SharedPolicy) -> None:
+        has_jobs = any(batch.running and not batch.is_paused for batch in policy.batches.values())
+        self._loop.at(self, self._looked_at + LOOK_EVERY if has_jobs else math.inf)
+        if bool(policy.batches) != self._is_watching:
+            self._is_watching = not self._is_watching
+            self._link.order(WatchOrder(self._is_watching))
+
+    def hear(self, policy: SharedPolicy, launches: Launches, rows: list[Any]) -> None:
+        for row in rows:
+            sample = UsageSample(*row)
+            if (found := launches.get(sample.launch)) and found[0].id in policy.batches:
+                batch, job = found
+                usage = Usage(sample.time, sample.cpu_seconds, sample.delay_seconds, sample.resident_mb)
+                policy.note_usage(batch.id, job.position, usage)
+                self._has_usage = True
+
+    def forget(self) -> None:
+        """The connection to the supervisor is gone, and the next one starts without reports."""
+        self._is_watching = False

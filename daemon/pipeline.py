@@ -1,0 +1,304 @@
+"""A batch's way through the daemon: planned, then simulated or dispatched, then concluded."""
+
+import json
+import logging
+import time
+from functools import partial
+
+import msgspec
+
+from simsched.client.folder import Folder
+from simsched.client.messages import Context, error_document
+from simsched.dispatching.actions import Replan
+from simsched.dispatching.life_cycle import nothing_to_retry
+from simsched.dispatching.states import BatchState, CallOff, JobState
+from simsched.estimation.predictor import describe
+from simsched.formats.plan_json import plan_from_document
+from simsched.formats.scenario_document import from_document
+from simsched.hardware.birth import process_birth
+from simsched.hardware.load import cpu_times
+from simsched.model import InputError, Plan, SimschedError
+from simsched.planning.planner import is_slight
+
+from . import memory, tasks
+from .admission import granted_context
+from .archive import Archive
+from .batch import ActiveBatch
+from .dispatch import KEEP_SUPERVISOR, Dispatch
+from .forecasting import Planned, forecast
+from .loop import Loop
+from .outcome import Observed, WrittenUp, write_up
+from .power import BatchMeter, Throttle
+from .records import Header
+from .retention import Retention
+from .store import Store
+from .workers import Workers
+
+SEARCHES_AT_ONCE = 3
+LARGE_BATCH = 1000  # jobs
+FORECAST_ON_THREAD = 20_000  # jobs
+FORECAST_AFTER = 1.0  # seconds, by when other programs' load is known and a short batch is over
+NOTABLE_WAIT = 1.0  # seconds
+CHECK_WRITER_EVERY = 1.0  # seconds
+
+log = logging.getLogger("simsched")
+
+
+class Pipeline:
+    def __init__(self, loop: Loop, folder: Folder, store: Store, archive: Archive, throttle: Throttle) -> None:
+        self.active: dict[int, ActiveBatch] = {}
+        self.dispatch = Dispatch(loop, folder, throttle, self._conclude, self._replan)
+        self._loop = loop
+        self._store = store
+        self._archive = archive
+        self._root = throttle.root
+        self._meter = BatchMeter(loop, throttle.root)
+        self._retention = Retention(loop, folder, store, archive, self.active)
+        self._planners = Workers(loop, SEARCHES_AT_ONCE)
+        self._reporters = Workers(loop, 1)
+        self._replanning: set[ActiveBatch] = set()
+
+    def load(self, header: Header) -> ActiveBatch:
+        """A stored batch. Any thread may call this."""
+        scenario = from_document(self._archive.scenario_document(header.id))
+        stored_context = json.loads(self._archive.document(header.id, "context") or "null")
+        context = msgspec.convert(stored_context, Context) if stored_context else Context("/", {})
+        context, notes = granted_context(context, self.dispatch.cpus.granted(context.cpus))
+        header.notes += [note for note in notes if note not in header.notes]
+        batch = ActiveBatch(self._store, header, scenario, context)
+        descriptions = None if header.simulate else describe(scenario.jobs, context.cwd)
+        batch.extend(scenario.jobs, self._archive.jobs(header.id), descriptions)
+        if plan := self._archive.document(header.id, "plan"):
+            batch.set_plan(plan_from_document(json.loads(plan)))
+        return batch
+
+    def advance(self, batch: ActiveBatch) -> None:
+        """Take the batch on from wherever it stands."""
+        self.active[batch.id] = batch
+        header = batch.header
+        if header.writer:
+            self._loop.after(("writer", batch.id), CHECK_WRITER_EVERY, partial(self._check_writer, batch))
+        if not header.simulate:
+            self.dispatch.locate(batch)
+        if batch.over:
+            self.dispatch.review(batch)
+        elif batch.is_shared and not header.simulate:
+            self._start(batch)
+            self._loop.after(("forecast", batch.id), FORECAST_AFTER, partial(self._forecast_meanwhile, batch))
+        elif batch.planned_jobs < len(batch.jobs):
+            self._plan(batch)
+        elif header.simulate:
+            assert batch.plan
+            task = partial(tasks.simulate, batch.scenario, batch.plan)
+            self._reporters.run(batch, task, partial(self._simulated, batch), partial(self._fail, batch))
+        else:
+            self._start(batch)
+
+    def close(self, batch: ActiveBatch) -> None:
+        """No more jobs will come."""
+        batch.header.writer = None
+        batch.save()
+
+    def cancel(self, batch: ActiveBatch, name: str | None) -> None:
+        job = None if name is None else batch.job(name)
+        if job and batch.header.simulate:
+            raise InputError(f"batch {batch.id} is simulated, and can only be cancelled whole")
+        if batch.over:
+            return
+        if job is None:
+            batch.header.cancelled = True
+            batch.header.paused = False
+            self.close(batch)
+        self.dispatch.call_off(batch, job, CallOff.CANCEL)
+
+    def retry(self, batch: ActiveBatch, cancelled: bool) -> None:
+        if not batch.requeue(cancelled):
+            raise InputError(nothing_to_retry(batch.id, bool(batch.life.counts[JobState.CANCELLED])))
+        header = batch.header
+        header.finished = header.error = header.makespan = header.measured_energy = header.halted_by = None
+        header.cancelled = False
+        batch.is_closing = False
+        batch.summary()
+        batch.save()
+        self._store.put_document(batch.id, "run", None)
+        self.dispatch.withdraw(batch)
+        self.advance(batch)
+
+    def _start(self, batch: ActiveBatch) -> None:
+        if batch.header.started is None:
+            self._meter.begin(batch.id)
+            batch.cpu_times = cpu_times(batch.cpus, self._root)
+        self.dispatch.add(batch)
+
+    def _check_writer(self, batch: ActiveBatch) -> None:
+        writer = batch.header.writer
+        if writer is None or self.active.get(batch.id) is not batch:
+            return
+        if writer.birth is not None and process_birth(writer.pid) == writer.birth:
+            self._loop.after(("writer", batch.id), CHECK_WRITER_EVERY, partial(self._check_writer, batch))
+            return
+        batch.note(f"The command that was adding jobs ended after {len(batch.jobs):,}, so later input never ran.")
+        self.close(batch)
+        self.advance(batch)
+
+    def _plan(self, batch: ActiveBatch) -> None:
+        if batch.is_planning:
+            return
+        batch.is_planning = True
+        header = batch.header
+        scenario = batch.scenario
+        jobs_wait = not header.simulate
+        fail = partial(self._fail, batch)
+
+        def accept(made: Planned | None) -> None:
+            if batch.is_closing or self.active.get(batch.id) is not batch:
+                return
+            if made is None:
+                free = self.dispatch.free_cores
+                task = partial(tasks.plan, scenario, header.planning, jobs_wait, max(free, 1))
+                self._planners.run(batch, task, accept, fail, low_priority=not free)
+                return
+            batch.is_planning = False
+            self._keep_plan(batch, made)
+            self.dispatch.withdraw(batch)
+            self.advance(batch)
+
+        if batch.is_shared:
+            self._loop.aside(partial(forecast, scenario, [], header.control, 0.0), accept, fail)
+        elif batch.plan:
+            self._loop.aside(partial(tasks.extend_plan, scenario, batch.plan, batch.planned_jobs), accept, fail)
+        elif is_slight(scenario):
+            self._loop.aside(partial(tasks.plan_quickly, scenario, header.planning, jobs_wait), accept, fail)
+        else:
+            accept(None)
+
+    def _keep_plan(self, batch: ActiveBatch, made: Planned) -> None:
+        batch.set_plan(made.plan)
+        batch.header.predicted_makespan = made.makespan
+        batch.header.predicted_range = made.likely_range
+        batch.save()
+        self._store.put_document(batch.id, "plan", made.document)
+        if made.scenario_document:
+            self._store.put_document(batch.id, "estimated", made.scenario_document)
+
+    def _forecast_meanwhile(self, batch: ActiveBatch) -> None:
+        batch.foreign_load = self.dispatch.foreign_load
+        if self.active.get(batch.id) is batch and not batch.is_closing and batch.header.writer is None:
+            self._forecast(batch)
+
+    def _forecast(self, batch: ActiveBatch) -> None:
+        """A shared batch does not wait for its plan, but it finishes only once it has one."""
+        if batch.is_planning or batch.planned_jobs == len(batch.jobs):
+            return
+        batch.is_planning = True
+
+        def keep(made: Planned | SimschedError) -> None:
+            batch.is_planning = False
+            if isinstance(made, SimschedError):
+                batch.note(f"It could not be forecast: {made}.")
+                batch.planned_jobs = len(batch.jobs)
+            else:
+                self._keep_plan(batch, made)
+            if batch.is_closing:
+                self._write_up(batch)
+
+        task = partial(forecast, batch.scenario, list(batch.descriptions), batch.header.control, batch.foreign_load)
+        if len(batch.jobs) <= (FORECAST_ON_THREAD if batch.is_closing else LARGE_BATCH):
+            self._loop.aside(task, keep, keep)
+        else:
+            self._planners.run(object(), task, keep, keep, low_priority=not batch.is_closing)
+
+    def _replan(self, batch: ActiveBatch, request: Replan) -> None:
+        def follow(plan: Plan | SimschedError) -> None:
+            self._replanning.discard(batch)
+            if isinstance(plan, SimschedError):
+                log.info("batch %s keeps its plan: %s", batch.id, plan)
+            else:
+                self.dispatch.follow_plan(batch, plan, request.scenario)
+                batch.note("The times drifted from the plan, so the rest of the batch was planned again as it ran.")
+
+        if batch not in self._replanning and batch.header.planning.algorithm == "auto":
+            self._replanning.add(batch)
+            seed = batch.header.planning.seed
+            task = partial(tasks.replan, request.scenario, request.seconds, seed, request.start_from)
+            self._planners.run(batch, task, follow, follow, low_priority=True)
+
+    def _fail(self, batch: ActiveBatch, error: SimschedError) -> None:
+        batch.is_planning = False
+        if not batch.is_closing:
+            batch.header.error = error_document(error)
+            self.close(batch)
+            self.dispatch.call_off(batch, None, CallOff.NO_PLAN)
+
+    def _simulated(self, batch: ActiveBatch, simulated: tasks.Simulated) -> None:
+        for job in batch.jobs:
+            job.start, job.end = simulated.times[job.id]
+            batch.life.mirror(job, JobState.DONE)
+        self._finish(batch, WrittenUp(simulated.makespan, simulated.document))
+
+    def _conclude(self, batch: ActiveBatch) -> None:
+        """Every job has ended. The batch finishes once its run is written up and the history has learnt from it."""
+        if batch.is_closing:
+            return
+        batch.is_closing = True
+        self._replanning.discard(batch)
+        self._planners.abandon(batch)
+        self._reporters.abandon(batch)
+        if batch.header.simulate or (batch.plan is None and not batch.is_shared):
+            self._finish(batch, None)
+            return
+        batch.header.measured_energy = self._meter.end(batch.id)
+        self._write_up(batch)
+
+    def _write_up(self, batch: ActiveBatch) -> None:
+        if batch.is_shared and batch.planned_jobs < len(batch.jobs):
+            self._forecast(batch)
+            return
+        plan = None if batch.is_shared else batch.plan
+        starts = [job.spans[0].start for job in batch.jobs if job.spans and not job.earlier_attempts]
+        if plan and starts and (late := min(starts) - plan.pieces[0].start) > NOTABLE_WAIT:
+            batch.note(f"Its first job started {late:.1f} s later than planned.")
+        observed = Observed(
+            scenario=batch.scenario,
+            algorithm=plan.algorithm if plan else None,
+            jobs=batch.jobs,
+            cpus=batch.cpus,
+            directory=batch.context.cwd,
+            lessons=batch.predictor.lessons(),
+            profile=self.dispatch.cpus.layout.profile,
+            neighbours=batch.neighbours,
+            steal=cpu_times(batch.cpus, self._root).steal_since(batch.cpu_times) if batch.cpu_times else None,
+        )
+        finish = partial(self._written_up, batch)
+        if len(batch.jobs) <= FORECAST_ON_THREAD if batch.is_shared else is_slight(batch.scenario):
+            self._loop.aside(partial(write_up, observed), finish, finish)
+        else:
+            self._reporters.run(object(), partial(write_up, observed), finish, finish)
+
+    def _written_up(self, batch: ActiveBatch, run: WrittenUp | SimschedError) -> None:
+        if isinstance(run, SimschedError):
+            batch.note(f"Its run could not be written up: {run}.")
+        if batch.final_state() is not BatchState.DONE:  # it may be retried, and must not teach the same twice
+            for job in batch.jobs:
+                if job.state is JobState.DONE and not job.learnt:
+                    job.learnt = True
+                    self._store.put_job(batch.id, job)
+        self._finish(batch, None if isinstance(run, SimschedError) else run)
+
+    def _finish(self, batch: ActiveBatch, run: WrittenUp | None) -> None:
+        header = batch.header
+        header.state = batch.final_state()
+        header.finished = time.time()
+        header.paused = False
+        if run:
+            header.makespan = run.makespan
+            self._store.put_document(batch.id, "run", run.document)
+        if header.state is BatchState.DONE:  # nothing can need its environment again
+            self._store.put_document(batch.id, "context", None)
+        batch.save()
+        del self.active[batch.id]
+        self.dispatch.loans.end_for(batch.id)
+        if header.commands:
+            self._retention.apply_soon()
+        if len(batch.jobs) > LARGE_BATCH:
+            self._loop.after("trim", KEEP_SUPERVISOR + 1, memory.give_back)

@@ -1,0 +1,177 @@
+"""Telling the dispatch policies of the daemon's batches, whichever of the two each one follows."""
+
+import math
+import time
+from collections.abc import Collection, Iterable
+
+from simsched.dispatching.actions import Action, Adopted
+from simsched.dispatching.scheduler import Scheduler
+from simsched.dispatching.shared.batch import SharedBatch
+from simsched.dispatching.states import UNFINISHED, JobState
+from simsched.hardware.claims import CpuClaims
+from simsched.model.core_sharing import seconds_alone
+
+from .batch import ActiveBatch
+from .cores import Cores, DaemonCpus
+from .records import JobRecord
+
+LOOK_AROUND_EVERY = 0.25  # seconds between two looks at other daemons' claims
+BUSY_FOR = 2.0  # seconds for which a CPU on which another program was seen is avoided
+
+
+class Policies:
+    def __init__(self, cpus: DaemonCpus, claims: CpuClaims, batches: Iterable[ActiveBatch] = ()) -> None:
+        """It has no batch yet. `batches` are those whose CPUs it must know."""
+        self.scheduler = Scheduler(cpus.ids, cpus.quota)
+        self.cores = Cores(cpus.layout, (cpu for batch in batches if not batch.is_shared for cpu in batch.cpus))
+        self.scheduler.restart_exclusive(self.cores.host, self.cores.ids)
+        self._claims = claims
+        self._looked_at = -math.inf
+        self._in_use: Collection[int] = ()
+        self._in_use_until = -math.inf
+
+    def has_cpus_for(self, batch: ActiveBatch) -> bool:
+        return batch.is_shared or set(batch.cpus) <= set(self.cores.ids)
+
+    def enter(self, batch: ActiveBatch) -> None:
+        """Add the batch as it stands, or the jobs that it has gained. One that needs more CPUs than there are stays out."""
+        if not batch.cpus:
+            return
+        if batch.is_shared:
+            self._enter_shared(batch)
+        elif batch.id not in self.scheduler.exclusive:
+            self._enter_exclusive(batch)
+
+    def withdraw(self, batch: ActiveBatch) -> None:
+        self.scheduler.shared.remove(batch.id)
+        if batch.id in self.scheduler.exclusive:
+            now = time.monotonic()
+            self.scheduler.exclusive.cancel(batch.id, now)
+            for job in batch.begun():
+                self.scheduler.exclusive.ended(batch.id, job.id, now)
+
+    def decide(self, now: float) -> list[Action]:
+        if self.scheduler.exclusive and now - self._looked_at >= LOOK_AROUND_EVERY:
+            self._looked_at = now
+            contested = self._claims.taken_elsewhere(self.cores.ids)
+            if not contested and now < self._in_use_until:
+                contested = set(self._in_use)
+            self.scheduler.exclusive.avoid(set(self.cores.numbers(contested)))
+        return self.scheduler.decide(now)
+
+    def ended(self, batch: ActiveBatch, job: JobRecord, delay_seconds: float) -> None:
+        ok = job.state is JobState.DONE
+        retry = job.state is JobState.QUEUED
+        now = time.monotonic()
+        shared = self.scheduler.shared.batches.get(batch.id)
+        if shared:
+            self.scheduler.shared.ended(batch.id, job.id, now, ok, retry, job.cpu_seconds)
+        else:
+            self.scheduler.exclusive.ended(batch.id, job.id, now, ok=ok, retry=retry)
+        if ok and _observe(batch, job, delay_seconds):
+            if shared:
+                self.scheduler.shared.learnt(batch.id, batch.expectations.kind(job.position))
+            else:
+                self._reorder(batch)
+
+    def call_off(self, batch: ActiveBatch, jobs: Collection[JobRecord] | None) -> None:
+        """None stands for all."""
+        now = time.monotonic()
+        if shared := self.scheduler.shared.batches.get(batch.id):
+            shared.is_open = batch.header.writer is not None
+            shared.drop(range(len(shared.index)) if jobs is None else (job.position for job in jobs))
+        elif jobs is None:
+            self.scheduler.exclusive.cancel(batch.id, now)
+        else:
+            for job in jobs:
+                self.scheduler.exclusive.cancel(batch.id, now, job.id)
+
+    def follow_pause(self, batch: ActiveBatch) -> None:
+        if batch.id in self.scheduler.shared.batches:
+            self.scheduler.shared.set_paused(batch.id, batch.header.paused)
+        elif batch.header.paused:
+            self.scheduler.exclusive.pause(batch.id, time.monotonic())
+        else:
+            self.scheduler.exclusive.resume(batch.id, time.monotonic())
+
+    def why_waiting(self, batch: ActiveBatch, job: JobRecord) -> str | None:
+        if shared := self.scheduler.shared.batches.get(batch.id):
+            return shared.held_up_by
+        return self.scheduler.exclusive.why_waiting(batch.id, job.id, time.monotonic())
+
+    def seconds_left(self, batch: ActiveBatch) -> float | None:
+        now = time.monotonic()
+        if shared := self.scheduler.shared.batches.get(batch.id):
+            return shared.seconds_left(now, max(self.scheduler.shared.cores_for(shared), 1))
+        return self.scheduler.exclusive.seconds_left(batch.id, now, batch.expectations)
+
+    def _enter_shared(self, batch: ActiveBatch) -> None:
+        header = batch.header
+        assert header.origin is not None
+        policy = self.scheduler.shared
+        shared = policy.batches.get(batch.id)
+        if shared is None:
+            shared = SharedBatch(batch.id, batch.stated, batch.expectations, header.control, batch.allowed, header.origin)
+            shared.priority = header.priority
+            shared.pinnable = batch.cpus
+            shared.memory_limit = batch.host.memory or math.inf
+            shared.is_paused = header.paused
+            policy.add(shared)
+        gained = batch.jobs[len(shared.index) :]
+        shared.is_open = header.writer is not None
+        shared.extend(
+            done=[job.position for job in gained if job.state is JobState.DONE],
+            not_queued={job.position for job in gained if job.state is not JobState.QUEUED},
+        )
+        for job in gained:
+            if job.launch:
+                since = header.origin + (job.start or 0.0)
+                policy.adopt(shared, job.position, tuple(job.cpus), since, job.state is JobState.SUSPENDED)
+        if header.paused:
+            policy.set_paused(batch.id, True)
+
+    def _enter_exclusive(self, batch: ActiveBatch) -> None:
+        header = batch.header
+        origin = header.origin
+        assert batch.plan and origin is not None
+        policy = self.scheduler.exclusive
+        begun = batch.begun()
+        policy.add(
+            batch.id,
+            batch.scenario,
+            batch.plan,
+            origin,
+            priority=header.priority,
+            cores=self.cores.numbers(batch.cpus),
+            allowed=self.cores.numbers(batch.allowed),
+            delay=header.control.delay,
+            done=[job.id for job in batch.jobs if job.state is JobState.DONE],
+            dropped=[job.id for job in batch.jobs if job.state is not JobState.DONE and job.state not in UNFINISHED],
+            adopted={
+                job.id: Adopted(self.cores.numbers(job.cpus), origin + (job.start or 0), job.state is JobState.SUSPENDED)
+                for job in begun
+            },
+        )
+        if batch.cpus_in_use:
+            self._in_use = batch.cpus_in_use
+            self._in_use_until = origin + BUSY_FOR
+        self._looked_at = -math.inf
+        self._reorder(batch)
+        self.call_off(batch, [job for job in begun if job.called_off])
+        if header.paused:
+            policy.pause(batch.id, time.monotonic())
+
+    def _reorder(self, batch: ActiveBatch) -> None:
+        """Only `auto` may change the order, and only where the makespan is all that counts."""
+        if batch.header.planning.algorithm == "auto":
+            self.scheduler.exclusive.reorder(batch.id, batch.expectations)
+
+
+def _observe(batch: ActiveBatch, job: JobRecord, delay_seconds: float) -> bool:
+    """Teach the predictor, if the job ran undisturbed. Returns whether the order of its kind may have changed."""
+    if len(job.spans) != 1 or job.spans[0].setting.speed != 1:
+        return False
+    seconds = job.spans[0].end - job.spans[0].start
+    if batch.is_shared:
+        seconds = seconds_alone(seconds, job.cpu_seconds, delay_seconds, batch.host.cores)
+    return batch.predictor.observe(job.position, seconds, job.cpu_seconds, job.peak)

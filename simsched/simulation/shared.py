@@ -1,0 +1,126 @@
+"""The shared policy, driving simulated jobs whose true times it is not told."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from heapq import heappop, heappush
+from typing import NamedTuple
+
+from simsched.dispatching.actions import StartShared
+from simsched.dispatching.control import Control
+from simsched.dispatching.expectations import Expectations
+from simsched.dispatching.shared.acceptance import check_sharable
+from simsched.dispatching.shared.batch import SharedBatch
+from simsched.dispatching.shared.policy import SharedPolicy
+from simsched.estimation.predictor import Predictor
+from simsched.model import Host, Piece, Plan, Scenario, SimschedError
+from simsched.model.core_sharing import shared_paces
+from simsched.model.tolerances import ROUNDING
+from simsched.planning.retiming import end_after
+
+ALGORITHM = "shared"
+BATCH = 0
+
+
+class Behaviour(NamedTuple):
+    """How a job really runs."""
+
+    seconds: float  # alone
+    cpu: float  # the cores that it keeps busy alone
+
+
+@dataclass(slots=True)
+class _Simulated:
+    position: int
+    slot: int
+    start: float
+    left: float
+    behaviour: Behaviour
+
+
+def simulate_shared(
+    scenario: Scenario,
+    factors: Sequence[float] | None = None,
+    *,
+    control: Control | None = None,
+    predictor: Predictor | None = None,
+    foreign_load: float = 0.0,
+) -> Plan:
+    """What the daemon would make of the batch, if each job took its factor times as long as the scenario says.
+
+    `predictor` tells the policy the jobs' kinds, and `foreign_load` is how many cores other programs keep busy.
+    """
+
+    def behaviour(position: int, threads: int) -> Behaviour:
+        job = scenario.jobs[position]
+        shape = job.shape(width=threads)
+        cpu = shape.width if job.cpu is None or job.max_cores else job.cpu
+        return Behaviour(shape.time * (factors[position] if factors else 1.0), min(cpu, scenario.host.cores))
+
+    return run_shared(scenario, behaviour, control or Control(), Expectations(scenario.jobs, predictor), foreign_load)
+
+
+def run_shared(
+    scenario: Scenario,
+    behaviour_of: Callable[[int, int], Behaviour],
+    control: Control,
+    expectations: Expectations,
+    foreign_load: float = 0.0,
+    learn: Callable[[int, Behaviour], bool] = lambda position, behaviour: False,
+) -> Plan:
+    """`behaviour_of` takes a job's position and the threads that it is told. `learn` says if expectations changed."""
+    check_sharable(scenario)
+    host = scenario.host
+    policy = SharedPolicy(range(host.cores))
+    batch = SharedBatch(BATCH, scenario.jobs, expectations, control, range(host.cores), 0.0)
+    batch.memory_limit = host.memory or math.inf
+    batch.extend()
+    policy.add(batch)
+    policy.note_machine(0.0, host.cores, batch.memory_limit, 0.0, 0.0)
+    policy.foreign_load = foreign_load
+    running: list[_Simulated] = []
+    ended: list[tuple[Piece, float]] = []
+    free_slots: list[int] = []
+    now = 0.0
+    while not batch.over:
+        for action in policy.decide(now):
+            if isinstance(action, StartShared):
+                position = batch.index[action.job]
+                behaviour = behaviour_of(position, action.threads)
+                slot = heappop(free_slots) if free_slots else len(running)
+                running.append(_Simulated(position, slot, now, behaviour.seconds, behaviour))
+        paces = shared_paces([*(job.behaviour.cpu for job in running), foreign_load], host.cores)
+        step = min((job.left / pace for job, pace in zip(running, paces, strict=False)), default=math.inf)
+        later = min(now + step, policy.wake_at)
+        if later == math.inf:
+            raise SimschedError("dispatch stopped with jobs waiting, which is a fault in simsched")
+        for job, pace in zip(running, paces, strict=False):
+            job.left -= min(step, policy.wake_at - now) * pace
+        now = later
+        for job in [job for job in running if job.left <= ROUNDING * job.behaviour.seconds]:
+            running.remove(job)
+            heappush(free_slots, job.slot)
+            piece = Piece(scenario.jobs[job.position].id, job.start, end_after(job.start, now), (job.slot,))
+            cpu_seconds = job.behaviour.seconds * job.behaviour.cpu
+            ended.append((piece, cpu_seconds))
+            policy.ended(BATCH, piece.job, now, ok=True, retry=False, cpu_seconds=cpu_seconds)
+            if learn(job.position, job.behaviour):
+                policy.learnt(BATCH, expectations.kind(job.position))
+    return shared_plan(host, ended)
+
+
+def shared_plan(host: Host, pieces: Sequence[tuple[Piece, float]], other_cpu_seconds: float = 0.0) -> Plan:
+    """From pieces on slots, each with its CPU seconds. Only a busy core draws power, however many slots it has."""
+    ordered = sorted(pieces, key=lambda pair: (pair[0].start, pair[0].cores))
+    makespan = max((piece.end for piece, _ in ordered), default=0.0)
+    cpu_seconds = other_cpu_seconds + math.fsum(seconds for _, seconds in ordered)
+    return Plan(
+        ALGORITHM,
+        "makespan",
+        value=makespan,
+        makespan=makespan,
+        energy=host.power.core * cpu_seconds + host.power.idle * makespan,
+        pieces=tuple(piece for piece, _ in ordered),
+        slots=max((piece.cores[0] for piece, _ in ordered), default=0) + 1,
+        cpu=tuple(round(seconds / (piece.end - piece.start), 4) for piece, seconds in ordered),
+    )
