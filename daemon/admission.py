@@ -58,8 +58,10 @@ def admit(request: Submit, cpus: DaemonCpus, throttle: Throttle) -> Admitted:
     if not request.simulate:
         _check_runnable(scenario.jobs)
         context, notes = granted_context(context, allowed)
-        scenario = _fitted(scenario, context, cpus.most_shared(allowed) if control.shared else cpus.most_pinned(allowed))
-        descriptions = describe(scenario.jobs, context.cwd)
+        scenario = _fitted(
+            scenario, context, cpus.most_shared(allowed) if control.shared else cpus.most_pinned(allowed)
+        )
+        descriptions = describe(scenario.jobs, context.cwd, env=context.env)
     if control.shared:
         check_sharable(scenario)
         if request.planning != Planning(seed=request.planning.seed):
@@ -94,7 +96,7 @@ def admit(request: Submit, cpus: DaemonCpus, throttle: Throttle) -> Admitted:
     return Admitted(header, scenario, context, descriptions, jobs, documents, [*map(job_row, jobs)], in_use)
 
 
-def admit_addition(entries: list[dict[str, Any]], first_number: int, host: Host, directory: str) -> Addition:
+def admit_addition(entries: list[dict[str, Any]], first_number: int, host: Host, context: Context) -> Addition:
     """Entries without an id are numbered from `first_number`. The caller checks the ids that refer to the batch."""
     entries = [{"id": f"job{number}"} | entry for number, entry in enumerate(entries, first_number)]
     names = {str(entry["id"]) for entry in entries}
@@ -104,7 +106,7 @@ def admit_addition(entries: list[dict[str, Any]], first_number: int, host: Host,
     scenario = from_document({"host": host_to_document(host), "jobs": entries + stand_ins})
     jobs = scenario.jobs[: len(scenario.jobs) - len(stand_ins)]
     _check_runnable(jobs)
-    return Addition(jobs, describe(jobs, directory), to_json(entries))
+    return Addition(jobs, describe(jobs, context.cwd, env=context.env), to_json(entries))
 
 
 def new_records(jobs: Sequence[Job], first_position: int) -> list[JobRecord]:

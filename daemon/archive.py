@@ -13,8 +13,8 @@ from typing import Any
 import msgspec
 
 from simsched.client.folder import OUTPUT_DELETED, Folder
-from simsched.dispatching.states import UNFINISHED
 from simsched.client.messages import LARGEST_LOG_CHUNK, MOST_EVENTS, Logs, to_json
+from simsched.dispatching.states import UNFINISHED
 from simsched.formats.job_entries import JOB_KEYS
 from simsched.model import InputError, SimschedError
 
@@ -76,7 +76,11 @@ class Archive:
             return [job_from_fields(json.loads(shown) | json.loads(kept)) for shown, kept in rows]
 
     def status(
-        self, batch: int, live: dict[str, Any] | None, unwritten: Mapping[int, str], waiting: Callable[[int], str | None]
+        self,
+        batch: int,
+        live: dict[str, Any] | None,
+        unwritten: Mapping[int, str],
+        waiting: Callable[[int], str | None],
     ) -> str:
         """The whole batch in JSON.
 

@@ -269,7 +269,7 @@ class Dispatch:
         if len(self._batches) > 1:
             outcome.tell_neighbours(batch, job.position, job.spans, self._batches.values())
         if record.get("cause") == messages.REFUSED and "reason" in record:
-            self._hold_off(f"no job can start in {self._folder.path}: {record['reason']}")
+            self._hold_off(f"no job can start: {record['reason']}")
         self._halt_if_due(batch, job)
         self.review(batch)
 
@@ -279,7 +279,9 @@ class Dispatch:
         rule, cause = halting
         header = batch.header
         if header.halted_by is None:
-            if not rule.counts(ended.state) or not rule.is_met(batch.life.counts, None if header.writer else len(batch.jobs)):
+            if not rule.counts(ended.state) or not rule.is_met(
+                batch.life.counts, None if header.writer else len(batch.jobs)
+            ):
                 return
             header.halted_by = ended.position
             header.writer = None

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from simsched.client.messages import to_json
 from simsched.dispatching.control import Control
 from simsched.estimation.predictor import Descriptions, Predictor
-from simsched.estimation.ranges import makespan_range
+from simsched.estimation.ranges import makespan_range, range_keys
 from simsched.formats.plan_json import plan_to_document
 from simsched.formats.scenario_document import to_document
 from simsched.model import Plan, Scenario
@@ -27,10 +27,14 @@ class Planned(NamedTuple):
 def planned(scenario: Scenario, plan: Plan) -> Planned:
     if all(job.guessed for job in scenario.jobs):
         return Planned(plan, to_json(plan_to_document(plan)), None, None)
-    return Planned(plan, to_json(plan_to_document(plan)), plan.makespan, makespan_range(scenario, plan))
+    arguments = plan.makespan, scenario.jobs, scenario.host.cores
+    document = plan_to_document(plan) | range_keys(*arguments)
+    return Planned(plan, to_json(document), plan.makespan, makespan_range(*arguments))
 
 
-def forecast(scenario: Scenario, descriptions: Sequence[Descriptions], control: Control, foreign_load: float) -> Planned:
+def forecast(
+    scenario: Scenario, descriptions: Sequence[Descriptions], control: Control, foreign_load: float
+) -> Planned:
     """The plan of a shared batch is what its policy does in simulation."""
     predictor = _predictor(descriptions)
     scenario = _estimated(scenario, predictor)

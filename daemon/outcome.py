@@ -45,7 +45,9 @@ class WrittenUp(NamedTuple):
 def write_up(observed: Observed) -> WrittenUp:
     run = _shared_run(observed) if observed.algorithm is None else _exclusive_run(observed, observed.algorithm)
     remember(observed.lessons)
-    notes = [f"The run exceeds a limit: {breach}." for breach in limit_breaches(observed.scenario, run.makespan, run.energy)]
+    notes = [
+        f"The run exceeds a limit: {breach}." for breach in limit_breaches(observed.scenario, run.makespan, run.energy)
+    ]
     if observed.steal:
         notes.append(f"During the run, {observed.steal}.")
     if run.pieces:

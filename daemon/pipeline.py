@@ -66,7 +66,7 @@ class Pipeline:
         context, notes = granted_context(context, self.dispatch.cpus.granted(context.cpus))
         header.notes += [note for note in notes if note not in header.notes]
         batch = ActiveBatch(self._store, header, scenario, context)
-        descriptions = None if header.simulate else describe(scenario.jobs, context.cwd)
+        descriptions = None if header.simulate else describe(scenario.jobs, context.cwd, env=context.env)
         batch.extend(scenario.jobs, self._archive.jobs(header.id), descriptions)
         if plan := self._archive.document(header.id, "plan"):
             batch.set_plan(plan_from_document(json.loads(plan)))

@@ -34,7 +34,7 @@ class Policies:
         return batch.is_shared or set(batch.cpus) <= set(self.cores.ids)
 
     def enter(self, batch: ActiveBatch) -> None:
-        """Add the batch as it stands, or the jobs that it has gained. One that needs more CPUs than there are stays out."""
+        """Add the batch as it stands, or the jobs that it has gained. One with too few CPUs stays out."""
         if not batch.cpus:
             return
         if batch.is_shared:
@@ -111,7 +111,9 @@ class Policies:
         policy = self.scheduler.shared
         shared = policy.batches.get(batch.id)
         if shared is None:
-            shared = SharedBatch(batch.id, batch.stated, batch.expectations, header.control, batch.allowed, header.origin)
+            shared = SharedBatch(
+                batch.id, batch.stated, batch.expectations, header.control, batch.allowed, header.origin
+            )
             shared.priority = header.priority
             shared.pinnable = batch.cpus
             shared.memory_limit = batch.host.memory or math.inf
@@ -148,7 +150,9 @@ class Policies:
             done=[job.id for job in batch.jobs if job.state is JobState.DONE],
             dropped=[job.id for job in batch.jobs if job.state is not JobState.DONE and job.state not in UNFINISHED],
             adopted={
-                job.id: Adopted(self.cores.numbers(job.cpus), origin + (job.start or 0), job.state is JobState.SUSPENDED)
+                job.id: Adopted(
+                    self.cores.numbers(job.cpus), origin + (job.start or 0), job.state is JobState.SUSPENDED
+                )
                 for job in begun
             },
         )

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 import msgspec
-from msgspec import Struct
+from msgspec import Struct, field
 
 from simsched.client.messages import Planning
 from simsched.dispatching.control import EXCLUSIVE, Control
@@ -106,10 +106,10 @@ class Attempt(NamedTuple):
 
 class JobRecord(TrackedJob):
     launch: int | None = None
-    spans: list[RunSpan] = []  # of its last attempt
+    spans: list[RunSpan] = field(default_factory=list)  # of its last attempt
     cpu_seconds: float = 0.0
     peak: float = 0.0  # megabytes
-    earlier_attempts: list[Attempt] = []
+    earlier_attempts: list[Attempt] = field(default_factory=list)
     learnt: bool = False  # the history has it
     slot: int = 0  # from 1; no two begun jobs of a batch have the same
     signal: int | None = None  # that ended its first process

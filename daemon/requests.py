@@ -13,8 +13,8 @@ import msgspec
 
 from simsched.client import messages
 from simsched.client.messages import encode_error, encode_result, to_json
-from simsched.formats.limits import MOST_JOBS
 from simsched.dispatching.states import BatchState, JobState
+from simsched.formats.limits import MOST_JOBS
 from simsched.model import InputError, Job, SimschedError
 
 from .admission import Addition, Admitted, admit, admit_addition, new_records
@@ -123,7 +123,7 @@ class Exchange:
         else:
             self._check_disk()
             _check_may_grow(batch, ())
-            task = partial(admit_addition, request.jobs, batch.unnamed_from, batch.host, batch.context.cwd)
+            task = partial(admit_addition, request.jobs, batch.unnamed_from, batch.host, batch.context)
             batch.unnamed_from += len(request.jobs)
             self._aside(task, partial(store, batch))
 
@@ -269,7 +269,9 @@ class Exchange:
         live = server.summary(number) if batch or server.problem else None
         unwritten = server.store.unwritten_jobs(number) if server.problem else {}
         problem = server.problem or self._pipeline.dispatch.problem
-        explained = dict(islice(obstacles(batch, self._pipeline.dispatch.policies, problem), MOST_EXPLAINED)) if batch else {}
+        explained = (
+            dict(islice(obstacles(batch, self._pipeline.dispatch.policies, problem), MOST_EXPLAINED)) if batch else {}
+        )
         common = batch_obstacle(batch, problem) if batch else None
 
         def waiting(position: int) -> str | None:

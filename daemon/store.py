@@ -169,7 +169,9 @@ class Store:
                 row = header.finished, to_json(header), header.id
                 database.execute("UPDATE batches SET finished = ?, header = ? WHERE id = ?", row)
             rows = [(*job_row(job)[1:], batch) for (batch, _), job in self._jobs.items()]
-            database.executemany("UPDATE jobs SET shown = ?, kept = ?, serial = ? WHERE position = ? AND batch = ?", rows)
+            database.executemany(
+                "UPDATE jobs SET shown = ?, kept = ?, serial = ? WHERE position = ? AND batch = ?", rows
+            )
             for (batch, kind), body in self._documents.items():
                 database.execute("DELETE FROM documents WHERE batch = ? AND kind = ?", (batch, kind))
                 if body is not None:
@@ -190,9 +192,7 @@ class Store:
         except OSError as error:
             raise StoreError(f"cannot write {self.path} to disk: {cause_of(error)}") from None
 
-    def add_batch(
-        self, token: str, header: Header, documents: dict[str, str], jobs: Iterable[JobRow]
-    ) -> None:
+    def add_batch(self, token: str, header: Header, documents: dict[str, str], jobs: Iterable[JobRow]) -> None:
         """Write a new batch now, and give the header its id."""
         with self._transaction() as database:
             header.id = database.execute("INSERT INTO batches (token, header) VALUES (?, '')", (token,)).lastrowid or 0

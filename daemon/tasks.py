@@ -47,7 +47,10 @@ def extend_plan(scenario: Scenario, earlier: Plan, planned_jobs: int) -> Planned
     alone = Scenario(scenario.host, jobs, setups=scenario.setups, core_setups=scenario.core_setups)
     tail = planner.quick_plan(alone, "list", jobs_wait=True) or planner.plan(alone, "list")
     shift = earlier.makespan
-    pieces = (*earlier.pieces, *(piece._replace(start=piece.start + shift, end=piece.end + shift) for piece in tail.pieces))
+    pieces = (
+        *earlier.pieces,
+        *(piece._replace(start=piece.start + shift, end=piece.end + shift) for piece in tail.pieces),
+    )
     return planned(scenario, Plan(earlier.algorithm, scenario.objective, *figures(scenario, pieces), pieces))
 
 

@@ -3,8 +3,6 @@
 import time
 from collections.abc import Iterator
 
-from simsched.dispatching.states import JobState
-
 from .batch import ActiveBatch
 from .policies import Policies
 from .records import JobRecord

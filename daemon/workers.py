@@ -55,7 +55,9 @@ class Workers:
             return handle
 
         self._busy[key] = None
-        self._loop.aside(lambda: self._exchange(key, task, low_priority), settle(then), settle(otherwise), self._threads)
+        self._loop.aside(
+            lambda: self._exchange(key, task, low_priority), settle(then), settle(otherwise), self._threads
+        )
 
     def abandon(self, key: object) -> None:
         with self._lock:

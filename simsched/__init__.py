@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from simsched.api.client import Client
+    from simsched.api.planning import plan
+    from simsched.api.simulation import simulate
     from simsched.estimation.loading import load
     from simsched.model import (
         Host,
@@ -22,8 +24,6 @@ if TYPE_CHECKING:
         SimschedError,
         Speeds,
     )
-    from simsched.planning.planner import plan
-    from simsched.simulation.replay import simulate
 
 __version__ = "0.2.0"
 
@@ -48,8 +48,8 @@ __all__ = [
 _MODULES = {
     "Client": "api.client",
     "load": "estimation.loading",
-    "plan": "planning.planner",
-    "simulate": "simulation.replay",
+    "plan": "api.planning",
+    "simulate": "api.simulation",
 }
 
 

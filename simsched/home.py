@@ -1,15 +1,20 @@
 """Where the product keeps its files."""
 
 import os
+import sys
 from pathlib import Path
-
-import platformdirs
 
 
 def home() -> Path:
     """The folder for the profile, history, socket, database and logs. It may not exist yet."""
-    chosen = os.environ.get("SIMSCHED_HOME")
-    return Path(chosen).expanduser().absolute() if chosen else platformdirs.user_state_path("simsched")
+    if chosen := os.environ.get("SIMSCHED_HOME"):
+        return Path(chosen).expanduser().absolute()
+    if sys.platform == "linux":  # as platformdirs has it, which takes as long to import as `simsched run` to start
+        state = os.environ.get("XDG_STATE_HOME", "").strip() or "~/.local/state"
+        return Path(os.path.expanduser(state), "simsched")  # noqa: PTH111 (Path's fails without a home)
+    import platformdirs
+
+    return platformdirs.user_state_path("simsched")
 
 
 def private_home() -> Path:

@@ -1,1 +1,1 @@
-"""The public `Client`, which stands above both the daemon's client and the optional cluster."""
+"""The public names that join several folders: the client of daemons and clusters, and planning with estimates."""

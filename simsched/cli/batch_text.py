@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from simsched.cli.options import out
+from simsched.hardware.sysfs import cpu_list
 from simsched.report import wording
 
 if TYPE_CHECKING:
     from simsched.client.batch import Batch
-    from simsched.client.client import Client
+    from simsched.client.client import DaemonClient
 
 MOST_ROWS = 30
 MOST_CHARTED = 1000  # jobs; a terminal cannot tell more apart
@@ -28,14 +29,21 @@ def _time_taken(batch: "Batch") -> str:
     if batch.finished or facts["started"] is None:
         return wording.duration(facts["makespan"]) if facts["makespan"] else ""
     so_far = wording.duration(round(max(time.time() - facts["started"], 0)))
-    return (
-        f"{so_far} of about {wording.duration(facts['predicted_makespan'])}" if facts["predicted_makespan"] else so_far
-    )
+    if facts.get("seconds_left") is not None and not facts.get("open"):
+        return f"{so_far}, about {wording.duration(max(round(facts['seconds_left']), 1))} left"
+    if facts["predicted_makespan"]:
+        return f"{so_far} of about {wording.duration(facts['predicted_makespan'])}"
+    return so_far
 
 
 def headline(batch: "Batch") -> str:
-    state = f"{batch.state} (simulated)" if batch.simulated else batch.state
-    return " · ".join(filter(None, [f"Batch {batch.id}: {state}", job_counts(batch), _time_taken(batch)]))
+    return " · ".join(
+        filter(None, [f"Batch {batch.id}: {_marked(batch.state, batch)}", job_counts(batch), _time_taken(batch)])
+    )
+
+
+def _marked(text: str, batch: "Batch") -> str:
+    return f"{text} (simulated)" if batch.simulated else text
 
 
 def _table(rows: Sequence[Sequence[str]]) -> None:
@@ -53,14 +61,17 @@ def show_batches(batches: Sequence["Batch"]) -> None:
     rows = [("batch", "state", "submitted", "jobs", "time", "name")]
     for batch in batches:
         submitted = time.strftime("%Y-%m-%d %H:%M", time.localtime(batch.document["submitted"]))
-        name = wording.shortened(batch.name, 40) + " (simulated)" * batch.simulated
+        name = _marked(wording.shortened(batch.name, 40), batch)
         rows.append((batch.id, batch.state, submitted, job_counts(batch), _time_taken(batch), name))
     _table(rows)
     for problem in dict.fromkeys(filter(None, (batch.document["problem"] for batch in batches))):
         click.echo(f"Held up: {wording.plain(problem)}")
+    for batch in batches:
+        if "running" not in batch.counts and not batch.document["problem"] and batch.document.get("waiting"):
+            click.echo(wording.plain(f"Batch {batch.id} waits: {batch.document['waiting']}."))
 
 
-def show_batch(client: "Client", batch: "Batch", every_job: bool = False) -> None:
+def show_batch(client: "DaemonClient", batch: "Batch", every_job: bool = False) -> None:
     """Predicted beside actual once there is a run and there were estimates, then whatever needs the user's eye."""
     small = len(batch.jobs) <= MOST_CHARTED or batch.simulated
     compared = bool(small and batch.document["predicted_makespan"] and batch.run and batch.run.pieces)
@@ -79,25 +90,31 @@ def show_batch(client: "Client", batch: "Batch", every_job: bool = False) -> Non
     if jobs:
         commands = _commands(client, batch, jobs) if small else {}
         rows = [_job_row(job, commands.get(job["id"], "")) for job in jobs]
-        _table([("job", "state", "CPUs", "time", "command" * bool(commands), ""), *rows])
+        _table([("job", "state", "CPUs", "time", "command" if commands else "", ""), *rows])
         if len(jobs) < len(batch.jobs):
             click.echo(f"`simsched status {batch.id} --all` lists all {len(batch.jobs):,} jobs.")
+    if batch.simulated and batch.plan:
+        from simsched.estimation.ranges import range_sentence
+
+        scenario = client.scenario(batch)
+        if sentence := range_sentence(batch.plan.makespan, scenario.jobs, scenario.host.cores):
+            click.echo(sentence)
     for line in _remarks(batch):
         click.echo(wording.plain(line))
     click.secho(headline(batch), bold=True)
 
 
-def _commands(client: "Client", batch: "Batch", jobs: Sequence[dict[str, Any]]) -> dict[str, str]:
+def _commands(client: "DaemonClient", batch: "Batch", jobs: Sequence[dict[str, Any]]) -> dict[str, str]:
     """Where ids are made up, as in a list of commands, they alone do not say which job is which."""
-    if not any(re.fullmatch("job[0-9]+", job["id"]) for job in jobs):
+    if not any(re.fullmatch("(job)?[0-9]+", job["id"]) for job in jobs):
         return {}
     return {job.id: wording.shortened(wording.command(job), 40) for job in client.scenario(batch).jobs}
 
 
 def _job_row(job: dict[str, Any], command: str) -> tuple[str, ...]:
     seconds = "" if job["end"] is None else wording.duration(job["end"] - job["start"])
-    remarks = [job["reason"], f"{job['attempts']} attempts" if job["attempts"] > 1 else None]
-    place = " ".join(filter(None, [job.get("host"), ",".join(map(str, job["cpus"]))]))
+    remarks = [job["reason"], job.get("waiting"), f"{job['attempts']} attempts" if job["attempts"] > 1 else None]
+    place = " ".join(filter(None, [job.get("host"), cpu_list(job["cpus"])]))
     return job["id"], job["state"], place, seconds, command, "; ".join(filter(None, remarks))
 
 
@@ -108,7 +125,8 @@ def metered(batch: "Batch") -> list[str]:
 
 
 def _remarks(batch: "Batch") -> list[str]:
-    remarks, facts = batch.notes, batch.document
+    remarks = batch.notes
+    facts = batch.document
     if len(batch.jobs) > MOST_CHARTED and facts["predicted_makespan"] and facts["makespan"] and not batch.simulated:
         predicted, actual = (wording.duration(facts[key]) for key in ("predicted_makespan", "makespan"))
         remarks.append(f"Predicted {predicted}, actual {actual}; `simsched report {batch.id}` charts both.")

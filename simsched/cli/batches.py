@@ -14,7 +14,7 @@ from simsched.cli.options import err, print_json
 
 if TYPE_CHECKING:
     from simsched.client.batch import Batch
-    from simsched.client.client import Client
+    from simsched.client.client import DaemonClient
 
 INTERRUPTED = 130
 _SECONDS_BETWEEN_LOG_LINES = 10.0
@@ -58,7 +58,7 @@ def acknowledge(batch: "Batch", as_json: bool) -> None:
         click.echo(headline(batch))
 
 
-def wait_and_show(client: "Client", batch: str, as_json: bool, timeout: float | None = None) -> None:
+def wait_and_show(client: "DaemonClient", batch: str, as_json: bool, timeout: float | None = None) -> None:
     """Exits with 0 only if the batch ends as done."""
     from simsched.client.messages import error_from
 
@@ -86,14 +86,17 @@ def _progress() -> Iterator[Callable[["Batch"], None]]:
     """A live line on a terminal, and otherwise a line now and then."""
     from simsched.cli.batch_text import headline
 
-    shown_at, shown, problem = time.monotonic(), dict[str, int](), None
+    shown_at = time.monotonic()
+    shown: dict[str, int] = {}
+    problem = None
 
     def report(batch: "Batch") -> None:
         nonlocal shown_at, shown, problem
         if problem != batch.document["problem"] and (problem := batch.document["problem"]):
             log.warning("%s", problem)
         if batch.counts != shown and not batch.finished and time.monotonic() - shown_at >= _SECONDS_BETWEEN_LOG_LINES:
-            shown_at, shown = time.monotonic(), batch.counts
+            shown_at = time.monotonic()
+            shown = batch.counts
             log.info("%s", headline(batch))
 
     if not sys.stderr.isatty():
@@ -108,7 +111,8 @@ def _progress() -> Iterator[Callable[["Batch"], None]]:
         def draw(batch: "Batch") -> None:
             total = sum(batch.counts.values())
             left = sum(batch.counts.get(state, 0) for state in ("queued", "running", "suspended"))
-            text = " · ".join(filter(None, [headline(batch), batch.document["problem"]]))
+            idle = None if "running" in batch.counts else batch.document.get("waiting")
+            text = " · ".join(filter(None, [headline(batch), batch.document["problem"] or idle]))
             bar.update(task, total=total, completed=total - left, description=text, refresh=True)
 
         yield draw

@@ -68,6 +68,10 @@ class DaemonClient:
         from simsched.formats.scenario_document import to_document
 
         context = context or own_context(cwd, {} if simulate else env, umask)
+        if any(job.guessed for job in scenario.jobs) and (simulate or not shared):
+            from simsched.estimation.loading import estimated
+
+            scenario = estimated(scenario, context.cwd)
         if self._transport.address:  # this machine's CPU ids mean nothing there
             context = replace(context, cpus=None)
         request = messages.Submit(

@@ -40,7 +40,9 @@ class Expectations:
         predicted = self._predictor.predict(position)
         if _is_estimated(job):
             return Expectation(predicted.seconds, predicted.cpu, predicted.memory)
-        return Expectation(job.shape().time, predicted.cpu if job.cpu is None else job.cpu, job.memory or predicted.memory)
+        return Expectation(
+            job.shape().time, predicted.cpu if job.cpu is None else job.cpu, job.memory or predicted.memory
+        )
 
 
 def _is_estimated(job: Job) -> bool:

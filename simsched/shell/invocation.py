@@ -3,7 +3,6 @@
 import os
 import re
 import sys
-
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from simsched.cli.batches import acknowledge, with_client
 from simsched.cli.options import json_option
 
 if TYPE_CHECKING:
-    from simsched.client.client import Client
+    from simsched.client.client import DaemonClient
 
 
 @click.command("cancel")
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 @click.argument("job", required=False)
 @json_option
 @with_client
-def command(client: "Client", batch: str, job: str | None, as_json: bool) -> None:
+def command(client: "DaemonClient", batch: str, job: str | None, as_json: bool) -> None:
     """End a batch, or one job and those after it.
 
     Every process of a running job gets TERM, and KILL 5 seconds later.

@@ -9,7 +9,7 @@ from simsched.cli.options import Seconds, json_option, print_json, refuse_flags
 from simsched.report.wording import counted
 
 if TYPE_CHECKING:
-    from simsched.client.client import Client
+    from simsched.client.client import DaemonClient
 
 
 @click.command("clean")
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 @json_option
 @with_client
 def command(
-    client: "Client", batches: tuple[str, ...], older_than: float | None, keep_failed: bool, as_json: bool
+    client: "DaemonClient", batches: tuple[str, ...], older_than: float | None, keep_failed: bool, as_json: bool
 ) -> None:
     """Delete finished batches and their logs.
 

@@ -10,7 +10,7 @@ from simsched.cli.options import json_option, print_json
 from simsched.model import InputError
 
 if TYPE_CHECKING:
-    from simsched.client.client import Client
+    from simsched.client.client import DaemonClient
 
 
 @click.group("daemon")
@@ -30,14 +30,14 @@ def start(listen: str | None, dvfs: bool, as_json: bool) -> None:
 
     Its flags hold, across crashes too, until `daemon stop`.
     """
-    from simsched.client.client import Client
+    from simsched.client.client import DaemonClient
     from simsched.client.folder import Folder
     from simsched.client.starting import start_daemon
 
     flags = [*([f"--listen={listen}"] if listen else []), *(["--dvfs"] if dvfs else [])]
     if not start_daemon(Folder(), flags or ["--as-before"]) and flags:
         raise InputError("a daemon runs already; `simsched daemon stop` first (running jobs go on)")
-    about = Client().daemon()
+    about = DaemonClient().daemon()
     if dvfs and about and not about["dvfs"]:
         log.warning("frequencies cannot be set here, so batches run at nominal speed; `simsched doctor` says why")
     _show(about, as_json)
@@ -47,13 +47,14 @@ def start(listen: str | None, dvfs: bool, as_json: bool) -> None:
 @click.option("--cancel", is_flag=True, help="Cancel every unfinished batch first.")
 @json_option
 @with_client
-def stop(client: "Client", cancel: bool, as_json: bool) -> None:
+def stop(client: "DaemonClient", cancel: bool, as_json: bool) -> None:
     """Stop the daemon.
 
     Running jobs go on; queued ones wait for the next daemon, which adopts them all.
     """
-    for batch in [client.cancel(batch) for batch in client.batches(0)] if cancel else ():
-        client.wait(batch)
+    if cancel:
+        for batch in [client.cancel(batch) for batch in client.batches(0)]:
+            client.wait(batch)
     about = client.stop_daemon()
     if as_json:
         print_json({"running": False, "pid": None})
@@ -67,7 +68,7 @@ def stop(client: "Client", cancel: bool, as_json: bool) -> None:
 @command.command()
 @json_option
 @with_client
-def status(client: "Client", as_json: bool) -> None:
+def status(client: "DaemonClient", as_json: bool) -> None:
     """Say whether the daemon runs, and exit with 1 if it does not."""
     _show(client.daemon(), as_json)
 

@@ -8,7 +8,7 @@ import click
 from simsched.cli.batches import with_client
 
 if TYPE_CHECKING:
-    from simsched.client.client import Client
+    from simsched.client.client import DaemonClient
 
 
 @click.command("logs")
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 @click.argument("job", required=False)
 @click.option("-f", "--follow", is_flag=True, help="Go on printing until the job ends.")
 @with_client
-def command(client: "Client", batch: str, job: str | None, follow: bool) -> None:
+def command(client: "DaemonClient", batch: str, job: str | None, follow: bool) -> None:
     """Print a job's output and errors, byte for byte.
 
     JOB may be left out if the batch has only one.

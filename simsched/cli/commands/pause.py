@@ -8,14 +8,14 @@ from simsched.cli.batches import acknowledge, with_client
 from simsched.cli.options import json_option
 
 if TYPE_CHECKING:
-    from simsched.client.client import Client
+    from simsched.client.client import DaemonClient
 
 
 @click.command("pause")
 @click.argument("batch")
 @json_option
 @with_client
-def command(client: "Client", batch: str, as_json: bool) -> None:
+def command(client: "DaemonClient", batch: str, as_json: bool) -> None:
     """Suspend a batch until `resume`.
 
     Its running jobs are stopped, no more start, and other batches get its cores.

@@ -8,13 +8,13 @@ from simsched.cli.batches import acknowledge, with_client
 from simsched.cli.options import json_option
 
 if TYPE_CHECKING:
-    from simsched.client.client import Client
+    from simsched.client.client import DaemonClient
 
 
 @click.command("resume")
 @click.argument("batch")
 @json_option
 @with_client
-def command(client: "Client", batch: str, as_json: bool) -> None:
+def command(client: "DaemonClient", batch: str, as_json: bool) -> None:
     """Let a paused batch go on."""
     acknowledge(client.resume(batch), as_json)

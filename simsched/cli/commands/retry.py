@@ -9,7 +9,7 @@ from simsched.cli.batches import acknowledge, wait_and_show, whole_of, with_clie
 from simsched.cli.options import json_option
 
 if TYPE_CHECKING:
-    from simsched.client.client import Client
+    from simsched.client.client import DaemonClient
 
 A_PART = "batch %s is a part of %s, which will not see this retry; `simsched retry %s` would run the jobs once more"
 
@@ -20,7 +20,7 @@ A_PART = "batch %s is a part of %s, which will not see this retry; `simsched ret
 @click.option("--wait", is_flag=True, help="Show progress until the batch ends, and exit with 0 only if it is done.")
 @json_option
 @with_client
-def command(client: "Client", batch: str, cancelled: bool, wait: bool, as_json: bool) -> None:
+def command(client: "DaemonClient", batch: str, cancelled: bool, wait: bool, as_json: bool) -> None:
     """Run a batch's failed jobs again.
 
     The interrupted and skipped ones run too, all as they were submitted.

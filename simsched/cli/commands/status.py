@@ -8,7 +8,7 @@ from simsched.cli.batches import with_client
 from simsched.cli.options import json_option, print_json
 
 if TYPE_CHECKING:
-    from simsched.client.client import Client
+    from simsched.client.client import DaemonClient
 
 
 @click.command("status")
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 @click.option("--all", "everything", is_flag=True, help="List every batch, or every job of BATCH.")
 @json_option
 @with_client
-def command(client: "Client", batch: str | None, everything: bool, as_json: bool) -> None:
+def command(client: "DaemonClient", batch: str | None, everything: bool, as_json: bool) -> None:
     """Show a batch, or list the batches.
 
     The list has the unfinished batches and the latest finished ones.
@@ -26,7 +26,7 @@ def command(client: "Client", batch: str | None, everything: bool, as_json: bool
     if batch is None:
         batches = client.batches(1 << 62) if everything else client.batches()
         if as_json:
-            print_json({"version": 1, "batches": [own.document for own in batches]})
+            print_json({"version": 1, "batches": [listed.document for listed in batches]})
         else:
             show_batches(batches)
     elif as_json:

@@ -1,9 +1,10 @@
 """`simsched submit`"""
 
 import os
+import re
 import shlex
 import signal
-import threading
+import stat
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,23 +14,46 @@ import click
 from simsched.cli.batches import WithWords, log, wait_and_show, with_client
 from simsched.cli.cluster import cluster_option, lost_after_option, read_for_hosts, submit_to
 from simsched.cli.options import (
+    FILE_OPTIONS,
+    PLANNING,
     Seconds,
     Whole,
     json_option,
     load_scenario,
     planning_options,
     print_json,
+    refuse_flags,
     scenario_options,
 )
-from simsched.model import InputError, Scenario, SimschedError
+from simsched.model import InputError, Scenario
 
 if TYPE_CHECKING:
     from simsched.api.client import Client
+    from simsched.client.batch import Batch
 
-LONG_FILE = 1 << 14  # bytes
+_SEPARATORS = (":::", ":::+", "::::", "::::+")
+_SLOTS_FLAG = re.compile(r"-[jP]([-+]?[0-9]+%?)?|--(jobs|max-procs)(=.*)?")
+_REPLACEMENT = re.compile(r"\{[0-9]*(\.|/|//|/\.)?\}|\{[#%]\}")
+_IGNORED_INPUT = "standard input is ignored; `simsched run %s` runs the command on each of its lines"
 
 
-@click.command("submit", cls=WithWords)
+class SubmitCommand(WithWords):
+    """Points to `run` where the command line is one for GNU parallel or xargs."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        flags = args[: args.index("--")] if "--" in args else args
+        try:
+            return super().parse_args(ctx, list(args))
+        except click.UsageError:
+            habits = (word for word in flags if word in _SEPARATORS or _SLOTS_FLAG.fullmatch(word) or "{}" in word)
+            if (habit := next(habits, None)) is None:
+                raise
+            line = shlex.join(word for word in args if word not in ("--", "--wait"))
+            hint = f"`simsched run {line}`" if any(word in _SEPARATORS for word in args) else "`simsched run`"
+            raise InputError(f"submit does not take {habit}, but {hint} does, as GNU parallel would") from None
+
+
+@click.command("submit", cls=SubmitCommand)
 @click.argument("source", metavar="[SCENARIO | -- COMMAND...]", required=False)
 @click.option("--wait", is_flag=True, help="Show progress until the batch ends, and exit with 0 only if it is done.")
 @click.option("--simulate", is_flag=True, help="Replay the plan in simulation, and run nothing.")
@@ -48,6 +72,12 @@ LONG_FILE = 1 << 14  # bytes
     help="Run a failed job again up to N times, unless it states its own retries.",
 )
 @click.option("--timeout", type=Seconds(), help="End a job after this long, unless it states its own timeout.")
+@click.option(
+    "--share/--exclusive",
+    "shared",
+    help="Let the jobs share the CPUs as under `run`, or pin each to cores of its own. [default: --exclusive]",
+)
+@click.option("--add-to", metavar="BATCH", help="Add the jobs to this unfinished batch.")
 @click.option("--name", metavar="TEXT", help="What `status` calls the batch. [default: the file or the program]")
 @click.option("--token", metavar="TEXT", help="Submitting again with the same token gives the same batch.")
 @cluster_option("Split the batch over the hosts of")
@@ -71,28 +101,105 @@ def command(
     """
     if (source is None) == (not words):
         raise click.UsageError("give a scenario, or a command after --")
-    cluster, lost_after = options.pop("cluster"), options.pop("lost_after")
-    if (cluster and words) or (lost_after and not cluster):
-        raise click.UsageError(
-            "--cluster takes a scenario, not one command" if cluster else "--lost-after needs --cluster"
-        )
-    if source and not cluster and not click.get_current_context().params["connect"]:
-        _start_daemon_meanwhile(source)
+    cluster = options.pop("cluster")
+    lost_after = options.pop("lost_after")
+    add_to = options.pop("add_to")
+    _check_flags(cluster, lost_after, add_to, words, options["shared"])
+    if words:
+        _point_to_run(words)
+    if not cluster and not client.is_remote and (words or source == "-" or Path(source or "").is_file()):
+        from simsched.client.folder import Folder
+        from simsched.client.starting import start_in_background
+
+        start_in_background(Folder())  # it loads while the jobs are read
     read = read_for_hosts if cluster else load_scenario
     scenario = _one_command(words, options) if words else read(source or "", options)
     scenario = _with_defaults(scenario, options.pop("retries"), options.pop("timeout"))
     name = Path(words[0] if words else source or "").name
     options["name"] = options["name"] or ("standard input" if name == "-" else name)
+    from simsched.client.context import inherited_environment
+
     try:
-        if cluster:
-            batch = submit_to(cluster, client, scenario, _inherited_environment(), lost_after=lost_after, **options)
+        if add_to:
+            client.add(add_to, _entries_to_add(scenario, is_named=not words))
+            batch = client.status(add_to)
+        elif cluster:
+            del options["shared"]
+            batch = submit_to(cluster, client, scenario, inherited_environment(), lost_after=lost_after, **options)
         else:
-            batch = client.submit(scenario, env=_inherited_environment(), **options)
+            batch = client.submit(scenario, env=inherited_environment(), **options)
     except KeyboardInterrupt:
         log.info("interrupted; `simsched status` shows whether the batch was taken")
         raise SystemExit(128 + signal.SIGINT) from None
-    for note in batch.notes if as_json or not wait else ():
-        (log.info if cluster else log.warning)("%s", note)
+    _acknowledge(client, batch, wait, as_json, is_cluster=bool(cluster))
+
+
+def _check_flags(
+    cluster: str | None, lost_after: float | None, add_to: str | None, words: tuple[str, ...] | None, shared: bool
+) -> None:
+    if cluster and words:
+        raise click.UsageError("--cluster takes a scenario, not one command")
+    if cluster and shared:
+        raise click.UsageError("a cluster pins its jobs, so --cluster does not go with --share")
+    if lost_after and not cluster:
+        raise click.UsageError("--lost-after needs --cluster")
+    if add_to:
+        whole_batch = (
+            *PLANNING,
+            "simulate",
+            "fail_fast",
+            "priority",
+            "shared",
+            "name",
+            "token",
+            "cluster",
+            "objective",
+        )
+        refuse_flags(whole_batch, "added jobs follow their batch")
+
+
+def _point_to_run(words: tuple[str, ...]) -> None:
+    """The command runs as it is, since `find -exec` has a use for {} too."""
+    if separator := next((word for word in words if word in _SEPARATORS), None):
+        log.warning("submit passes %s on as it is; `simsched run %s` makes a job of each", separator, shlex.join(words))
+    elif _has_input():
+        log.warning(_IGNORED_INPUT, shlex.join(words))
+    elif words[0] not in ("find", "xargs", "parallel") and (found := next(filter(_REPLACEMENT.search, words), None)):
+        log.warning("submit passes %s on as it is; `simsched run` puts arguments in its place", found)
+
+
+def _has_input() -> bool:
+    """A pipe that a service merely leaves open brings nothing, so only data counts."""
+    import select
+
+    with suppress(OSError):
+        found = os.fstat(0)
+        if stat.S_ISREG(found.st_mode):
+            return found.st_size > os.lseek(0, 0, os.SEEK_CUR)
+        if stat.S_ISFIFO(found.st_mode):
+            poller = select.poll()
+            poller.register(0, select.POLLIN)
+            return any(events & select.POLLIN for _, events in poller.poll(0))
+    return False
+
+
+def _entries_to_add(scenario: Scenario, is_named: bool) -> list[dict[str, Any]]:
+    """Each runs in this directory. Ids that were made up are left to the daemon, which knows those that are taken."""
+    from simsched.formats.scenario_document import to_document
+
+    entries: list[dict[str, Any]] = to_document(scenario)["jobs"]
+    awaited = {name for job in scenario.jobs for name in job.after}
+    for position, entry in enumerate(entries, 1):
+        entry["cwd"] = str(Path(entry.get("cwd", "")).absolute())
+        if not is_named or (entry["id"] == f"job{position}" and entry["id"] not in awaited):
+            del entry["id"]
+    return entries
+
+
+def _acknowledge(client: "Client", batch: "Batch", wait: bool, as_json: bool, is_cluster: bool) -> None:
+    if as_json or not wait:
+        for note in batch.notes:
+            (log.info if is_cluster else log.warning)("%s", note)
     if wait:
         wait_and_show(client, batch.id, as_json)
     elif as_json:
@@ -102,29 +209,18 @@ def command(
         click.echo(batch.id)
 
 
-def _start_daemon_meanwhile(source: str) -> None:
-    """A long file takes as long to read as the daemon to start. Whatever goes wrong shows again in the submit."""
-    from simsched.client.folder import Folder
-    from simsched.client.starting import start_daemon
-
-    def start() -> None:
-        with suppress(SimschedError, OSError, ValueError):
-            if Path(source).stat().st_size > LONG_FILE:
-                start_daemon(Folder())
-
-    threading.Thread(target=start, daemon=True).start()
-
-
 def _one_command(words: tuple[str, ...], options: dict[str, Any]) -> Scenario:
     from simsched.estimation.loading import load
 
-    for key in ("format", "encoding"):
+    for key in FILE_OPTIONS:
         if options.pop(key):
-            raise click.UsageError(f"--{key} is for a scenario's file")
+            raise click.UsageError(f"--{key} is for a scenario's file; a command after -- runs as it is")
     if not words[0].strip():
         raise InputError(f"{shlex.join(words)} names no program")
     cores = options.pop("cores")
-    job = {"id": Path(words[0]).name.strip() or "1", "run": list(words), "cores": cores or 1}
+    job: dict[str, Any] = {"id": Path(words[0]).name.strip() or "1", "run": list(words)}
+    if cores or not options["shared"]:
+        job["cores"] = cores or 1
     log.disabled = True  # its warnings are about the quality of a plan, and one command needs none
     try:
         return load({"jobs": [job]}, cores=cores, objective=options.pop("objective"))
@@ -139,12 +235,3 @@ def _with_defaults(scenario: Scenario, retries: int | None, timeout: float | Non
         return scenario
     jobs = (replace(job, retries=job.retries or retries or 0, timeout=job.timeout or timeout) for job in scenario.jobs)
     return replace(scenario, jobs=tuple(jobs))
-
-
-def _inherited_environment() -> dict[str, str]:
-    """As the shell gave it: Python adds LC_CTYPE under the C locale."""
-    try:
-        entries = [os.fsdecode(entry).partition("=") for entry in Path("/proc/self/environ").read_bytes().split(b"\0")]
-    except OSError:
-        return dict(os.environ)
-    return {name: value for name, equals, value in entries if name and equals}

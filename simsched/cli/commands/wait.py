@@ -8,7 +8,7 @@ from simsched.cli.batches import wait_and_show, with_client
 from simsched.cli.options import Seconds, json_option
 
 if TYPE_CHECKING:
-    from simsched.client.client import Client
+    from simsched.client.client import DaemonClient
 
 
 @click.command("wait")
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 @click.option("--timeout", type=Seconds(), help="Give up after this long. The batch goes on.")
 @json_option
 @with_client
-def command(client: "Client", batch: str, timeout: float | None, as_json: bool) -> None:
+def command(client: "DaemonClient", batch: str, timeout: float | None, as_json: bool) -> None:
     """Follow a batch until it ends.
 
     The exit status is 0 only if it ends as done. Ctrl-C leaves it running.

@@ -121,7 +121,9 @@ class PlannedBatch:
         suspended = [step for job, step in self.backlog.waiting.items() if job in self.begun]
         self.backlog.refill(steps.values())
         self.plan_zero = zero
-        self.planned_makespan = max((step.piece.end for first in steps.values() for step in first.onwards()), default=0.0)
+        self.planned_makespan = max(
+            (step.piece.end for first in steps.values() for step in first.onwards()), default=0.0
+        )
         self.drift = Drift(self.scenario, steps, self.drift)
         self.scale = self.asked_scale
         for run in self.running.values():

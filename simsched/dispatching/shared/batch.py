@@ -132,7 +132,9 @@ class SharedBatch:
         """The work that is left over the cores or the slots, or else the longest job; None while nothing is known."""
         typical = self.seconds_seen / self.jobs_seen if self.jobs_seen else None
         unstarted = len(self.ready) + len(self._missing) + len(self._unreleased)
-        sample = list(self.ready.sample(SAMPLED_JOBS)) or [(position, 1.0) for position in [*self._missing][:SAMPLED_JOBS]]
+        sample = list(self.ready.sample(SAMPLED_JOBS)) or [
+            (position, 1.0) for position in [*self._missing][:SAMPLED_JOBS]
+        ]
         scale = unstarted / sum(weight for _, weight in sample) if sample else 0.0
         parts = [(position, weight * scale, 0.0) for position, weight in sample]
         parts += [(run.position, 1.0, now - run.since) for run in self.running.values()]

@@ -93,7 +93,9 @@ class SharedPolicy:
             with self._changing(batch, run):
                 run.note(usage)
 
-    def note_machine(self, now: float, idle_cores: float, available: float, memory_stall: float, io_stall: float) -> None:
+    def note_machine(
+        self, now: float, idle_cores: float, available: float, memory_stall: float, io_stall: float
+    ) -> None:
         """`available` is in megabytes. The other figures are means since the last call."""
         if self._measured_at is not None and now > self._measured_at:
             seconds = now - self._measured_at
