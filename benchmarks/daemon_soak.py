@@ -84,6 +84,8 @@ def main():
             for name in range(SUBMITTERS)
         ]
         try:
+            while not client.batches(0) and not any(submitter.done() for submitter in submitters):
+                time.sleep(0.01)  # until a batch is stored, asking for the batches does not wait for a daemon
             for _ in range(options.kills):
                 kill_once(client, folder, chance)
         finally:
