@@ -1,92 +1,38 @@
-"""The `simsched` program: finds the command, and turns errors into messages and exit statuses."""
+"""The `simsched` program. `run` is started before click is imported, since its start-up is compared with xargs's."""
 
-import atexit
 import gc
-import logging
+import os
 import sys
-from importlib import import_module
-
-import click
-
-from simsched import __version__
-from simsched.cli.usage import complaint
-from simsched.model import SimschedError
-from simsched.model.errors import suggestion
-from simsched.report.wording import plain
-
-INTERRUPTED = 130
-
-# Each is a module of `commands`, which is imported when it is needed.
-TOPICS = {
-    "Plan": ("plan", "simulate", "report"),
-    "Run": ("submit", "status", "wait", "logs", "cancel", "pause", "resume", "retry", "clean"),
-    "Study": ("compare", "tradeoff", "sweep", "generate", "convert"),
-    "This machine": ("profile", "doctor", "daemon", "keys"),
-}
-
-
-def _command(name: str) -> click.Command:
-    command: click.Command = import_module(f"simsched.cli.commands.{name}").command
-    return command
-
-
-class _Commands(click.Group):
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return [name for names in TOPICS.values() for name in names]
-
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        names = self.list_commands(ctx)
-        if cmd_name in names:
-            return _command(cmd_name)
-        if ctx.resilient_parsing:
-            return None
-        ctx.fail(f"there is no command {cmd_name!r}{suggestion(cmd_name, names)}")
-
-    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        for topic, names in TOPICS.items():
-            with formatter.section(topic):
-                formatter.write_dl([(name.ljust(8), _command(name).get_short_help_str(100)) for name in names])
-
-
-@click.group(
-    cls=_Commands,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
-    epilog="Try `simsched plan bus-contention`, a shipped example.",
-)
-@click.version_option(__version__, message="simsched %(version)s")
-def simsched() -> None:
-    """Plan a batch of jobs around this machine's cores, memory bus and energy; simulate it; run it."""
-
-
-def _say(label: str, text: str) -> None:
-    """Messages quote users' text, which must not reach the terminal as escape codes."""
-    print(f"simsched: {label}" + "\n".join(map(plain, text.split("\n"))), file=sys.stderr, flush=True)
-
-
-class _Messages(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        _say("warning: " if record.levelno >= logging.WARNING else "", record.getMessage())
 
 
 def main() -> None:
-    atexit.register(gc.freeze)  # Python's last collection would hold up the user's prompt by a tenth of a second
-    logger = logging.getLogger("simsched")
-    logger.addHandler(_Messages())
-    logger.setLevel(logging.INFO)
-    logger.propagate = False
+    if sys.argv[1:2] == ["run"]:
+        _run_without_click(sys.argv[2:])
+    from simsched.cli.command_group import run_group
+
+    run_group()
+
+
+def _run_without_click(arguments: list[str]) -> None:
+    """Returns only if help is asked for."""
+    gc.set_threshold(100_000)  # collections would find nothing among the modules that are being imported
+    import signal
+
+    from simsched.run.program import HelpRequested, run_command_line
+
     try:
-        sys.exit(simsched(prog_name="simsched", standalone_mode=False))
-    except click.exceptions.NoArgsIsHelpError as error:
-        error.show()
-        sys.exit(error.exit_code)
-    except click.UsageError as error:
-        _say("error: ", complaint(error))
-        sys.exit(error.exit_code)
-    except click.Abort:
-        sys.exit(INTERRUPTED)
-    except SimschedError as error:
-        _say("error: ", str(error))
-        sys.exit(error.exit_status)
-    except OSError as error:
-        _say("error: ", f"{error.filename}: {error.strerror}" if error.filename else str(error))
-        sys.exit(1)
+        status = run_command_line(arguments)
+    except HelpRequested:
+        return
+    if status < 0:  # dying of the signal tells a shell to leave its loop too
+        if status != -signal.SIGQUIT:  # which would dump core
+            signal.signal(-status, signal.SIG_DFL)
+            signal.raise_signal(-status)
+        status = 128 - status
+    os._exit(status)  # nothing is buffered, and a thread may still be waiting for input
+
+
+def __getattr__(name: str) -> object:
+    from simsched.cli import command_group
+
+    return getattr(command_group, name)

@@ -1,0 +1,93 @@
+"""The commands as click sees them: finds the one that is named, and turns errors into messages and exit statuses."""
+
+import atexit
+import gc
+import logging
+import sys
+from importlib import import_module
+
+import click
+
+from simsched import __version__
+from simsched.cli.usage import complaint
+from simsched.model import SimschedError
+from simsched.model.errors import suggestion
+from simsched.report.wording import plain
+from simsched.system_errors import explain
+
+INTERRUPTED = 130
+
+# Each is a module of `commands`, which is imported when it is needed.
+TOPICS = {
+    "Run": ("run", "submit", "status", "wait", "logs", "cancel", "pause", "resume", "retry", "clean"),
+    "Plan": ("plan", "simulate", "report"),
+    "Study": ("compare", "tradeoff", "sweep", "generate", "convert"),
+    "This machine": ("profile", "doctor", "daemon", "keys"),
+}
+
+
+def _command(name: str) -> click.Command:
+    command: click.Command = import_module(f"simsched.cli.commands.{name}").command
+    return command
+
+
+class _LazyCommands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [name for names in TOPICS.values() for name in names]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        names = self.list_commands(ctx)
+        if cmd_name in names:
+            return _command(cmd_name)
+        if ctx.resilient_parsing:
+            return None
+        ctx.fail(f"there is no command {cmd_name!r}{suggestion(cmd_name, names)}")
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for topic, names in TOPICS.items():
+            with formatter.section(topic):
+                formatter.write_dl([(name.ljust(8), _command(name).get_short_help_str(100)) for name in names])
+
+
+@click.group(
+    cls=_LazyCommands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    epilog="Try `simsched run echo ::: a b c`, or `simsched plan bus-contention`, a shipped example.",
+)
+@click.version_option(__version__, message="simsched %(version)s")
+def simsched() -> None:
+    """Run commands in parallel; plan and simulate batches around this machine's cores, memory bus and energy."""
+
+
+def _say(label: str, text: str) -> None:
+    """Messages quote users' text, which must not reach the terminal as escape codes."""
+    print(f"simsched: {label}" + "\n".join(map(plain, text.split("\n"))), file=sys.stderr, flush=True)
+
+
+class _MessageHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        _say("warning: " if record.levelno >= logging.WARNING else "", record.getMessage())
+
+
+def run_group() -> None:
+    atexit.register(gc.freeze)  # Python's last collection would hold up the user's prompt by a tenth of a second
+    logger = logging.getLogger("simsched")
+    logger.addHandler(_MessageHandler())
+    logger.setLevel(logging.INFO)
+    logger.propagate = False
+    try:
+        sys.exit(simsched(prog_name="simsched", standalone_mode=False))
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        sys.exit(error.exit_code)
+    except click.UsageError as error:
+        _say("error: ", complaint(error))
+        sys.exit(error.exit_code)
+    except click.Abort:
+        sys.exit(INTERRUPTED)
+    except SimschedError as error:
+        _say("error: ", str(error))
+        sys.exit(error.exit_status)
+    except OSError as error:
+        _say("error: ", explain(error))
+        sys.exit(1)

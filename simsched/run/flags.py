@@ -1,0 +1,105 @@
+"""The flags of `simsched run`, and those of GNU parallel that it refuses."""
+
+import os
+from collections.abc import Callable
+from typing import NamedTuple
+
+from simsched.run import values
+from simsched.run.options import InputSource
+
+
+class Flag(NamedTuple):
+    """It sets one attribute of RunOptions: to what `read` makes of its value or, if it takes none, to `constant`."""
+
+    spellings: str  # apart by spaces; a long one may also be written without its inner hyphens
+    attribute: str
+    help: str
+    value_name: str = ""
+    read: Callable[[str], object] | None = None
+    constant: object = True
+    value_is_optional: bool = False
+
+
+def _argument_file(path: str) -> InputSource:
+    return InputSource(path=path)
+
+
+FLAGS_BY_TOPIC = {
+    "Input": [
+        Flag("-a --arg-file", "sources", "Read arguments from FILE, as :::: does.", "FILE", _argument_file),
+        Flag("--link --xapply", "link", "Take one argument from each source, and not every combination."),
+        Flag("-0 --null", "delimiter", "Arguments end in NUL, as from `find -print0`.", constant=b"\0"),
+        Flag("-d --delimiter", "delimiter", "Arguments end in TEXT, such as , or \\t.", "TEXT", values.delimiter),
+        Flag("-C --colsep", "column_separator", "Split lines into the columns {1}, {2}, ...", "REGEXP", os.fsencode),
+        Flag("--header", "header", "The first line names the columns, for {name}.", ":", values.header),
+        Flag("-n --max-args", "max_args", "Give each job N arguments.", "N", values.count),
+        Flag("-N --max-replace-args", "max_replace_args", "As -n, and repeat the word around {}.", "N", values.count),
+        Flag("-X", "fill_lines", "Give each job as many arguments as fit, spread over the slots."),
+        Flag("-r --no-run-if-empty", "skip_blank", "Skip blank arguments."),
+    ],
+    "Replacement": [
+        Flag("-I", "replace", "Use TEXT in place of {}.", "TEXT", values.replacement_string),
+        Flag("-i --replace", "replace", "The same as -I.", "[TEXT]", values.replacement_string, b"{}", True),
+        Flag("-q --quote", "quote", "Quote the command's words, so that the shell leaves them alone."),
+    ],
+    "Output": [
+        Flag("-k --keep-order", "keep_order", "Print the jobs' output in the order of the input."),
+        Flag("--tag", "tag", "Put a job's arguments before each line of its output."),
+        Flag("--lb --line-buffer --line-buffered", "line_buffer", "Print whole lines as they come."),
+        Flag("-u --ungroup", "ungroup", "Print output as it comes."),
+        Flag("--json", "json", "Print the finished batch as JSON, in place of the jobs' output."),
+    ],
+    "Control": [
+        Flag(
+            "-j -P --jobs --max-procs", "slots", "Run N jobs at once: 4, 200%, +1, -1, or 0 for 500.", "N", values.slots
+        ),
+        Flag("--dry-run --dr", "dry_run", "Print the commands, and run nothing."),
+        Flag("--halt --halt-on-error", "halt", "Stop early: now,fail=1 or soon,done=10%.", "RULE", values.halt_rule),
+        Flag("--timeout", "timeout", "End a job after this long, such as 30 or 1h30m.", "TIME", values.seconds),
+        Flag("--retries", "tries", "Try a failing job N times in all.", "N", values.tries),
+        Flag("--delay", "delay", "Leave this long between two starts.", "TIME", values.seconds),
+        Flag("--joblog --jl", "job_log", "Write a line to FILE for each finished job.", "FILE", values.word),
+        Flag("--resume", "resume", "Skip the jobs that are in the job log."),
+        Flag("--resume-failed", "resume_failed", "Skip the jobs that succeeded according to the job log."),
+    ],
+    "Only in simsched": [
+        Flag("--share", "share", "Let jobs share cores and borrow idle ones. This is the default."),
+        Flag("--exclusive", "exclusive", "Pin each job to a core of its own."),
+        Flag("--in-order", "in_order", "Start jobs in the order of the input, as -j1 and --halt do."),
+        Flag("--shell", "shell", "Run commands in this shell, and not the one you typed in.", "PROGRAM", values.word),
+        Flag("--name", "name", "What `simsched status` calls the batch.", "TEXT", values.word),
+        Flag("--attach", "attach", "Print the rest of an earlier run's output, and wait for it.", "BATCH", values.word),
+        Flag("-h --help", "help", "Show this message and exit."),
+    ],
+}
+
+# GNU parallel's other flags, by what to do without them.
+REFUSED_BY_ADVICE = {
+    "jobs read no standard input; split it into files first": """--pipe --spreadstdin --pipe-part --block --block-size
+        --block-timeout --bt --cat --fifo --recstart --recend --regexp --regex --remove-rec-sep --rrs --round-robin
+        --round --shard --bin --group-by --tee""",
+    "`simsched submit --cluster` uses other machines": """-S --sshlogin --sshloginfile --slf --ssh --ssh-delay -M
+        --controlmaster --basefile --bf --cleanup --filter-hosts --hostgroups --hostgroup --hgrp --nonall --onall
+        --return --rsync-opts --transfer --transferfile --transferfiles --tf --trc""",
+    "a terminal shows progress without it": "--bar --eta --progress",
+    "it is not needed, so leave it out": """--will-cite --no-notice --nn --gnu --plain --group --no-keep-order --nok
+        --no-k --silent --env --record-env""",
+    "use -N or -n": "-L -l --max-lines",
+    "use -X": "-m --xargs",
+    "use --resume-failed, or `simsched retry`": "--retry-failed",
+    "use --dry-run or --joblog to see the commands": "-v -t --verbose",
+    "use `nice simsched run`": "--nice",
+    "use --tag": "--tagstring --ctag --ctagstring",
+    "use `simsched --version`": "-V --version",
+    "": """--arg-file-sep --arg-sep --basenameextensionreplace --bner --basenamereplace --bnr --bg --bibtex --citation
+        --color --colour --color-failed --cf --compress --compress-program --decompress-program --csv -D --debug
+        --dirnamereplace --dnr -E -e --eof --embed --extensionreplace --er -x --exit --fg --files --output-as-files
+        --filter --hashbang --shebang --shebang-wrap --id --semaphore --semaphore-name --semaphore-timeout --st -p
+        --interactive --latest-line --ll --limit --load -s --max-chars --max-line-length-allowed --memfree --memsuspend
+        --minversion --noswap --number-of-cores --number-of-cpus --number-of-sockets --number-of-threads -o --open-tty
+        --parens --plus --process-slot-var -J --profile --results --result --res --rpl --seqreplace --session
+        --shell-completion --shell-quote --show-limits --shuf --skip-first-line --slotreplace --sql --sql-and-worker
+        --sql-master --sql-worker --template --tmpl --term-seq --tmpdir --tempdir --tmux --tmuxpane --total --total-jobs
+        --trim --tty --use-cores-instead-of-threads --use-cpus-instead-of-cores --use-sockets-instead-of-threads --wait
+        --wd --workdir""",
+}

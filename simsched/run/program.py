@@ -1,0 +1,117 @@
+"""`simsched run` from its command line to its exit status. Slow imports come after the daemon has been started."""
+
+import math
+import os
+import signal
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from simsched.model import SimschedError
+from simsched.run.command_line import parse_command_line
+from simsched.run.console import STDOUT, Console, TerminalLostError
+from simsched.run.options import RunOptions
+from simsched.system_errors import explain
+
+if TYPE_CHECKING:
+    from simsched.run.job_commands import JobCommand
+
+OTHER_ERROR = 255  # GNU parallel's status for anything but failed jobs
+
+
+class HelpRequested(Exception):
+    """The command line's layer prints it."""
+
+
+def run_command_line(arguments: Sequence[str]) -> int:
+    """Returns the exit status, or the negative of the signal that the process should die of."""
+    _fill_closed_streams()
+    console = Console()
+    try:
+        options = parse_command_line(arguments)
+        if options.help:
+            raise HelpRequested
+        return _attach(options, console) if options.attach else _run(options, console)
+    except KeyboardInterrupt:
+        return -signal.SIGINT
+    except BrokenPipeError:
+        return -signal.SIGPIPE
+    except TerminalLostError:
+        return -signal.SIGHUP
+    except SimschedError as error:
+        console.say(f"error: {error}")
+    except OSError as error:
+        console.say(f"error: {explain(error)}")
+    return OTHER_ERROR
+
+
+def _fill_closed_streams() -> None:
+    """Otherwise the next file to be opened would be taken for a standard stream."""
+    while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
+        os.set_inheritable(descriptor, True)
+    os.close(descriptor)
+
+
+def _attach(options: RunOptions, console: Console) -> int:
+    from simsched.client.folder import Folder
+    from simsched.run.session import RunSession
+
+    assert options.attach
+    return RunSession(options, Folder(), console).attach(options.attach)
+
+
+def _run(options: RunOptions, console: Console) -> int:
+    from simsched.client.folder import Folder
+    from simsched.client.starting import start_in_background
+
+    folder = Folder()
+    if not options.dry_run:
+        start_in_background(folder)
+
+    from simsched.run.inputs import InputRows
+    from simsched.run.job_commands import job_commands
+    from simsched.run.job_log import JobLogWriter, logged_sequences
+    from simsched.run.user_shell import find_shell, quoter_for
+
+    shell = find_shell(options.shell)
+    rows = InputRows(options, console.warn)
+    if os.isatty(0) and any(source.words is None and source.path == "-" for source in options.sources):
+        console.say("reading arguments from the terminal; Ctrl-D ends them. Is ::: or a pipe missing?")
+        console.stop_showing_status()
+    resumes = options.resume or options.resume_failed
+    skipped = logged_sequences(options.job_log, options.resume_failed) if options.job_log and resumes else set()
+    commands = job_commands(options, rows, quoter_for(shell), skipped)
+    if options.dry_run:
+        _print_commands(commands, options, console)
+        return 0
+
+    from simsched.run.feeding import CommandQueue
+    from simsched.run.run_record import RunSettings
+    from simsched.run.session import RunSession
+
+    halt = options.halt
+    total_jobs = None
+    if halt and halt.percent:
+        whole_input = list(commands)
+        total_jobs = len(whole_input)
+        halt = halt._replace(jobs=max(math.ceil(total_jobs * halt.percent / 100), 1))
+        commands = iter(whole_input)
+    job_log = JobLogWriter(options.job_log, console, resumes) if options.job_log else None
+    settings = RunSettings(
+        keep_order=options.keep_order and not options.ungroup,
+        buffering="job" if options.tries > 1 else options.buffering,  # only the last attempt's output is printed
+        job_log=job_log.name_for_attaching if job_log else None,
+        halt=halt,
+        total_jobs=total_jobs,
+    )
+    session = RunSession(options, folder, console)
+    session.signals.on_hangup = rows.may_be_cut_short.set
+    return session.submit(CommandQueue(commands), shell, settings, job_log)
+
+
+def _print_commands(commands: Iterator["JobCommand"], options: RunOptions, console: Console) -> None:
+    from simsched.run.values import cpu_count
+
+    slots = options.slots or cpu_count()
+    for index, command in enumerate(commands):
+        line = command.shown(index % slots + 1)
+        console.write(STDOUT, command.tag + line.replace(b"\n", b"\n" + command.tag) + b"\n")

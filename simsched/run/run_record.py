@@ -1,0 +1,156 @@
+"""What a run keeps beside its batch's output, so that `--attach` can go on where it stopped.
+
+run.json has the settings, `commands` a line of JSON for each job, and `printed` a slot of fixed size for each job.
+The running client reads them back too, so that its memory does not grow with the commands.
+"""
+
+import fcntl
+import json
+import os
+import struct
+import time
+from array import array
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any, NamedTuple
+
+from simsched.client.folder import Folder
+from simsched.model import InputError
+from simsched.run.job_commands import JobCommand, bytes_of, text_of
+from simsched.run.options import Buffering, HaltRule
+
+VERSION = 1
+
+_PRINT_MARK = struct.Struct("<qqq?")
+_LOGGED_ATTEMPT = struct.Struct("<q")
+_SLOT_BYTES = _PRINT_MARK.size + _LOGGED_ATTEMPT.size
+_HANDOVER_SECONDS = 2.0  # how long a run that has just lost its terminal may take to let go
+
+
+class RunSettings(NamedTuple):
+    """The flags that still matter once the jobs have been submitted."""
+
+    keep_order: bool
+    buffering: Buffering
+    job_log: str | None
+    halt: HaltRule | None
+    total_jobs: int | None  # counted only for a --halt percentage
+
+
+class PrintMark(NamedTuple):
+    """How much of one attempt's output has been printed."""
+
+    attempt: int
+    output_bytes: int = 0
+    error_bytes: int = 0
+    complete: bool = False
+
+
+class RunRecord:
+    def __init__(self, folder: Folder, batch: str, settings: RunSettings) -> None:
+        self.folder = folder
+        self.batch = batch
+        self.settings = settings
+        self._path = folder.logs / batch
+        self._path.mkdir(mode=0o700, parents=True, exist_ok=True)
+        self._commands = self._open("commands", os.O_APPEND)
+        self._command_reader = (self._path / "commands").open("rb")
+        self._sequences = array("q")
+        self._command_offsets = array("q", [0])
+        self._marks = self._open("printed")
+        self._printer_lock = self._open("printer.pid")
+
+    def publish(self) -> None:
+        """From now on another process can attach."""
+        draft = self._path / "run.json.new"
+        draft.write_text(json.dumps({"version": VERSION, **self.settings._asdict()}))
+        draft.replace(self._path / "run.json")
+
+    @classmethod
+    def load(cls, folder: Folder, batch: str) -> "RunRecord":
+        try:
+            stored = json.loads((folder.logs / batch / "run.json").read_bytes())
+        except (FileNotFoundError, ValueError):
+            cause = "`simsched run` did not start it, or its output has been deleted"
+            raise InputError(f"cannot attach to batch {batch}: {cause}; see `simsched status {batch}`") from None
+        if stored.pop("version") != VERSION:
+            raise InputError(f"cannot attach to batch {batch}: a later simsched started it")
+        stored["halt"] = stored["halt"] and HaltRule(*stored["halt"])
+        return cls(folder, batch, RunSettings(**stored))
+
+    def _open(self, name: str, flags: int = 0) -> int:
+        return os.open(self._path / name, os.O_RDWR | os.O_CREAT | flags, 0o600)
+
+    def add_commands(self, commands: Sequence[JobCommand]) -> None:
+        """Call this before the daemon hears of them."""
+        lines = [json.dumps([job.sequence, text_of(job.line), text_of(job.tag)]) + "\n" for job in commands]
+        with os.fdopen(self._commands, "ab", closefd=False) as file:
+            file.write("".join(lines).encode())
+
+    def command(self, job_id: str) -> JobCommand | None:
+        """None for a job that someone else has added to the batch."""
+        if not (job_id.isascii() and job_id.isdigit()):
+            return None
+        sequence = int(job_id)
+        self._index_up_to(sequence)
+        index = bisect_left(self._sequences, sequence)
+        if index == len(self._sequences) or self._sequences[index] != sequence:
+            return None
+        start, end = self._command_offsets[index : index + 2]
+        _, line, tag = json.loads(os.pread(self._commands, end - start, start))
+        return JobCommand(sequence, bytes_of(line), bytes_of(tag))
+
+    def _index_up_to(self, sequence: int) -> None:
+        while not self._sequences or self._sequences[-1] < sequence:
+            line = self._command_reader.readline()
+            if not line.endswith(b"\n"):  # the rest is still being written
+                self._command_reader.seek(self._command_offsets[-1])
+                return
+            self._sequences.append(int(line[1 : line.index(b",")]))
+            self._command_offsets.append(self._command_offsets[-1] + len(line))
+
+    def print_mark(self, position: int, attempt: int) -> PrintMark:
+        """A new attempt starts its files afresh, so the mark of an earlier one does not count."""
+        mark = PrintMark(*self._read_marks(_PRINT_MARK, position * _SLOT_BYTES))
+        return mark if mark.attempt == attempt else PrintMark(attempt)
+
+    def set_print_mark(self, position: int, mark: PrintMark) -> None:
+        os.pwrite(self._marks, _PRINT_MARK.pack(*mark), position * _SLOT_BYTES)
+
+    @contextmanager
+    def logging_once(self, position: int, attempt: int) -> Iterator[bool]:
+        """Says whether this attempt is still missing from the job log, which several processes may be writing."""
+        offset = position * _SLOT_BYTES + _PRINT_MARK.size
+        fcntl.flock(self._marks, fcntl.LOCK_EX)
+        try:
+            (logged,) = self._read_marks(_LOGGED_ATTEMPT, offset)
+            yield logged != attempt + 1  # 0 stands for none
+            os.pwrite(self._marks, _LOGGED_ATTEMPT.pack(attempt + 1), offset)
+        finally:
+            fcntl.flock(self._marks, fcntl.LOCK_UN)
+
+    def _read_marks(self, layout: struct.Struct, offset: int) -> tuple[Any, ...]:
+        return layout.unpack(os.pread(self._marks, layout.size, offset).ljust(layout.size, b"\0"))
+
+    def claim_printing(self) -> None:
+        """One process at a time prints a batch, or each would get a part of the output."""
+        deadline = time.monotonic() + _HANDOVER_SECONDS
+        while True:
+            with suppress(BlockingIOError):
+                fcntl.flock(self._printer_lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                break
+            if time.monotonic() > deadline:
+                pid = os.pread(self._printer_lock, 20, 0).decode().strip()
+                raise InputError(f"process {pid} is printing batch {self.batch}; `kill -HUP {pid}` detaches it")
+            time.sleep(0.02)
+        os.pwrite(self._printer_lock, b"%-19d\n" % os.getpid(), 0)
+        (self._path / "delivered").unlink(missing_ok=True)
+
+    def release_printing(self) -> None:
+        fcntl.flock(self._printer_lock, fcntl.LOCK_UN)
+
+    def mark_delivered(self) -> None:
+        """Tell the daemon that the output is no longer needed."""
+        with suppress(OSError):  # `simsched clean` may have been quicker
+            (self._path / "delivered").touch()
