@@ -15,7 +15,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
-from simsched.client.folder import Folder
+from simsched.client.folder import DELIVERED, Folder
 from simsched.model import InputError
 from simsched.run.job_commands import JobCommand, bytes_of, text_of
 from simsched.run.options import Buffering, HaltRule
@@ -145,7 +145,7 @@ class RunRecord:
                 raise InputError(f"process {pid} is printing batch {self.batch}; `kill -HUP {pid}` detaches it")
             time.sleep(0.02)
         os.pwrite(self._printer_lock, b"%-19d\n" % os.getpid(), 0)
-        (self._path / "delivered").unlink(missing_ok=True)
+        (self._path / DELIVERED).unlink(missing_ok=True)
 
     def release_printing(self) -> None:
         fcntl.flock(self._printer_lock, fcntl.LOCK_UN)
@@ -153,4 +153,4 @@ class RunRecord:
     def mark_delivered(self) -> None:
         """Tell the daemon that the output is no longer needed."""
         with suppress(OSError):  # `simsched clean` may have been quicker
-            (self._path / "delivered").touch()
+            (self._path / DELIVERED).touch()

@@ -21,7 +21,7 @@ from simsched.run.signals import EndRequested, SignalWatch
 
 _ENDING_SECONDS = 30.0  # how long to wait for cancelled jobs to go
 _LONGEST_NAME = 60
-_NO_BATCH = {"batch": None, "state": "done", "plan": None, "run": None, "jobs": []}
+_NO_BATCH: dict[str, Any] = {"batch": None, "state": "done", "plan": None, "run": None, "jobs": []}
 
 
 class RunSession:
