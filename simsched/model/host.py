@@ -11,7 +11,7 @@ from simsched.model.checks import check_choice, check_count, check_number
 from simsched.model.errors import FieldError
 from simsched.model.tolerances import ROUNDING
 
-BUS_CAPACITY = 100.0
+BUS_CAPACITY = 100.0  # percent; numba compiles it into the engine
 BUS_DEMANDS = ("proportional", "constant")
 MOST_CORES = 1 << 20
 HIGHEST_ALPHA = 10

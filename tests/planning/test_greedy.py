@@ -5,9 +5,10 @@ import pytest
 
 from simsched.model import Host, Power, Speeds
 from simsched.model.validation import judge
+from simsched.planning.choice import Choice
 from simsched.planning.effort import Effort
 from simsched.planning.rules import greedy
-from simsched.planning.rules.loop import Choice, run_rule
+from simsched.planning.rules.loop import run_rule
 from support.scenarios import random_scenario, scenario_of
 
 

@@ -4,9 +4,9 @@ import random
 from dataclasses import replace
 
 from simsched.model import OBJECTIVES, Host, Job, Mode, Power, Scenario, Speeds
+from simsched.planning.choice import Choice
 from simsched.planning.retiming import standing
 from simsched.planning.rules.first_fit import first_fit
-from simsched.planning.rules.loop import Choice
 
 
 def scenario_of(host, *jobs, **keys):

@@ -1,17 +1,49 @@
-"""The bus rule, compiled: pacing the running tasks, and ending them."""
+"""The compiled twin of `model.bus` and `model.progress`: pacing the running tasks, and ending them."""
+
+from typing import Any
 
 import numpy as np
 
-from simsched.model import BUS_CAPACITY
+from simsched.model.host import BUS_CAPACITY
+from simsched.model.tolerances import FINE_ROUNDING, ROUNDING, SOLVER_TOLERANCE
 from simsched.planning.engine.compiling import inlined, signed
 from simsched.planning.engine.problem import Problem
 from simsched.planning.engine.state import DEMAND, END, FREE_SINCE, LAST_TASK, OWNER, STRETCH, WIDTH, State
 
-_FULL = BUS_CAPACITY * (1 + 1e-12)
+_FULL = BUS_CAPACITY * (1 + FINE_ROUNDING)
+
+
+def gate_at(fullness: float) -> float:
+    """The gate of a task that waits while it would make the buses fuller than this, where 1 is their capacity."""
+    return BUS_CAPACITY * fullness + SOLVER_TOLERANCE
 
 
 @inlined
-def _water_level(lanes: np.ndarray, first: int, end: int, level: float) -> float:
+def gate_past_capacity(overload: float) -> float:
+    """The gate of a task that waits while it would ask more than so many percent past each bus's capacity."""
+    return BUS_CAPACITY * (1 + ROUNDING) + overload
+
+
+@inlined
+def spare(state: State, bus: int) -> float:
+    """What is left of this bus, in percent of it; below 0 where more is asked than it has."""
+    return float(BUS_CAPACITY - state.buses[0, bus].load)
+
+
+@inlined
+def would_crowd(state: State, gene: Any) -> bool:
+    """Whether the running tasks and this one ask for more than all buses together have."""
+    return bool(state.moments[0].load + gene.demand > BUS_CAPACITY * state.buses.shape[1])
+
+
+@inlined
+def least_bus_seconds(state: State, traffic: float) -> float:
+    """How long all buses together need for so much demand times seconds."""
+    return float(traffic / (BUS_CAPACITY * state.buses.shape[1]))
+
+
+@inlined
+def _water_level(table: np.ndarray, first: int, end: int, level: float) -> float:
     """The level of an overloaded bus, by Newton's method from its last one.
 
     What the bus hands out is concave and piecewise linear in the level, so one step lands at or below the root and
@@ -21,7 +53,7 @@ def _water_level(lanes: np.ndarray, first: int, end: int, level: float) -> float
     for _ in range(end - first + 3):
         served = above = 0.0
         for column in range(first, end):
-            demand = lanes[0, DEMAND, column]
+            demand = table[0, DEMAND, column]
             served += demand if demand <= level else 0.0
             above += 0.0 if demand <= level else 1.0
         if above == above_before:
@@ -34,99 +66,116 @@ def _water_level(lanes: np.ndarray, first: int, end: int, level: float) -> float
 @inlined
 def _find_next(state: State, bus: int, first: int) -> None:
     """Positive floats sort as their bits do, so with the column in the low bits one integer minimum finds it."""
-    own, least = state.buses[0, bus], signed(0x7FFFFFFFFFFFFFFF)
-    mask = signed(0x3F if state.lanes.shape[2] <= 0x40 else 0x3FF if state.lanes.shape[2] <= 0x400 else 0xFFFFF)
-    for column in range(first, first + own.entries):
-        least = min(least, (signed(np.float64(state.lanes[0, END, column]).view(np.int64)) & ~mask) | column)
-    own.next_entry = least & mask
+    bus_state = state.buses[0, bus]
+    least = signed(0x7FFFFFFFFFFFFFFF)
+    mask = signed(0x3F if state.table.shape[2] <= 0x40 else 0x3FF if state.table.shape[2] <= 0x400 else 0xFFFFF)
+    for column in range(first, first + bus_state.entries):
+        least = min(least, (signed(np.float64(state.table[0, END, column]).view(np.int64)) & ~mask) | column)
+    bus_state.next_entry = least & mask
 
 
 @inlined
 def _pace_together(problem: Problem, state: State) -> None:
     """A task on several buses goes at the pace of the slowest, which ties the buses to each other."""
-    lanes, now = state.lanes, state.moments[0].now
-    for sweep in range(3):
+    table = state.table
+    now = state.moments[0].now
+    for stage in range(3):  # reset each task's stretch, find its greatest, and apply that
         for bus in range(state.buses.shape[1]):
-            own, first = state.buses[0, bus], signed(problem.bus_starts[bus])
-            for column in range(first, first + own.entries):
-                task = int(lanes[0, OWNER, column])
-                if sweep == 0:
+            bus_state = state.buses[0, bus]
+            first = signed(problem.bus_starts[bus])
+            for column in range(first, first + bus_state.entries):
+                task = int(table[0, OWNER, column])
+                if stage == 0:
                     state.stretches[task] = 1.0
-                elif sweep == 1 and own.load > _FULL:
-                    state.stretches[task] = max(state.stretches[task], lanes[0, DEMAND, column] / own.level)
-                elif sweep == 2 and state.stretches[task] != lanes[0, STRETCH, column]:
-                    left = (lanes[0, END, column] - now) / lanes[0, STRETCH, column]
-                    lanes[0, END, column] = now + left * state.stretches[task]
-                    lanes[0, STRETCH, column] = state.stretches[task]
-            if sweep == 2:
-                own.crowded = True
+                elif stage == 1 and bus_state.load > _FULL:
+                    state.stretches[task] = max(state.stretches[task], table[0, DEMAND, column] / bus_state.level)
+                elif stage == 2 and state.stretches[task] != table[0, STRETCH, column]:
+                    left = (table[0, END, column] - now) / table[0, STRETCH, column]
+                    table[0, END, column] = now + left * state.stretches[task]
+                    table[0, STRETCH, column] = state.stretches[task]
+            if stage == 2:
+                bus_state.crowded = True
                 _find_next(state, bus, first)
 
 
 @inlined
 def next_end(problem: Problem, state: State) -> tuple[float, int]:
     """Bring the paces up to date. Return the next end, infinite if nothing runs, and the bus that it is on."""
-    lanes, moment = state.lanes, state.moments[0]
-    now, changed = moment.now, False
+    table = state.table
+    moment = state.moments[0]
+    now = moment.now
+    changed = False
     for bus in range(state.buses.shape[1]):
-        own = state.buses[0, bus]
-        if not own.stale:
+        bus_state = state.buses[0, bus]
+        if not bus_state.stale:
             continue
-        own.stale, changed = False, True
+        bus_state.stale = False
+        changed = True
         first = signed(problem.bus_starts[bus])
-        end, overloaded = first + own.entries, own.load > _FULL
+        end = first + bus_state.entries
+        overloaded = bus_state.load > _FULL
         if overloaded:
-            own.level = _water_level(lanes, first, end, own.level)
+            bus_state.level = _water_level(table, first, end, bus_state.level)
         if moment.spanning:
             continue
-        if overloaded or own.crowded:
-            per_demand = 1.0 / own.level if overloaded else 0.0
+        if overloaded or bus_state.crowded:
+            per_demand = 1.0 / bus_state.level if overloaded else 0.0
             for column in range(first, end):
-                stretch = lanes[0, DEMAND, column] * per_demand
+                stretch = table[0, DEMAND, column] * per_demand
                 stretch = stretch if stretch > 1.0 else 1.0
-                lanes[0, END, column] = now + (lanes[0, END, column] - now) * stretch / lanes[0, STRETCH, column]
-                lanes[0, STRETCH, column] = stretch
-            own.crowded = overloaded
+                table[0, END, column] = now + (table[0, END, column] - now) * stretch / table[0, STRETCH, column]
+                table[0, STRETCH, column] = stretch
+            bus_state.crowded = overloaded
         _find_next(state, bus, first)
     if changed and moment.spanning:
         _pace_together(problem, state)
-    earliest, where = np.inf, 0
+    earliest = np.inf
+    where = 0
     for bus in range(state.buses.shape[1]):
-        own = state.buses[0, bus]
-        if own.entries and lanes[0, END, own.next_entry] < earliest:
-            earliest, where = lanes[0, END, own.next_entry], bus
+        bus_state = state.buses[0, bus]
+        if bus_state.entries and table[0, END, bus_state.next_entry] < earliest:
+            earliest = table[0, END, bus_state.next_entry]
+            where = bus
     return earliest, where
 
 
 @inlined
 def end_next(problem: Problem, state: State, genes: np.ndarray, bus: int) -> None:
     """Move the clock to the next end on this bus, and take that entry off."""
-    lanes, moment, own, run = state.lanes, state.moments[0], state.buses[0, bus], state.run[0]
-    column, first = own.next_entry, signed(problem.bus_starts[bus])
-    task, width, demand = np.uint32(lanes[0, OWNER, column]), int(lanes[0, WIDTH, column]), lanes[0, DEMAND, column]
-    now = moment.now = max(moment.now, lanes[0, END, column])
-    own.entries -= 1
-    last = first + own.entries
+    table = state.table
+    moment = state.moments[0]
+    bus_state = state.buses[0, bus]
+    run = state.run[0]
+    column = bus_state.next_entry
+    first = signed(problem.bus_starts[bus])
+    task = np.uint32(table[0, OWNER, column])
+    width = int(table[0, WIDTH, column])
+    demand = table[0, DEMAND, column]
+    now = moment.now = max(moment.now, table[0, END, column])
+    bus_state.entries -= 1
+    last = first + bus_state.entries
     for row in range(OWNER + 1):
-        lanes[0, row, column] = lanes[0, row, last]
-    own.free += width
+        table[0, row, column] = table[0, row, last]
+    bus_state.free += width
     moment.free += width
-    own.load = own.load - demand if own.entries else 0.0
+    bus_state.load = bus_state.load - demand if bus_state.entries else 0.0
     moment.load -= demand
-    own.stale = True
+    bus_state.stale = True
     if width != genes[task].width:
         moment.spanning -= 1
     if problem.named_cores or run.recording:
         for place in range(first, problem.bus_starts[bus + 1]):
-            if lanes[0, LAST_TASK, problem.cores[place]] == task:
-                lanes[0, FREE_SINCE, problem.cores[place]] = now
+            if table[0, LAST_TASK, problem.cores[place]] == task:
+                table[0, FREE_SINCE, problem.cores[place]] = now
         state.times[task, 1] = now
     moment.half_ended -= width
     if state.unfinished[task]:  # a task on several buses counts once
         state.unfinished[task] = False
         moment.half_ended += genes[task].width
         ended = problem.tasks[task]
-        moment.free_memory += ended.frees
+        if task == ended.last_part:
+            for resource in range(len(problem.capacities)):
+                state.free_capacity[0, resource] += problem.claims[ended.first_part, resource]
         moment.sum += ended.weight * max(now - ended.due, problem.floor)
         moment.peak = max(moment.peak, now + ended.tail)
         moment.overshoot += genes[task].width * min(max(now + ended.tail - run.target, 0.0), genes[task].seconds)

@@ -1,4 +1,4 @@
-"""A candidate: the order in which the tasks start, and the decisions about each."""
+"""A candidate: the order in which the tasks start, and the decisions about each, with the load that they give."""
 
 import math
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ GENE = np.dtype(
         ("work", "f8"),  # its fraction of the job
         ("gate", "f8"),  # it waits until the demand on the buses, its own included, is at most this many per bus
         ("delay", "f8"),  # seconds that it waits once it could start
-        # `express` derives the rest.
+        # The rest is its load, which `derive_load` writes.
         ("width", "u4"),
         ("first_pin", "i4"),
         ("seconds", "f8"),  # at full pace
@@ -49,40 +49,49 @@ def new_candidate(
 ) -> Candidate:
     """A candidate in which every task starts as soon as its turn comes, wherever there is room."""
     genes = np.zeros(len(problem.tasks), dtype=GENE)
-    genes["shape"], genes["speed"], genes["work"] = shapes, speeds, works
-    genes["home"], genes["gate"] = ANYWHERE, math.inf
+    genes["shape"] = shapes
+    genes["speed"] = speeds
+    genes["work"] = works
+    genes["home"] = ANYWHERE
+    genes["gate"] = math.inf
     candidate = Candidate(np.array(order, dtype=np.uint32), genes, np.zeros(1, dtype=TOTALS))
-    express_all(problem, candidate)
+    derive_loads(problem, candidate)
     return candidate
 
 
 @inlined
-def count_in(totals: Any, gene: Any, sign: float) -> None:
+def add_to_totals(totals: Any, gene: Any, sign: float) -> None:
     totals.core_seconds += sign * gene.seconds * gene.width
     totals.traffic += sign * gene.seconds * gene.demand
     totals.joules += sign * gene.joules
 
 
 @hot
-def express(problem: Problem, candidate: Candidate, task: int) -> None:
-    """Call this after changing a task's shape, speed or work."""
-    gene, own = candidate.genes[task], problem.tasks[task]
-    count_in(candidate.totals[0], gene, -1.0)
-    shape = problem.shapes[own.first_shape + (0 if own.moldable else gene.shape)]
-    split = gene.shape + 1 if own.moldable else 1
-    gene.width, gene.first_pin = shape.width * split, shape.first_pin
-    gene.seconds = gene.work * shape.time / (split * gene.speed)
-    gene.demand = shape.demand * split * (gene.speed if problem.proportional else 1.0)
+def derive_load(problem: Problem, candidate: Candidate, task: int) -> None:
+    """The compiled twin of `model.load.load_of`. Call it after changing a task's shape, speed or work."""
+    gene = candidate.genes[task]
+    spec = problem.tasks[task]
+    add_to_totals(candidate.totals[0], gene, -1.0)
+    shape = problem.shapes[spec.first_shape + (0 if spec.moldable else gene.shape)]
+    gene.first_pin = shape.first_pin
+    gene.width = shape.width
+    gain = 1.0
+    if spec.moldable:
+        widened = problem.widths[spec.first_width + gene.shape]
+        gene.width = widened.width
+        gain = widened.gain
+    gene.seconds = gene.work * shape.time / (gain * gene.speed)
+    gene.demand = shape.demand * gain * (gene.speed if problem.proportional else 1.0)
     gene.joules = gene.width * problem.core_watts * gene.speed**problem.alpha * gene.seconds
-    count_in(candidate.totals[0], gene, 1.0)
+    add_to_totals(candidate.totals[0], gene, 1.0)
 
 
 @hot
-def express_all(problem: Problem, candidate: Candidate) -> None:
+def derive_loads(problem: Problem, candidate: Candidate) -> None:
     """Derive every gene, and sum them afresh, free of the rounding that single changes leave."""
     totals = candidate.totals[0]
     for task in range(len(candidate.genes)):
-        express(problem, candidate, task)
+        derive_load(problem, candidate, task)
     totals.core_seconds = totals.traffic = totals.joules = 0.0
     for task in range(len(candidate.genes)):
-        count_in(totals, candidate.genes[task], 1.0)
+        add_to_totals(totals, candidate.genes[task], 1.0)

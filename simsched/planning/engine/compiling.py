@@ -1,8 +1,8 @@
 """Compiling with numba, and keeping the result.
 
 Numba's own cache notices a change only in a function's own file, and prefers the install folder. Here the cache is
-the user's, in a folder named after all the compiled sources: the files of `planning` that import this module, or that
-name numba because compiled code takes constants from them.
+the user's, in a folder named after all the compiled sources: the files of `planning` and `model` that import this
+module, or that name numba because compiled code takes constants from them.
 """
 
 import getpass
@@ -53,8 +53,10 @@ def inlined(function: Function) -> Function:
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    folder, name = _cache_folder(), f"{function.__module__}.{function.__name__}"
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+    folder = _cache_folder()
+    name = f"{function.__module__}.{function.__name__}"
+    previous = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder or "")
     try:
         dispatcher = numba.njit(cache=bool(folder), nogil=True, error_model="numpy", **options)(function)
     finally:
@@ -80,7 +82,9 @@ def _only_once(compile_or_load: Callable[[Any], Any], lock: Path | None) -> Call
 
 @cache
 def _cache_folder() -> Path | None:
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
+    package = Path(__file__).parents[2]
+    paths = sorted([*(package / "planning").rglob("*.py"), *(package / "model").glob("*.py")])
+    sources = (path.read_bytes() for path in paths)
     digest = hashlib.sha256(
         __version__.encode().join(text for text in sources if b"engine.compiling" in text or b"numba" in text)
     )

@@ -30,13 +30,17 @@ def recording_state(problem: Problem, candidate: Candidate) -> State:
 
 def recorded_pieces(scenario: Scenario, problem: Problem, candidate: Candidate, state: State) -> list[Piece]:
     """The pieces that a decoder has noted. The candidate's order must be that in which they started."""
-    placement, genes = state.placement.tolist(), candidate.genes[candidate.order]
-    pieces, latest, widths = list[Piece](), dict[int, int](), genes["width"]
+    placement = state.placement.tolist()
+    genes = candidate.genes[candidate.order]
+    pieces = list[Piece]()
+    latest = dict[int, int]()
+    widths = genes["width"]
     columns = (problem.tasks["job"][candidate.order], state.times[candidate.order], np.cumsum(widths), widths)
     for index, (start, end), placed, width, shape, speed, work in zip(
         *(column.tolist() for column in (*columns, genes["shape"], genes["speed"], genes["work"])), strict=True
     ):
-        job, cores = scenario.jobs[index], tuple(sorted(placement[placed - width : placed]))
+        job = scenario.jobs[index]
+        cores = tuple(sorted(placement[placed - width : placed]))
         piece = Piece(job.id, start, end_after(start, end), cores, speed, shape if job.modes else None, work)
         if index in latest and (before := pieces[latest[index]])[2:5] == (start, cores, speed):
             pieces[latest[index]] = before._replace(end=piece.end, work=work + before.work)
@@ -60,7 +64,10 @@ def from_pieces(scenario: Scenario, problem: Problem, pieces: Sequence[Piece]) -
     The problem must have been built with their `parts_of`.
     """
     count = len(problem.tasks)
-    order, shapes, speeds, works = list[int](), [0] * count, [1.0] * count, [1.0] * count
+    order = list[int]()
+    shapes = [0] * count
+    speeds = [1.0] * count
+    works = [1.0] * count
     next_part = np.unique(problem.tasks["first_part"]).tolist()
     for piece in sorted(pieces, key=lambda piece: (piece.start, piece.end)):
         index = scenario.index[piece.job]
@@ -68,5 +75,6 @@ def from_pieces(scenario: Scenario, problem: Problem, pieces: Sequence[Piece]) -
         next_part[index] += 1
         order.append(task)
         shapes[task] = len(piece.cores) - 1 if scenario.jobs[index].max_cores else piece.mode or 0
-        speeds[task], works[task] = piece.speed, piece.work or 1.0
+        speeds[task] = piece.speed
+        works[task] = piece.work or 1.0
     return new_candidate(problem, order, speeds, shapes, works)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from simsched.model import BUS_CAPACITY
+from simsched.planning.engine.bus import spare
 from simsched.planning.engine.candidate import ANYWHERE
 from simsched.planning.engine.compiling import hot, inlined, signed
 from simsched.planning.engine.problem import NOT_PINNED, Problem
@@ -15,13 +15,17 @@ from simsched.planning.engine.state import DEMAND, END, FREE_SINCE, LAST_TASK, N
 def _setup(problem: Problem, core: int, before: int, task: int) -> float:
     if problem.tasks[before].job == problem.tasks[task].job:
         return 0.0
-    row, family = problem.setup_rows[core] + problem.tasks[before].family, problem.tasks[task].family
+    row = problem.setup_rows[core] + problem.tasks[before].family
+    family = problem.tasks[task].family
     low, high = signed(problem.setup_starts[row]), signed(problem.setup_starts[row + 1])
     while low < high:
         middle = (low + high) >> 1
         if problem.setup_families[middle] == family:
             return float(problem.setup_seconds[middle])
-        low, high = (middle + 1, high) if problem.setup_families[middle] < family else (low, middle)
+        if problem.setup_families[middle] < family:
+            low = middle + 1
+        else:
+            high = middle
     return 0.0
 
 
@@ -41,12 +45,14 @@ def _has_no_choice(problem: Problem, gene: Any) -> bool:
 @hot
 def _cores_ready(problem: Problem, state: State, gene: Any, task: int) -> float:
     """When enough named cores are set up for the task, or else the next time that one more is. Fills `ready`."""
-    lanes, now = state.lanes, state.moments[0].now
-    count, soonest = 0, np.inf
+    table = state.table
+    now = state.moments[0].now
+    count = 0
+    soonest = np.inf
     for core in range(len(problem.cores)):
-        ready = lanes[0, FREE_SINCE, core]
-        if ready < np.inf and len(problem.setup_seconds) and lanes[0, LAST_TASK, core] != NOBODY:
-            ready += _setup(problem, core, int(lanes[0, LAST_TASK, core]), task)
+        ready = table[0, FREE_SINCE, core]
+        if ready < np.inf and len(problem.setup_seconds) and table[0, LAST_TASK, core] != NOBODY:
+            ready += _setup(problem, core, int(table[0, LAST_TASK, core]), task)
         state.ready[core] = ready
         if ready <= now:
             count += 1
@@ -62,10 +68,14 @@ def _cores_ready(problem: Problem, state: State, gene: Any, task: int) -> float:
 @inlined
 def earliest_start(problem: Problem, state: State, gene: Any, task: int) -> float:
     """No later than now if the task can start. Otherwise when to ask again, infinite for after the next end."""
-    moment, own = state.moments[0], problem.tasks[task]
-    if gene.width > moment.free or own.claims > moment.free_memory:
+    moment = state.moments[0]
+    spec = problem.tasks[task]
+    if gene.width > moment.free:
         return np.inf
-    for link in range(own.first_before, own.first_after):
+    for resource in range(len(problem.capacities)):
+        if problem.claims[task, resource] > state.free_capacity[0, resource]:
+            return np.inf
+    for link in range(spec.first_before, spec.first_after):
         if state.unfinished[problem.links[link]]:
             return np.inf
     buses = state.buses.shape[1]
@@ -77,14 +87,15 @@ def earliest_start(problem: Problem, state: State, gene: Any, task: int) -> floa
     elif moment.load + gene.demand > gene.gate * buses and moment.free < len(problem.cores):
         return np.inf
     if problem.named_cores:
-        return float(max(own.release, _cores_ready(problem, state, gene, task)))
-    return float(own.release)
+        return float(max(spec.release, _cores_ready(problem, state, gene, task)))
+    return float(spec.release)
 
 
 @hot
 def _share_out(problem: Problem, state: State, gene: Any) -> None:
     """Fill `taken`. Each core comes from the bus whose free share per free core is nearest to what it will ask."""
-    buses, each = state.buses.shape[1], gene.demand / gene.width
+    buses = state.buses.shape[1]
+    each = gene.demand / gene.width
     for bus in range(buses):
         state.taken[bus] = 0
         state.offered[bus] = 0 if problem.named_cores else state.buses[0, bus].free
@@ -101,37 +112,44 @@ def _share_out(problem: Problem, state: State, gene: Any) -> None:
         state.taken[home] = min(needed, state.offered[home])
         needed -= state.taken[home]
     for _ in range(needed):
-        best, least = 0, np.inf
+        best = 0
+        least = np.inf
         for bus in range(buses):
             taken = state.taken[bus]
             if taken < state.offered[bus]:
-                spare = BUS_CAPACITY - state.buses[0, bus].load - taken * each
-                misfit = abs(spare / (state.offered[bus] - signed(taken)) - each) + 2 * max(each - spare, 0.0)
+                left = spare(state, bus) - taken * each
+                misfit = abs(left / (state.offered[bus] - signed(taken)) - each) + 2 * max(each - left, 0.0)
                 if misfit < least:
-                    best, least = bus, misfit
+                    best = bus
+                    least = misfit
         state.taken[best] += 1
 
 
 @hot
 def _name_cores(problem: Problem, state: State, gene: Any, task: int, recorded: int) -> None:
     """Mark the cores that the task takes: on each bus, those with the shortest setup."""
-    lanes, now = state.lanes, state.moments[0].now
+    table = state.table
+    now = state.moments[0].now
     bus = done = 0
     for which in range(gene.width):
         if _has_no_choice(problem, gene):
             chosen = _named_core(problem, gene, which)
         else:
             while done == state.taken[bus]:
-                bus, done = bus + 1, 0
-            chosen, least = 0, np.inf
+                bus += 1
+                done = 0
+            chosen = 0
+            least = np.inf
             for place in range(problem.bus_starts[bus], problem.bus_starts[bus + 1]):
                 core = signed(problem.cores[place])
-                free = lanes[0, FREE_SINCE, core]
+                free = table[0, FREE_SINCE, core]
                 ready = state.ready[core] if problem.named_cores else free
                 if free <= now and ready <= now and ready - free < least:
-                    chosen, least = core, ready - free
+                    chosen = core
+                    least = ready - free
             done += 1
-        lanes[0, FREE_SINCE, chosen], lanes[0, LAST_TASK, chosen] = np.inf, task
+        table[0, FREE_SINCE, chosen] = np.inf
+        table[0, LAST_TASK, chosen] = task
         if state.run[0].recording:
             state.placement[recorded + which] = chosen
     state.times[task, 0] = now
@@ -140,7 +158,9 @@ def _name_cores(problem: Problem, state: State, gene: Any, task: int, recorded: 
 @inlined
 def start(problem: Problem, state: State, gene: Any, task: int, recorded: int) -> None:
     """Start the task now. `earliest_start` must just have allowed it."""
-    lanes, moment, buses = state.lanes, state.moments[0], state.buses.shape[1]
+    table = state.table
+    moment = state.moments[0]
+    buses = state.buses.shape[1]
     if buses == 1:
         state.taken[0] = gene.width
     else:
@@ -150,19 +170,24 @@ def start(problem: Problem, state: State, gene: Any, task: int, recorded: int) -
     for bus in range(buses):
         width = state.taken[bus]
         if width:
-            own, whole = state.buses[0, bus], width == gene.width
-            column = signed(problem.bus_starts[bus]) + own.entries
+            bus_state = state.buses[0, bus]
+            whole = width == gene.width
+            column = signed(problem.bus_starts[bus]) + bus_state.entries
             demand = gene.demand if whole else gene.demand * width / gene.width
-            lanes[0, END, column], lanes[0, STRETCH, column] = moment.now + gene.seconds, 1.0
-            lanes[0, DEMAND, column], lanes[0, WIDTH, column], lanes[0, OWNER, column] = demand, width, task
-            own.entries += 1
-            own.free -= width
-            own.load += demand
-            own.stale = True
+            table[0, END, column] = moment.now + gene.seconds
+            table[0, STRETCH, column] = 1.0
+            table[0, DEMAND, column] = demand
+            table[0, WIDTH, column] = width
+            table[0, OWNER, column] = task
+            bus_state.entries += 1
+            bus_state.free -= width
+            bus_state.load += demand
+            bus_state.stale = True
             moment.spanning += not whole
     state.unfinished[task] = True
     moment.free -= gene.width
     moment.load += gene.demand
-    moment.free_memory -= problem.tasks[task].claims
+    for resource in range(len(problem.capacities)):
+        state.free_capacity[0, resource] -= problem.claims[task, resource]
     moment.core_seconds += gene.seconds * gene.width
     moment.traffic += gene.seconds * gene.demand

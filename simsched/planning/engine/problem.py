@@ -11,6 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from simsched.model import Job, Scenario
+from simsched.model.claims import capacities, claims_of, limited_resources
+from simsched.model.load import demand_follows_speed, seconds_at
+from simsched.model.tolerances import ROUNDING
 from simsched.planning import precedence
 
 MAXIMUM, SUM, ENERGY = range(3)  # how the objective combines the jobs' ends
@@ -21,7 +24,8 @@ TASK = np.dtype(
         ("first_part", "u4"),  # the job's parts are the tasks from this one up to and including `last_part`
         ("last_part", "u4"),
         ("first_shape", "u4"),
-        ("shapes", "u4"),  # how many it can choose from; a moldable job's shape k is width k + 1
+        ("shapes", "u4"),  # how many it can choose from, numbered as in `Job.shapes`
+        ("first_width", "u4"),  # a moldable job's shape k is its first one, widened by widths[first_width + k]
         ("moldable", "?"),
         ("malleable", "?"),
         ("family", "u4"),  # 0 for any family that no setup table names
@@ -29,8 +33,6 @@ TASK = np.dtype(
         ("first_after", "u4"),  # successors are links[first_after:end_after]
         ("end_after", "u4"),
         ("release", "f8"),
-        ("claims", "f8"),
-        ("frees", "f8"),
         ("weight", "f8"),  # 0 where its end does not count in a sum
         ("due", "f8"),
         ("tail", "f8"),  # for MAXIMUM: the value is at least its end plus this
@@ -38,6 +40,7 @@ TASK = np.dtype(
     align=True,
 )
 SHAPE = np.dtype([("time", "f8"), ("demand", "f8"), ("width", "u4"), ("first_pin", "i4")], align=True)
+WIDTH_GAIN = np.dtype([("gain", "f8"), ("width", "u4")], align=True)
 NOT_PINNED = -1
 NEVER = -1e290  # the tail of a task that no due date depends on
 
@@ -45,6 +48,9 @@ NEVER = -1e290  # the tail of a task that no due date depends on
 class Problem(NamedTuple):
     tasks: np.ndarray
     shapes: np.ndarray
+    widths: np.ndarray
+    claims: np.ndarray  # by task and resource; a job's first part has them all, and its last part gives them back
+    capacities: np.ndarray  # by resource; only those with a limit are here
     links: np.ndarray
     pins: np.ndarray
     cores: np.ndarray  # bus by bus; within a bus, those that pinned jobs need least come first
@@ -58,9 +64,8 @@ class Problem(NamedTuple):
     floor: float  # under each term of a sum: 0 for tardiness
     least_tail: float
     named_cores: bool  # pins or setups tell the cores apart; otherwise a count for each bus is enough
-    has_bus: bool
+    has_bus: bool  # some shape has a demand
     proportional: bool
-    memory: float
     alpha: float
     core_watts: float
     idle_watts: float
@@ -71,7 +76,8 @@ def build_problem(scenario: Scenario, parts: Sequence[int] | None = None) -> Pro
     host = scenario.host
     shapes, pins, first_shapes = _shapes(scenario)
     families = _families(scenario)
-    tasks, links = _tasks(scenario, parts or [1] * len(scenario.jobs), first_shapes, families)
+    widths, first_widths = _widths(scenario)
+    tasks, links = _tasks(scenario, parts or [1] * len(scenario.jobs), first_shapes, first_widths, families)
     has_bus = bool(shapes["demand"].any())
     buses = host.bus_cores if has_bus else (tuple(range(host.cores)),)
     wanted = np.bincount(pins, minlength=host.cores).tolist()
@@ -81,6 +87,8 @@ def build_problem(scenario: Scenario, parts: Sequence[int] | None = None) -> Pro
     return Problem(
         tasks,
         shapes,
+        widths,
+        *_claims(scenario, tasks),
         links,
         pins,
         _indices([core for cores in buses for core in sorted(cores, key=wanted.__getitem__)]),
@@ -92,8 +100,7 @@ def build_problem(scenario: Scenario, parts: Sequence[int] | None = None) -> Pro
         least_tail=float(tasks["tail"].min()),
         named_cores=bool(len(pins)) or scenario.has_setups,
         has_bus=has_bus,
-        proportional=host.bus_demand == "proportional",
-        memory=host.memory_room,
+        proportional=demand_follows_speed(host),
         alpha=float(host.power.alpha),
         core_watts=float(host.power.core),
         idle_watts=float(host.power.idle),
@@ -105,6 +112,7 @@ def _indices(values: Sequence[int]) -> np.ndarray:
 
 
 def _shapes(scenario: Scenario) -> tuple[np.ndarray, np.ndarray, list[int]]:
+    """The table of every job's modes or its one-core shape, the pinned cores, and each job's first row."""
     rows: list[tuple[float, float, int, int]] = []
     pins: list[int] = []
     firsts = []
@@ -116,6 +124,36 @@ def _shapes(scenario: Scenario) -> tuple[np.ndarray, np.ndarray, list[int]]:
     return np.array(rows, dtype=SHAPE), _indices(pins), firsts
 
 
+def _widths(scenario: Scenario) -> tuple[np.ndarray, list[int]]:
+    """The table of what each width gains, and each job's first row in it.
+
+    A row for every job and width would take gigabytes for a large batch on a large host. Jobs that gain alike from
+    a second core gain alike from every further one, so they share the rows of the widest among them.
+    """
+    cores = scenario.host.cores
+    kinds = [job.shape(width=2).gain if job.max_cores else None for job in scenario.jobs]
+    widest: dict[float, Job] = {}
+    for job, kind in zip(scenario.jobs, kinds, strict=True):
+        if kind is not None and job.widest(cores) > widest.setdefault(kind, job).widest(cores):
+            widest[kind] = job
+    rows: list[tuple[float, int]] = []
+    first_rows: dict[float | None, int] = {None: 0}
+    for kind, job in widest.items():
+        first_rows[kind] = len(rows)
+        rows += ((shape.gain, shape.width) for shape in job.shapes(cores))
+    return np.array(rows, dtype=WIDTH_GAIN), [first_rows[kind] for kind in kinds]
+
+
+def _claims(scenario: Scenario, tasks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    host = scenario.host
+    limited = list(limited_resources(host))
+    claims = np.zeros((len(tasks), len(limited)))
+    if limited:
+        by_job = np.array([claims_of(host, job) for job in scenario.jobs], dtype=float)
+        claims[np.unique(tasks["first_part"])] = by_job[:, limited]
+    return claims, np.array(capacities(host, ROUNDING))[limited]
+
+
 def _families(scenario: Scenario) -> dict[str, int]:
     tables = (scenario.setups, *scenario.core_setups.values())
     names = {name for table in tables for source, row in table.items() for name in (source, *row)}
@@ -124,7 +162,9 @@ def _families(scenario: Scenario) -> dict[str, int]:
 
 def _setups(scenario: Scenario, families: dict[str, int]) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """The tables in sparse rows, since a table by job ids can have thousands of families."""
-    starts, entries, first_row = [0], list[tuple[int, float]](), {}
+    starts = [0]
+    entries = list[tuple[int, float]]()
+    first_row = {}
     for core, table in ((None, scenario.setups), *scenario.core_setups.items()):
         first_row[core] = len(starts) - 1
         for row in ({}, *(table.get(name, {}) for name in families)):
@@ -147,24 +187,29 @@ def _term(objective: str, job: Job) -> tuple[float, float]:
 
 def _tails(scenario: Scenario) -> list[float]:
     """For each job, the least that the makespan or the maximum lateness can exceed its end by."""
-    jobs, host, lateness = scenario.jobs, scenario.host, scenario.objective == "max_lateness"
+    jobs = scenario.jobs
+    host = scenario.host
+    lateness = scenario.objective == "max_lateness"
 
     def shortest(job: Job) -> float:
-        fastest = job.shapes(1) if job.modes else [job.shape(width=job.widest(host.cores))]
-        return min(shape.time for shape in fastest) / host.speeds.max
+        return min(seconds_at(shape, host.speeds.max) for shape in job.extreme_shapes(host.cores))
 
-    own = ((NEVER if job.due is None else -job.due) if lateness else 0.0 for job in jobs)
-    return precedence.tails(scenario, [shortest(job) if job.after else 0.0 for job in jobs], own)
+    last_tails = ((NEVER if job.due is None else -job.due) if lateness else 0.0 for job in jobs)
+    return precedence.tails(scenario, [shortest(job) if job.after else 0.0 for job in jobs], last_tails)
 
 
 def _tasks(
-    scenario: Scenario, parts: Sequence[int], first_shapes: list[int], families: dict[str, int]
+    scenario: Scenario, parts: Sequence[int], first_shapes: list[int], first_widths: list[int], families: dict[str, int]
 ) -> tuple[np.ndarray, np.ndarray]:
-    starts, tails, rows, links = [0, *accumulate(parts)], _tails(scenario), [], list[int]()
+    starts = [0, *accumulate(parts)]
+    tails = _tails(scenario)
+    rows = []
+    links = list[int]()
     for index, job in enumerate(scenario.jobs):
         first, last = starts[index], starts[index + 1] - 1
-        shapes, family = len(job.modes) or job.widest(scenario.host.cores), families.get(job.setup_family, 0)
-        kind = (first_shapes[index], shapes, job.max_cores is not None, job.malleable, family)
+        shapes = len(job.modes) or job.widest(scenario.host.cores)
+        family = families.get(job.setup_family, 0)
+        kind = (first_shapes[index], shapes, first_widths[index], job.max_cores is not None, job.malleable, family)
         for task in range(first, last + 1):
             first_before = len(links)
             links += (
@@ -172,8 +217,7 @@ def _tasks(
             )
             first_after = len(links)
             links += [starts[later] for later in scenario.successors[index]] if task == last else [task + 1]
-            memory = (job.memory * (task == first), job.memory * (task == last))
             term = _term(scenario.objective, job) if task == last else (0.0, 0.0)
             place = (first_before, first_after, len(links))
-            rows.append((index, first, last, *kind, *place, job.release, *memory, *term, tails[index]))
+            rows.append((index, first, last, *kind, *place, job.release, *term, tails[index]))
     return np.array(rows, dtype=TASK), _indices(links)

@@ -9,7 +9,7 @@ from simsched.planning.engine.chance import new_random
 from simsched.planning.engine.compiling import inlined, signed
 from simsched.planning.engine.problem import Problem
 
-# Rows of `lanes`. A task has one entry on each bus where it has cores, and bus b's entries fill the columns from
+# Rows of `table`. A task has one entry on each bus where it has cores, and bus b's entries fill the columns from
 # bus_starts[b] on. The last two rows are by core instead, and are kept only where cores have names.
 END, STRETCH, DEMAND, WIDTH, OWNER, FREE_SINCE, LAST_TASK = range(7)
 NOBODY = -1.0
@@ -33,7 +33,6 @@ MOMENT = np.dtype(
         ("spanning", "i8"),  # entries of tasks that are on several buses
         ("half_ended", "i8"),  # cores of such tasks that are still to be freed, though the task has ended
         ("load", "f8"),
-        ("free_memory", "f8"),
         ("core_seconds", "f8"),  # of the tasks started so far
         ("traffic", "f8"),
         ("sum", "f8"),  # of the objective's terms so far
@@ -61,11 +60,12 @@ _SNAPSHOT_BYTES = 8 << 20
 
 
 class State(NamedTuple):
-    """Index 0 of the first three is the present. Index k + 1 is a snapshot from before position k << `shift`."""
+    """Index 0 of the first four is the present. Index k + 1 is a snapshot from before position k << `shift`."""
 
-    lanes: np.ndarray
+    table: np.ndarray
     buses: np.ndarray
     moments: np.ndarray
+    free_capacity: np.ndarray  # by resource
     shift: int
     run: np.ndarray  # one record
     unfinished: np.ndarray  # by task; all false between evaluations
@@ -79,15 +79,18 @@ class State(NamedTuple):
 
 
 def new_state(problem: Problem, seed: int = 0) -> State:
-    tasks, cores, buses = len(problem.tasks), len(problem.cores), len(problem.bus_starts) - 1
+    tasks = len(problem.tasks)
+    cores = len(problem.cores)
+    buses = len(problem.bus_starts) - 1
     shift = 2 if cores <= 4 and tasks <= 32 else 3
     while (tasks >> shift) * cores * 56 > _SNAPSHOT_BYTES or cores > 4 << shift:
         shift += 1
     depth = (tasks >> shift) + 2
     state = State(
-        lanes=np.zeros((depth, 7, cores)),
+        table=np.zeros((depth, 7, cores)),
         buses=np.zeros((depth, buses), dtype=BUS),
         moments=np.zeros(depth, dtype=MOMENT),
+        free_capacity=np.zeros((depth, len(problem.capacities))),
         shift=shift,
         run=np.zeros(1, dtype=RUN),
         unfinished=np.zeros(tasks, dtype=np.bool_),
@@ -100,24 +103,28 @@ def new_state(problem: Problem, seed: int = 0) -> State:
         placement=np.zeros(0, dtype=np.uint32),
     )
     state.run["target"] = math.inf
-    state.lanes[1, LAST_TASK] = NOBODY
+    state.table[1, LAST_TASK] = NOBODY
     state.buses[1]["free"] = np.diff(problem.bus_starts)
     first = state.moments[1]
-    first["free"], first["free_memory"], first["peak"] = cores, problem.memory, -math.inf
+    first["free"] = cores
+    first["peak"] = -math.inf
+    state.free_capacity[1] = problem.capacities
     return state
 
 
 @inlined
 def copy_moment(problem: Problem, state: State, source: int, target: int) -> None:
-    lanes = state.lanes
+    table = state.table
     state.moments[target] = state.moments[source]
+    for resource in range(len(problem.capacities)):
+        state.free_capacity[target, resource] = state.free_capacity[source, resource]
     for bus in range(state.buses.shape[1]):
         state.buses[target, bus] = state.buses[source, bus]
         first = signed(problem.bus_starts[bus])
         for column in range(first, first + state.buses[source, bus].entries):
             for row in range(OWNER + 1):
-                lanes[target, row, column] = lanes[source, row, column]
+                table[target, row, column] = table[source, row, column]
     if problem.named_cores or state.run[0].recording:
-        for core in range(lanes.shape[2]):
-            lanes[target, FREE_SINCE, core] = lanes[source, FREE_SINCE, core]
-            lanes[target, LAST_TASK, core] = lanes[source, LAST_TASK, core]
+        for core in range(table.shape[2]):
+            table[target, FREE_SINCE, core] = table[source, FREE_SINCE, core]
+            table[target, LAST_TASK, core] = table[source, LAST_TASK, core]

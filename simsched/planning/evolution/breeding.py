@@ -1,6 +1,6 @@
-"""Making individuals. Each kind proposes trial orders and hears their values, until it says that it is finished.
+"""Making individuals. One may take many trial orders, whose values the loop passes back until it is finished.
 
-That leaves one call of the decoder, in one place, and every further caller would cost seconds of compilation.
+That way only the loop calls the decoder. Every further caller would cost seconds of compilation.
 """
 
 import numpy as np
@@ -8,15 +8,16 @@ import numpy as np
 from simsched.planning.engine.chance import below, uniform
 from simsched.planning.engine.compiling import hot
 from simsched.planning.evolution import permutations
-from simsched.planning.evolution.ea_settings import CX, ONE_POINT, OX, PARTIAL, PMX, SHIFT, SWAP, Settings
+from simsched.planning.evolution.ea_settings import CX, ONE_POINT, OX, PARTIAL, PMX, SHIFT, SWAP, EaSettings
 from simsched.planning.evolution.population import FIRST, SECOND, TRIAL, Population
 from simsched.planning.evolution.selection import by_rank, learned_choice, tournament
 
 
 @hot
-def begin_founder(settings: Settings, population: Population, may_insert: bool) -> None:
+def begin_initial(settings: EaSettings, population: Population, may_insert: bool) -> None:
     """A random order. With insertion, its last jobs then move, one by one, to their best place among those before."""
-    stage, trial = population.stage[0], population.pool[TRIAL]
+    stage = population.stage[0]
+    trial = population.pool[TRIAL]
     if not stage.given:
         for job in range(len(trial)):
             trial[job] = job
@@ -28,11 +29,15 @@ def begin_founder(settings: Settings, population: Population, may_insert: bool) 
 
 
 @hot
-def founder_hears(population: Population, tasks: np.ndarray, links: np.ndarray, value: float) -> bool:
-    stage, trial = population.stage[0], population.pool[TRIAL]
+def rate_initial_trial(population: Population, tasks: np.ndarray, links: np.ndarray, value: float) -> bool:
+    """Take the value of an initial individual's trial, and return whether the individual is finished."""
+    stage = population.stage[0]
+    trial = population.pool[TRIAL]
     if value < stage.least:
-        stage.least, stage.best_place = value, stage.place
-    job, may_advance = trial[stage.place], stage.inserting and stage.place > 0
+        stage.least = value
+        stage.best_place = stage.place
+    job = trial[stage.place]
+    may_advance = stage.inserting and stage.place > 0
     for link in range(tasks[job].first_before, tasks[job].first_after):
         may_advance = may_advance and links[link] != trial[stage.place - 1]
     permutations.move(trial, stage.place, stage.place - 1 if may_advance else stage.best_place)
@@ -40,18 +45,23 @@ def founder_hears(population: Population, tasks: np.ndarray, links: np.ndarray, 
         stage.place -= 1
     elif stage.count < len(trial):
         stage.place = stage.best_place = stage.count
-        stage.count, stage.least = stage.count + 1, np.inf
+        stage.count += 1
+        stage.least = np.inf
     else:
-        permutations.copy(trial, population.pool[population.rows[stage.born]])
+        permutations.copy(trial, population.pool[population.rows[stage.building]])
         return True
     return False
 
 
 @hot
-def begin_offspring(settings: Settings, population: Population, record: float) -> None:
+def begin_offspring(settings: EaSettings, population: Population, record: float) -> None:
     """Select two parents and mutate copies of them, so that mutation cannot spoil an optimised crossover's child."""
-    stage, pool, random = population.stage[0], population.pool, population.random
-    stage.worse_parent, stage.record_before, stage.restart_best_before = -np.inf, record, stage.restart_best
+    stage = population.stage[0]
+    pool = population.pool
+    random = population.random
+    stage.worse_parent = -np.inf
+    stage.record_before = record
+    stage.restart_best_before = stage.restart_best
     for row in range(SECOND, FIRST + 1):
         if settings.tournament:
             place = tournament(population.values[: settings.population], settings.tournament, random)
@@ -67,7 +77,9 @@ def begin_offspring(settings: Settings, population: Population, record: float) -
             permutations.shift(pool[row], random)
         else:
             permutations.scramble(pool[row], settings.scramble_sizes, population.work, random)
-    stage.chosen, stage.tries, stage.count = -1, 1, pool.shape[1]
+    stage.chosen = -1
+    stage.tries = 1
+    stage.count = pool.shape[1]
     if uniform(random) < settings.crossover_rate:
         stage.chosen = learned_choice(population.weights, settings.epsilon, settings.delta, random)
         crossover = settings.crossovers[stage.chosen]
@@ -77,16 +89,23 @@ def begin_offspring(settings: Settings, population: Population, record: float) -
                 permutations.find_cycles(pool[FIRST], pool[SECOND], population.cycle_of, population.work), 62
             )
             limit = 1 if crossover == CX else settings.partial_limit if crossover == PARTIAL else settings.optimal_limit
-            stage.tries, stage.exhaustive = min(orders, limit), orders <= limit
+            stage.tries = min(orders, limit)
+            stage.exhaustive = orders <= limit
 
 
 @hot
-def recombine(settings: Settings, population: Population) -> None:
+def recombine(settings: EaSettings, population: Population) -> None:
     """The offspring's next trial. Without a crossover it is the first parent."""
-    stage, pool, work, random = population.stage[0], population.pool, population.work, population.random
-    first, second, trial = pool[FIRST], pool[SECOND], pool[TRIAL]
+    stage = population.stage[0]
+    pool = population.pool
+    work = population.work
+    random = population.random
+    first = pool[FIRST]
+    second = pool[SECOND]
+    trial = pool[TRIAL]
     crossover = settings.crossovers[stage.chosen] if stage.chosen >= 0 else -1
-    one, other = below(random, len(first)), below(random, len(first))
+    one = below(random, len(first))
+    other = below(random, len(first))
     start, end = min(one, other), max(one, other) + 1
     if crossover >= CX:
         bits = stage.tried if stage.exhaustive else -1
@@ -102,12 +121,12 @@ def recombine(settings: Settings, population: Population) -> None:
 
 
 @hot
-def offspring_hears(settings: Settings, population: Population, value: float) -> bool:
+def rate_offspring_trial(settings: EaSettings, population: Population, value: float) -> bool:
     """The offspring is the best of its trials, and its crossover is rewarded by how good that is."""
     stage = population.stage[0]
     if value < stage.least:
         stage.least = value
-        permutations.copy(population.pool[TRIAL], population.pool[population.rows[stage.born]])
+        permutations.copy(population.pool[TRIAL], population.pool[population.rows[stage.building]])
     if stage.tried < stage.tries:
         return False
     if stage.least < stage.record_before:

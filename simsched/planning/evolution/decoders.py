@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from simsched.model import BUS_CAPACITY, Piece, Scenario
-from simsched.planning.engine.bus import end_next, next_end
+from simsched.model import Piece, Scenario
+from simsched.planning.engine.bus import end_next, next_end, would_crowd
 from simsched.planning.engine.candidate import Candidate
 from simsched.planning.engine.chance import uniform
 from simsched.planning.engine.compiling import hot, inlined
@@ -26,13 +26,18 @@ def schedule(problem: Problem, state: State, candidate: Candidate, fake_chance: 
 
     `work[0]` gets the jobs in the order of their starts. A gene's delay holds the end of its fake job.
     """
-    order, genes, moment = candidate.order, candidate.genes, state.moments[0]
-    begun, held = work[0], work[1]
+    order = candidate.order
+    genes = candidate.genes
+    moment = state.moments[0]
+    begun = work[0]
+    held = work[1]
     copy_moment(problem, state, 1, 0)
     position = holding = held_cores = recorded = int(np.int64(0))  # a literal would compile the steps twice
     task: Any
     while True:
-        wake, chosen, task = np.inf, -1, np.uint32(0)
+        wake = np.inf
+        chosen = -1
+        task = np.uint32(0)
         for slot in range(0 if moment.half_ended else holding + (position < len(order))):
             task = np.uint32(held[slot]) if slot < holding else order[position]
             if slot < holding and genes[task].delay > moment.now:
@@ -44,21 +49,27 @@ def schedule(problem: Problem, state: State, candidate: Candidate, fake_chance: 
                     break
                 wake = min(wake, ready)
         gene = genes[task]
-        crowds = chosen == holding and moment.load + gene.demand > BUS_CAPACITY * state.buses.shape[1]
+        crowds = chosen == holding and would_crowd(state, gene)
         fakes = crowds and fake_chance > 0 and uniform(state.random) < fake_chance
         if chosen >= 0 and not fakes:
             start(problem, state, gene, task, recorded)
-            begun[position - holding], recorded = task, recorded + gene.width
+            begun[position - holding] = task
+            recorded += gene.width
             if chosen == holding:
                 position += 1
             else:
-                holding, held_cores, held[chosen] = holding - 1, held_cores - gene.width, held[holding - 1]
+                holding -= 1
+                held_cores -= gene.width
+                held[chosen] = held[holding]
             continue
         end, bus = next_end(problem, state)
         if fakes:
             gene.delay = moment.now + uniform(state.random) * (_last_end(problem, state) - moment.now)
-            held[holding], state.unfinished[task] = task, True
-            position, holding, held_cores = position + 1, holding + 1, held_cores + gene.width
+            held[holding] = task
+            state.unfinished[task] = True
+            position += 1
+            holding += 1
+            held_cores += gene.width
         elif end <= wake and end < np.inf:
             end_next(problem, state, genes, bus)
         elif wake < np.inf:
@@ -75,7 +86,7 @@ def _last_end(problem: Problem, state: State) -> float:
     for bus in range(state.buses.shape[1]):
         first = np.int64(problem.bus_starts[bus])
         for column in range(first, first + state.buses[0, bus].entries):
-            last = max(last, state.lanes[0, END, column])
+            last = max(last, state.table[0, END, column])
     return float(last)
 
 

@@ -4,15 +4,17 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 from simsched.model import Piece, Scenario
+from simsched.model.tolerances import ROUNDING
 from simsched.planning.effort import Draft, Effort
 from simsched.planning.engine.candidate import Candidate, new_candidate
 from simsched.planning.engine.problem import Problem, build_problem
 from simsched.planning.engine.state import new_state
 from simsched.planning.evolution.decoders import scheduled_pieces
 from simsched.planning.evolution.ea_loop import evolve
-from simsched.planning.evolution.ea_settings import Settings, settings_for
+from simsched.planning.evolution.ea_settings import EaSettings, settings_for
 from simsched.planning.evolution.population import RECORD, new_population
 from simsched.planning.evolution.runs import new_tally, run_searches
 from simsched.planning.limits import fit
@@ -23,17 +25,21 @@ from simsched.planning.speeds.blind import BlindSpeeds
 _FINISH_SECONDS = 3e-5  # for each job, to turn the best order into pieces
 
 
-class Run:
+class EaRun:
     """One run of the algorithm, with its restarts."""
 
     def __init__(
-        self, scenario: Scenario, problem: Problem, start: Candidate, settings: Settings, effort: Effort, number: int
+        self, scenario: Scenario, problem: Problem, start: Candidate, settings: EaSettings, effort: Effort, number: int
     ) -> None:
-        state, jobs = new_state(problem, effort.seed + (number << 64)), len(start.order)
+        state = new_state(problem, effort.seed + (number << 64))
+        jobs = len(start.order)
         limits = float(scenario.deadline or math.inf), float(scenario.energy_budget or math.inf)
-        self.tally = new_tally(effort.evaluations, effort.lower_bound + 1e-9 * max(effort.lower_bound, 0))
+        self.tally = new_tally(effort.evaluations, effort.lower_bound + ROUNDING * max(effort.lower_bound, 0))
         self.population = new_population(settings, jobs, state.random, start.order if effort.start_from else None)
-        self._scenario, self._problem, self._start, self._fake = scenario, problem, start, settings.fake
+        self._scenario = scenario
+        self._problem = problem
+        self._start = start
+        self._fake = settings.fake
         self._record_random = state.random.copy()
         self._arguments = state, start.copy(), limits, settings, self.population, self.tally, self._record_random
 
@@ -47,12 +53,13 @@ class Run:
 
 def plan(scenario: Scenario, effort: Effort) -> Draft:
     """With an evaluation budget it makes one run. With time alone, one on each worker, and the best is taken."""
-    settings, speeds = settings_for(scenario, effort.parameters), BlindSpeeds(scenario)
+    settings = settings_for(scenario, effort.parameters)
+    speeds = BlindSpeeds(scenario)
     earlier = effort.start_from.pieces if effort.start_from else ()
     problem = build_problem(scenario)
     start = first_candidate(scenario, problem, speeds, earlier)
     count = 1 if effort.evaluations else effort.workers
-    runs = [Run(scenario, problem, start, settings, effort, number) for number in range(count)]
+    runs = [EaRun(scenario, problem, start, settings, effort, number) for number in range(count)]
     searching = replace(effort, deadline=effort.deadline - _FINISH_SECONDS * len(scenario.jobs))
     evaluations = run_searches(searching, runs, [run.tally for run in runs])
     pieces = min(runs, key=lambda run: run.tally["best"][0]).best_pieces()
@@ -64,7 +71,7 @@ def plan(scenario: Scenario, effort: Effort) -> Draft:
     if earlier:
         with suppress(ValueError):  # the jobs have changed, and its order no longer runs
             replayed = retime(scenario, earlier, keep_starts=True)
-            pieces = min(pieces, replayed, key=lambda own: standing(scenario, own))
+            pieces = min(pieces, replayed, key=partial(standing, scenario))
     return Draft(pieces, notes=notes, evaluations=evaluations)
 
 

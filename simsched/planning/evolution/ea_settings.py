@@ -50,7 +50,7 @@ _TUNED = {
 }
 
 
-class Settings(NamedTuple):
+class EaSettings(NamedTuple):
     population: int
     elites: int
     tournament: int  # 0 for rank selection
@@ -73,15 +73,17 @@ class Settings(NamedTuple):
     parent_reward: float
 
 
-def settings_for(scenario: Scenario, parameters: Mapping[str, object]) -> Settings:
-    given, jobs = Parameters("ea", parameters, NAMES), len(scenario.jobs)
+def settings_for(scenario: Scenario, parameters: Mapping[str, object]) -> EaSettings:
+    given = Parameters("ea", parameters, NAMES)
+    jobs = len(scenario.jobs)
     mutation = MUTATIONS.index(given.choice("mutation", MUTATIONS))
     tuned = _TUNED[scenario.objective.startswith("total"), any(scenario.predecessors), mutation == SCRAMBLE]
     most = min(_MOST_GENES // jobs, 100_000)
     population = given.count("population", min(tuned.population, most), least=2, most=most)
     selections = ("tournament", "rank") if tuned.tournament or "tournament" in parameters else ("rank", "tournament")
-    tournament, fake = given.count("tournament", tuned.tournament or 14, most=100_000), given.number("fake", tuned.fake)
-    return Settings(
+    tournament = given.count("tournament", tuned.tournament or 14, most=100_000)
+    fake = given.number("fake", tuned.fake)
+    return EaSettings(
         population,
         elites=given.count("elites", tuned.elites * population // tuned.population, least=0, most=population - 1),
         tournament=tournament if given.choice("selection", selections) == "tournament" else 0,

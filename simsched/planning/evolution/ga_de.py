@@ -10,12 +10,12 @@ from dataclasses import replace
 import numpy as np
 
 from simsched.model import Piece, Scenario
-from simsched.model.physics import dynamic_energy
+from simsched.model.load import dynamic_energy
 from simsched.planning.approximation.ranks import draft_for, speeds_for
 from simsched.planning.approximation.workload import Workload
 from simsched.planning.effort import Draft, Effort
 from simsched.planning.engine.chance import new_random
-from simsched.planning.evolution.ga_de_loop import EVOLVED, FIXED, OPTIMAL, Herd, Settings, breed
+from simsched.planning.evolution.ga_de_loop import EVOLVED, FIXED, OPTIMAL, GaDeSettings, Individuals, breed
 from simsched.planning.evolution.runs import new_tally, run_searches
 from simsched.planning.parameters import Parameters
 
@@ -28,30 +28,38 @@ _MOST_GENES = 5 * 10**6  # in a population
 
 def plan(scenario: Scenario, effort: Effort) -> Draft:
     workload = Workload.of(scenario)
-    settings, jobs, order = settings_for(workload, effort), len(workload.times), workload.by_due
+    settings = settings_for(workload, effort)
+    jobs = len(workload.times)
+    order = workload.by_due
     # Two generations in turn, and then the best individual.
     rows = 2 * settings.population + 1
-    cores, shares = np.zeros((rows, jobs), np.int64), np.zeros((rows, jobs))
-    herd = Herd(cores, shares, np.zeros(rows), new_random(effort.seed))
+    cores = np.zeros((rows, jobs), np.int64)
+    shares = np.zeros((rows, jobs))
+    individuals = Individuals(cores, shares, np.zeros(rows), new_random(effort.seed))
     earlier = effort.start_from.pieces if effort.start_from else ()
     if earlier:
         cores[0], shares[0] = (genes[order] for genes in _genes_of(scenario, workload, earlier))
     whole_run = settings.population * (settings.generations + 1)
     tally = new_tally(min(effort.evaluations or whole_run, whole_run))
-    times, dues = workload.times[order], workload.dues[order]
-    evaluations = run_searches(effort, [lambda: breed(times, dues, settings, herd, bool(earlier), tally)], [tally])
+    times = workload.times[order]
+    dues = workload.dues[order]
+    evaluations = run_searches(
+        effort, [lambda: breed(times, dues, settings, individuals, bool(earlier), tally)], [tally]
+    )
 
     in_file_order = np.argsort(order)
     speeds = speeds_for(workload, shares[-1, in_file_order]) if settings.energy == EVOLVED else None
     return replace(draft_for(scenario, workload, cores[-1, in_file_order], speeds), evaluations=evaluations)
 
 
-def settings_for(workload: Workload, effort: Effort) -> Settings:
-    given, jobs = Parameters("ga-de", effort.parameters, NAMES), len(workload.times)
-    large, most = jobs >= 100 and workload.cores > 1, max(min(_MOST_GENES // jobs, 100_000), 2)
+def settings_for(workload: Workload, effort: Effort) -> GaDeSettings:
+    given = Parameters("ga-de", effort.parameters, NAMES)
+    jobs = len(workload.times)
+    large = jobs >= 100 and workload.cores > 1
+    most = max(min(_MOST_GENES // jobs, 100_000), 2)
     energy = EVOLVED if given.choice("energy", ("evolved", "optimal")) == "evolved" else OPTIMAL
     population = given.count("population", min(350 if large else 100, most), least=2, most=most)
-    return Settings(
+    return GaDeSettings(
         cores=min(workload.cores, jobs),
         alpha=float(workload.alpha),
         energy=energy if workload.scalable else FIXED,
@@ -69,7 +77,8 @@ def settings_for(workload: Workload, effort: Effort) -> Settings:
 
 
 def _genes_of(scenario: Scenario, workload: Workload, pieces: Sequence[Piece]) -> tuple[np.ndarray, np.ndarray]:
-    cores, energies = np.zeros(len(scenario.jobs), np.int64), np.zeros(len(scenario.jobs))
+    cores = np.zeros(len(scenario.jobs), np.int64)
+    energies = np.zeros(len(scenario.jobs))
     for piece in pieces:
         job = scenario.index[piece.job]
         cores[job] = piece.cores[0]

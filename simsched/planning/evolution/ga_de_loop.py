@@ -13,7 +13,7 @@ from simsched.planning.evolution.selection import tournament
 EVOLVED, OPTIMAL, FIXED = range(3)  # where the jobs' energies come from: the shares, the model M_π, or one speed
 
 
-class Settings(NamedTuple):
+class GaDeSettings(NamedTuple):
     cores: int
     alpha: float
     energy: int
@@ -28,7 +28,7 @@ class Settings(NamedTuple):
     third_parent: float
 
 
-class Herd(NamedTuple):
+class Individuals(NamedTuple):
     """One individual a row."""
 
     cores: np.ndarray
@@ -39,59 +39,72 @@ class Herd(NamedTuple):
 
 @compiled
 def breed(
-    times: np.ndarray, dues: np.ndarray, settings: Settings, herd: Herd, seeded: bool, tallies: np.ndarray
+    times: np.ndarray,
+    dues: np.ndarray,
+    settings: GaDeSettings,
+    individuals: Individuals,
+    seeded: bool,
+    tallies: np.ndarray,
 ) -> None:
     """Run until the tally says to stop, keeping the best in the last row. If `seeded`, row 0 is given."""
-    size, tally, random = settings.population, tallies[0], herd.random
-    ends, speeds = np.empty(settings.cores), times.copy()
+    size = settings.population
+    tally = tallies[0]
+    random = individuals.random
+    ends = np.empty(settings.cores)
+    speeds = times.copy()
     while not is_over(tallies):
         child = tally.evaluations % (2 * size)
         parents = size if child < size else 0
         if tally.evaluations >= size:
             third = parents + below(random, size)
             if uniform(random) < settings.crossover_rate:
-                first = parents + tournament(herd.values[parents : parents + size], settings.tournament, random)
-                second = parents + tournament(herd.values[parents : parents + size], settings.tournament, random)
-                cross(settings, herd, first, second, third, child)
+                first = parents + tournament(individuals.values[parents : parents + size], settings.tournament, random)
+                second = parents + tournament(individuals.values[parents : parents + size], settings.tournament, random)
+                cross(settings, individuals, first, second, third, child)
             else:
-                _clone(herd, third, child)
-                mutate(settings, herd, child, settings.transfer * (child % size + 1) / size)
+                _clone(individuals, third, child)
+                mutate(settings, individuals, child, settings.transfer * (child % size + 1) / size)
         elif child or not seeded:
-            _found(settings, herd, child)
+            _randomise(settings, individuals, child)
         if settings.energy == OPTIMAL:
-            value = least_lateness(times, dues, herd.cores[child], settings.cores, settings.alpha, speeds)
+            value = least_lateness(times, dues, individuals.cores[child], settings.cores, settings.alpha, speeds)
         else:
-            value = _lateness(times, dues, settings, herd.cores[child], herd.shares[child], ends)
-        herd.values[child] = value
+            value = _lateness(times, dues, settings, individuals.cores[child], individuals.shares[child], ends)
+        individuals.values[child] = value
         tally.evaluations += 1
         if value < tally.best:
             tally.best = value
-            _clone(herd, child, len(herd.values) - 1)
+            _clone(individuals, child, len(individuals.values) - 1)
 
 
 @hot
-def _found(settings: Settings, herd: Herd, row: int) -> None:
-    total, jobs = 0.0, herd.cores.shape[1]
+def _randomise(settings: GaDeSettings, individuals: Individuals, row: int) -> None:
+    total = 0.0
+    jobs = individuals.cores.shape[1]
     for job in range(jobs):
-        herd.cores[row, job], herd.shares[row, job] = below(herd.random, settings.cores), 1 - uniform(herd.random)
-        total += herd.shares[row, job]
+        individuals.cores[row, job] = below(individuals.random, settings.cores)
+        individuals.shares[row, job] = 1 - uniform(individuals.random)
+        total += individuals.shares[row, job]
     for job in range(jobs):
-        herd.shares[row, job] /= total
+        individuals.shares[row, job] /= total
 
 
 @hot
-def _clone(herd: Herd, source: int, target: int) -> None:
-    for job in range(herd.cores.shape[1]):
-        herd.cores[target, job], herd.shares[target, job] = herd.cores[source, job], herd.shares[source, job]
+def _clone(individuals: Individuals, source: int, target: int) -> None:
+    for job in range(individuals.cores.shape[1]):
+        individuals.cores[target, job] = individuals.cores[source, job]
+        individuals.shares[target, job] = individuals.shares[source, job]
 
 
 @hot
-def mutate(settings: Settings, herd: Herd, row: int, most: float) -> None:
+def mutate(settings: GaDeSettings, individuals: Individuals, row: int, most: float) -> None:
     """Some jobs move to a random core, and some give up to `most` of their energy to a random job."""
-    jobs, shares, random = herd.cores.shape[1], herd.shares[row], herd.random
+    jobs = individuals.cores.shape[1]
+    shares = individuals.shares[row]
+    random = individuals.random
     for job in range(jobs):
         if uniform(random) < settings.move_rate:
-            herd.cores[row, job] = below(random, settings.cores)
+            individuals.cores[row, job] = below(random, settings.cores)
         if uniform(random) < settings.transfer_rate:
             given = shares[job] * most * uniform(random)
             shares[job] -= given
@@ -99,20 +112,26 @@ def mutate(settings: Settings, herd: Herd, row: int, most: float) -> None:
 
 
 @hot
-def cross(settings: Settings, herd: Herd, first: int, second: int, third: int, child: int) -> None:
+def cross(settings: GaDeSettings, individuals: Individuals, first: int, second: int, third: int, child: int) -> None:
     """Each job takes its core from one of two parents, and a blend of all three parents' energies."""
-    for job in range(herd.cores.shape[1]):
-        herd.cores[child, job] = herd.cores[first if uniform(herd.random) < 0.5 else second, job]
-        blend = settings.balance * herd.shares[first, job] + (1 - settings.balance) * herd.shares[second, job]
-        herd.shares[child, job] = settings.third_parent * herd.shares[third, job] + (1 - settings.third_parent) * blend
+    for job in range(individuals.cores.shape[1]):
+        individuals.cores[child, job] = individuals.cores[first if uniform(individuals.random) < 0.5 else second, job]
+        blend = (
+            settings.balance * individuals.shares[first, job] + (1 - settings.balance) * individuals.shares[second, job]
+        )
+        individuals.shares[child, job] = (
+            settings.third_parent * individuals.shares[third, job] + (1 - settings.third_parent) * blend
+        )
 
 
 @hot
 def _lateness(
-    times: np.ndarray, dues: np.ndarray, settings: Settings, cores: np.ndarray, shares: np.ndarray, ends: np.ndarray
+    times: np.ndarray, dues: np.ndarray, settings: GaDeSettings, cores: np.ndarray, shares: np.ndarray, ends: np.ndarray
 ) -> float:
     """The budget is what all jobs take at speed 1, so a job's energy over its time is its speed ** (alpha - 1)."""
-    budget, latest, exponent = 0.0, -np.inf, 1 / (settings.alpha - 1)
+    budget = 0.0
+    latest = -np.inf
+    exponent = 1 / (settings.alpha - 1)
     for time in times:
         budget += time
     for core in range(len(ends)):

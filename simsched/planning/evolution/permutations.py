@@ -24,7 +24,8 @@ def shuffle(order: np.ndarray, random: np.ndarray) -> None:
 @hot
 def move(order: np.ndarray, source: int, target: int) -> None:
     """Take the job at one position out, and put it in at another."""
-    job, step = order[source], 1 if target > source else -1
+    job = order[source]
+    step = 1 if target > source else -1
     for position in range(source, target, step):
         order[position] = order[position + step]
     order[target] = job
@@ -51,7 +52,10 @@ def shift(order: np.ndarray, random: np.ndarray) -> None:
 @hot
 def scramble(order: np.ndarray, at_most: np.ndarray, work: np.ndarray, random: np.ndarray) -> None:
     """Shuffle the jobs at some positions. `at_most[k]` is the chance that they are k or fewer."""
-    count, places, size, ticket = len(order), work[0], 0, uniform(random)
+    count = len(order)
+    places = work[0]
+    size = 0
+    ticket = uniform(random)
     while size < count and ticket >= at_most[size]:
         size += 1
     for position in range(count):
@@ -59,7 +63,8 @@ def scramble(order: np.ndarray, at_most: np.ndarray, work: np.ndarray, random: n
     for taken in range(size):
         drawn = taken + below(random, count - taken)
         places[taken], places[drawn] = places[drawn], places[taken]
-        here, other = places[taken], places[below(random, taken + 1)]
+        here = places[taken]
+        other = places[below(random, taken + 1)]
         order[here], order[other] = order[other], order[here]
 
 
@@ -81,7 +86,9 @@ def order_crossover(
 
     The second is read from position `scan`. From the stretch's end that is OX; from 0, with a stretch from 0, 1PX.
     """
-    count, place_of, filled = len(first), work[0], end
+    count = len(first)
+    place_of = work[0]
+    filled = end
     _inherit(first, child, start, end, place_of)
     for step in range(count):
         job = second[(scan + step) % count]
@@ -112,9 +119,11 @@ def find_cycles(first: np.ndarray, second: np.ndarray, cycle_of: np.ndarray, wor
     In the graph that joins each position to the parents' jobs there, a cycle has two perfect matchings. So an order
     that has a parent's job at every position is a choice of parent for each cycle (Eremeev and Kovalenko).
     """
-    place_of, cycles = work[0], 0
+    place_of = work[0]
+    cycles = 0
     for position in range(len(first)):
-        place_of[first[position]], cycle_of[position] = position, -1
+        place_of[first[position]] = position
+        cycle_of[position] = -1
     for start in range(len(first)):
         if cycle_of[start] < 0 and first[start] != second[start]:
             position = start
@@ -136,7 +145,8 @@ def combine_cycles(
     random: np.ndarray,
 ) -> None:
     """Take from the second parent the cycles whose bit is set or, if `bits` is negative, each with chance 1/2."""
-    from_second, seen = work[0], 0
+    from_second = work[0]
+    seen = 0
     for position in range(len(first)):
         cycle = cycle_of[position]
         if cycle == seen:
@@ -148,18 +158,24 @@ def combine_cycles(
 @hot
 def respect_precedence(order: np.ndarray, tasks: np.ndarray, links: np.ndarray, work: np.ndarray) -> None:
     """Reorder by always taking the first job whose predecessors are placed. `tasks` and `links` are the engine's."""
-    count, blockers, place_of, heap = len(order), work[0], work[1], work[2]
+    count = len(order)
+    blockers = work[0]
+    place_of = work[1]
+    heap = work[2]
     for position in range(count):
         job = order[position]
-        place_of[job], blockers[job] = position, np.int64(tasks[job].first_after) - tasks[job].first_before
+        place_of[job] = position
+        blockers[job] = np.int64(tasks[job].first_after) - tasks[job].first_before
     placed = 0
     for position in range(count):
         if blockers[order[position]]:
             continue
         # Jobs that were passed over wait in a heap, by position, from the moment that nothing blocks them.
-        heap[0], size = position << 32 | np.int64(order[position]), 1
+        heap[0] = position << 32 | np.int64(order[position])
+        size = 1
         while size:
-            job, size = heap[0] & 0xFFFFFFFF, size - 1
+            job = heap[0] & 0xFFFFFFFF
+            size -= 1
             _sift_down(heap, size, heap[size])
             order[placed] = job
             placed += 1
@@ -173,13 +189,15 @@ def respect_precedence(order: np.ndarray, tasks: np.ndarray, links: np.ndarray, 
 
 @inlined
 def _sift_down(heap: np.ndarray, size: int, key: int) -> None:
-    node, child = 0, 1
+    node = 0
+    child = 1
     while child < size:
         child += child + 1 < size and heap[child + 1] < heap[child]
         if key <= heap[child]:
             break
         heap[node] = heap[child]
-        node, child = child, 2 * child + 1
+        node = child
+        child = 2 * child + 1
     heap[node] = key
 
 

@@ -6,21 +6,24 @@ from typing import NamedTuple
 import numpy as np
 
 from simsched.planning.engine.compiling import hot
-from simsched.planning.evolution.ea_settings import Settings
+from simsched.planning.evolution.ea_settings import EaSettings
 from simsched.planning.evolution.permutations import WORK_ROWS
 
 # The last rows of the pool: the best order so far, the two parents, and the order to evaluate next.
-RECORD, FIRST, SECOND, TRIAL = -1, -2, -3, -4
+RECORD = -1
+FIRST = -2
+SECOND = -3
+TRIAL = -4
 
 STAGE = np.dtype(
     [
         ("restarts", "i8"),
         ("restart_best", "f8"),
         ("stalled", "i8"),  # evaluations since that was found
-        ("born", "i8"),  # the place of the individual in the making, which may take many trials
+        ("building", "i8"),  # the place of the individual in the making, which may take many trials
         ("tried", "i8"),
         ("least", "f8"),  # of its trials so far
-        # Of a founder.
+        # Of an individual of the initial population.
         ("given", "?"),  # the trial row holds the first one
         ("inserting", "?"),
         ("count", "i8"),  # the jobs that it has so far
@@ -51,39 +54,51 @@ class Population(NamedTuple):
     random: np.ndarray
 
 
-def new_population(settings: Settings, jobs: int, random: np.ndarray, first: np.ndarray | None = None) -> Population:
+def new_population(settings: EaSettings, jobs: int, random: np.ndarray, first: np.ndarray | None = None) -> Population:
     places = 2 * settings.population - settings.elites
-    pool, stage = np.zeros((places - TRIAL, jobs), dtype=np.uint32), np.zeros(1, dtype=STAGE)
+    pool = np.zeros((places - TRIAL, jobs), dtype=np.uint32)
+    stage = np.zeros(1, dtype=STAGE)
     stage["restart_best"] = stage["least"] = math.inf
     if first is not None:
-        pool[TRIAL], stage["given"] = first, True
-    work, weights = np.zeros((WORK_ROWS, jobs), dtype=np.int64), np.ones(len(settings.crossovers))
+        pool[TRIAL] = first
+        stage["given"] = True
+    work = np.zeros((WORK_ROWS, jobs), dtype=np.int64)
+    weights = np.ones(len(settings.crossovers))
     return Population(pool, np.arange(places), np.zeros(places), weights, stage, np.zeros(jobs, np.int64), work, random)
 
 
 @hot
-def admit(settings: Settings, rows: np.ndarray, values: np.ndarray, stages: np.ndarray) -> None:
+def admit(settings: EaSettings, rows: np.ndarray, values: np.ndarray, stages: np.ndarray) -> None:
     """The individual in the making is finished. A whole generation of offspring replaces all but the elites."""
-    stage, size = stages[0], settings.population
-    values[stage.born] = stage.least
-    if stage.born < size:
-        _rank(rows, values, stage.born)
-    stage.born, stage.tried, stage.least = stage.born + 1, 0, np.inf
-    if stage.born == len(rows):
+    stage = stages[0]
+    size = settings.population
+    values[stage.building] = stage.least
+    if stage.building < size:
+        _rank(rows, values, stage.building)
+    stage.building += 1
+    stage.tried = 0
+    stage.least = np.inf
+    if stage.building == len(rows):
         for place in range(settings.elites, size):
             newcomer = place + size - settings.elites
-            rows[place], rows[newcomer], values[place] = rows[newcomer], rows[place], values[newcomer]
+            rows[place], rows[newcomer] = rows[newcomer], rows[place]
+            values[place] = values[newcomer]
             _rank(rows, values, place)
-        stage.born = size
-    if stage.born >= size and stage.stalled >= settings.restart:
-        stage.restarts, stage.born, stage.restart_best = stage.restarts + 1, 0, np.inf
+        stage.building = size
+    if stage.building >= size and stage.stalled >= settings.restart:
+        stage.restarts += 1
+        stage.building = 0
+        stage.restart_best = np.inf
 
 
 @hot
 def _rank(rows: np.ndarray, values: np.ndarray, place: int) -> None:
     """Move a newcomer up among those before it. It passes its equals, so that the search can drift on a plateau."""
-    row, value = rows[place], values[place]
+    row = rows[place]
+    value = values[place]
     while place and value <= values[place - 1]:
-        rows[place], values[place] = rows[place - 1], values[place - 1]
+        rows[place] = rows[place - 1]
+        values[place] = values[place - 1]
         place -= 1
-    rows[place], values[place] = row, value
+    rows[place] = row
+    values[place] = value

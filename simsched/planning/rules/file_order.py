@@ -2,10 +2,10 @@
 
 from simsched.model import Piece, Scenario
 from simsched.model.load import dynamic_energy
+from simsched.planning.choice import Choice
 from simsched.planning.effort import Draft, Effort
 from simsched.planning.limits import within_limits
 from simsched.planning.rules.first_fit import first_fit
-from simsched.planning.rules.loop import Choice
 
 
 def plan(scenario: Scenario, effort: Effort) -> Draft:

@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Sequence
 
 from simsched.model import Piece, Scenario
-from simsched.planning.rules.loop import Choice, HostState, run_rule
+from simsched.planning.choice import Choice
+from simsched.planning.rules.loop import HostState, run_rule
 from simsched.planning.rules.ready_jobs import ReadyJobs
 
 

@@ -11,10 +11,11 @@ from itertools import chain, islice
 
 from simsched.model import Piece, Scenario
 from simsched.model.load import bus_demands, demand_at, dynamic_energy
+from simsched.planning.choice import Choice
 from simsched.planning.effort import Draft, Effort
 from simsched.planning.limits import within_limits
 from simsched.planning.retiming import standing
-from simsched.planning.rules.loop import Choice, HostState, remove_cores, run_rule
+from simsched.planning.rules.loop import HostState, remove_cores, run_rule
 from simsched.planning.rules.ready_jobs import JobGroup, ReadyJobs
 from simsched.planning.speeds.blind import BlindSpeeds
 

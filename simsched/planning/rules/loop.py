@@ -4,20 +4,14 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from heapq import heappop, heappush
 from itertools import filterfalse
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
-from simsched.model import Job, Piece, Scenario, Shape
+from simsched.model import Job, Piece, Scenario
 from simsched.model.claims import FreeCapacity, limited_resources
 from simsched.model.load import Load, load_of
 from simsched.model.progress import Progress
+from simsched.planning.choice import Choice
 from simsched.planning.retiming import end_after
-
-
-class Choice(NamedTuple):
-    """How one job is to run."""
-
-    shape: Shape
-    speed: float
 
 
 class HostState:

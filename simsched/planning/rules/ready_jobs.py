@@ -9,7 +9,8 @@ from collections.abc import Sequence
 
 from simsched.model import Scenario
 from simsched.model.claims import claims_of, limited_resources
-from simsched.planning.rules.loop import Choice, HostState
+from simsched.planning.choice import Choice
+from simsched.planning.rules.loop import HostState
 
 
 class JobGroup:

@@ -1,12 +1,12 @@
-"""A short search over first-fit orders, for a batch that is over before the compiled search would pay for its start."""
+"""A short search over first-fit orders, for a batch that is over before the compiled search has loaded."""
 
 import random
 import time
 
 from simsched.model import Piece, Scenario
+from simsched.planning.choice import Choice
 from simsched.planning.precedence import chain_lengths
 from simsched.planning.rules.first_fit import first_fit
-from simsched.planning.rules.loop import Choice
 
 
 def reorder(scenario: Scenario, seconds: float, enough: float, seed: int = 0) -> list[Piece]:

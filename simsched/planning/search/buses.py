@@ -1,7 +1,7 @@
-"""Planning each bus as a machine of its own.
+"""Planning each bus as a machine of its part_record.
 
-With several buses, one move shifts every later job to another bus, and the noise drowns what it gains. Where the jobs
-are independent, they are dealt to the buses in equal mixes instead, and each bus is searched alone.
+With several buses, one move shifts every later job to another bus, which hides what the move gains. Where the jobs
+are independent, they are split among the buses in equal mixes instead, and each bus is searched alone.
 """
 
 import math
@@ -13,57 +13,49 @@ import numpy as np
 
 from simsched.model import Job, Piece, Scenario
 from simsched.planning import clock
+from simsched.planning.best_plan import BestPlan
 from simsched.planning.effort import Effort
-from simsched.planning.features import Feature, features
-from simsched.planning.record import Record
 from simsched.planning.rules import file_order
 
-_COUPLING = {Feature.PRECEDENCE, Feature.PINNED, Feature.MEMORY, Feature.MODES, Feature.MOLDABLE, Feature.MALLEABLE}
-_JOBS_PER_CORE = 3  # with fewer, a bus is too small to balance on its own
 _KINDS = 6  # of bus demand
 _MOST_COMPARED = 300  # jobs of one bus, in looking for an exchange
-
-
-def applies(scenario: Scenario) -> bool:
-    host, used = scenario.host, features(scenario)
-    if Feature.SEVERAL_BUSES not in used or used & _COUPLING or scenario.core_setups or scenario.objective == "energy":
-        return False
-    sizes = {len(cores) for cores in host.bus_cores}
-    fits = len(sizes) == 1 and all(job.shape().width <= min(sizes) for job in scenario.jobs)
-    shares_energy = scenario.energy_budget is not None and not host.speeds.fixed
-    return fits and not shares_energy and len(scenario.jobs) >= _JOBS_PER_CORE * host.cores
 
 
 def search_by_bus(
     scenario: Scenario,
     effort: Effort,
-    record: Record,
+    record: BestPlan,
     pool: Executor,
-    search: Callable[[Scenario, Effort, Record], None],
+    search: Callable[[Scenario, Effort, BestPlan], None],
 ) -> None:
     """`search` improves one bus's record on the calling thread."""
     bus_cores = scenario.host.bus_cores
     host = replace(scenario.host, cores=len(bus_cores[0]), buses=1)
-    parts = [replace(scenario, host=host, jobs=jobs, energy_budget=None) for jobs in _deal(scenario)]
+    parts = [replace(scenario, host=host, jobs=jobs, energy_budget=None) for jobs in _split_jobs(scenario)]
     # A bus that is below the bound of the whole has nothing left to gain.
     worst_counts = scenario.objective in ("makespan", "max_lateness")
     silent = replace(effort.silent(), workers=1, lower_bound=record.bound if worst_counts else -math.inf)
-    records = [Record(part, silent, file_order.plan(part, silent).pieces) for part in parts]
+    records = [BestPlan(part, silent, file_order.plan(part, silent).pieces) for part in parts]
 
     def search_all(chosen: list[int], share: float) -> None:
         seconds = effort.seconds_left * share / math.ceil(len(chosen) / effort.workers)
         more = None if effort.evaluations is None else int(effort.evaluations * share / len(chosen))
 
         def search_one(bus: int) -> None:
-            own = records[bus]
-            deadline, seed = min(clock.now() + seconds, effort.deadline), effort.seed + bus + own.evaluations
-            evaluations = None if more is None else max(own.evaluations + more, 1)
-            search(parts[bus], replace(silent, deadline=deadline, evaluations=evaluations, seed=seed), own)
+            part_record = records[bus]
+            deadline = min(clock.now() + seconds, effort.deadline)
+            seed = effort.seed + bus + part_record.evaluations
+            evaluations = None if more is None else max(part_record.evaluations + more, 1)
+            search(parts[bus], replace(silent, deadline=deadline, evaluations=evaluations, seed=seed), part_record)
             record.report(evaluations=sum(each.evaluations for each in records))
 
         list(pool.map(search_one, chosen))
         record.offer(
-            [_moved(piece, cores) for own, cores in zip(records, bus_cores, strict=True) for piece in own.pieces]
+            [
+                _moved(piece, cores)
+                for part_record, cores in zip(records, bus_cores, strict=True)
+                for piece in part_record.pieces
+            ]
         )
 
     buses = list(range(len(parts)))
@@ -71,19 +63,20 @@ def search_by_bus(
     if worst_counts and not record.proven and not effort.over:
         worse_half = sorted(buses, key=lambda bus: records[bus].standing)[len(buses) // 2 :]
         search_all(worse_half, 1.0 if effort.evaluations is None else 0.4)
-    record.evaluations += sum(own.evaluations for own in records)
+    record.evaluations += sum(part_record.evaluations for part_record in records)
 
 
 def _moved(piece: Piece, cores: tuple[int, ...]) -> Piece:
     return piece._replace(cores=tuple(cores[core] for core in piece.cores))
 
 
-def _deal(scenario: Scenario) -> list[tuple[Job, ...]]:
+def _split_jobs(scenario: Scenario) -> list[tuple[Job, ...]]:
     """Give every bus about the same core time of each kind of demand, and a like mix of lengths."""
-    buses, shapes = len(scenario.host.bus_cores), [job.shape() for job in scenario.jobs]
+    buses = len(scenario.host.bus_cores)
+    shapes = [job.shape() for job in scenario.jobs]
     sizes = np.array([shape.time * shape.width for shape in shapes])
-    hunger = np.array([shape.demand / shape.width for shape in shapes])
-    kinds = np.unique(hunger, return_inverse=True)[1]
+    per_core = np.array([shape.demand / shape.width for shape in shapes])
+    kinds = np.unique(per_core, return_inverse=True)[1]
     if kinds.max() >= _KINDS:
         kinds = kinds * _KINDS // (kinds.max() + 1)
     order = np.lexsort((-sizes, kinds))
@@ -91,7 +84,7 @@ def _deal(scenario: Scenario) -> list[tuple[Job, ...]]:
     bus_of = np.empty(len(order), dtype=int)
     bus_of[order] = np.where(turn % 2, buses - 1 - place, place)  # back and forth, so that no bus always goes first
     if scenario.objective == "makespan":
-        traffic = sizes * hunger / np.average(hunger, weights=sizes)
+        traffic = sizes * per_core / np.average(per_core, weights=sizes)
         _even_out(np.column_stack([sizes, traffic, 0.2 * sizes[:, None] * np.eye(_KINDS)[kinds]]), bus_of, buses)
     return [tuple(scenario.jobs[job] for job in np.flatnonzero(bus_of == bus)) for bus in range(buses)]
 
@@ -108,7 +101,8 @@ def _even_out(loads: np.ndarray, bus_of: np.ndarray, buses: int) -> None:
             gains = (moved * (totals[one] - totals[other] - moved)).sum(axis=2)
             if gains.max() > 0:
                 given, taken = divmod(int(gains.argmax()), len(yours))
-                bus_of[mine[given]], bus_of[yours[taken]] = other, one
+                bus_of[mine[given]] = other
+                bus_of[yours[taken]] = one
                 break
         else:
             return

@@ -7,13 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from simsched.model import Piece, Scenario
+from simsched.model.tolerances import NEGLIGIBLE, ROUNDING
 from simsched.planning import clock
+from simsched.planning.best_plan import BestPlan
 from simsched.planning.bounds import step_size, suggested_speeds
 from simsched.planning.effort import Effort
 from simsched.planning.engine.candidate import Candidate
 from simsched.planning.engine.pieces import from_pieces, parts_of, to_pieces
 from simsched.planning.engine.problem import ENERGY, Problem, build_problem
-from simsched.planning.record import Record
 from simsched.planning.search import buses, packing
 from simsched.planning.search.cooling import Cooling
 from simsched.planning.search.cutting import with_more_cuts
@@ -21,23 +22,30 @@ from simsched.planning.search.polish import MOST_PIECES, polish
 from simsched.planning.search.scaling import scaled_to_limit
 from simsched.planning.search.seeds import seeds
 from simsched.planning.search.tidying import without_needless_waits
+from simsched.planning.special_searches import BY_BUS, PACKING
 
 REPRODUCIBLE_CHAINS = 8  # with an evaluation budget, whatever the number of threads
-_GROWTH = 6
+_FINISHING_SECONDS_PER_JOB = 4e-5
+_GROWTH = 6  # each cooling is so many times as long as the last
 _PATIENCE = 40  # coolings of full length that find nothing better
 
 
 class Campaign:
-    def __init__(self, scenario: Scenario, effort: Effort, record: Record, pool: ThreadPoolExecutor) -> None:
-        self._scenario, self._effort, self._record, self._pool = scenario, effort, record, pool
+    def __init__(self, scenario: Scenario, effort: Effort, record: BestPlan, pool: ThreadPoolExecutor) -> None:
+        self._scenario = scenario
+        self._effort = effort
+        self._record = record
+        self._pool = pool
         self._random = np.random.default_rng(effort.seed)
         self._chains = effort.workers if effort.evaluations is None else min(REPRODUCIBLE_CHAINS, effort.evaluations)
         self._uncut = build_problem(scenario)
         self._may_cut = any(map(scenario.may_cut, scenario.jobs))
         self._step = step_size(scenario)
-        self._lineage: tuple[Problem, Candidate] | None = None  # the best plan as a candidate, where that is known
+        self._best_candidate: tuple[Problem, Candidate] | None = (
+            None  # the best plan as a candidate, where that is known
+        )
         self._steps_per_second = math.inf  # of one chain
-        self._finishing_seconds = 4e-5 * len(scenario.jobs)  # from a cooling's end to its pieces
+        self._finishing_seconds = _FINISHING_SECONDS_PER_JOB * len(scenario.jobs)  # from a cooling's end to its pieces
 
     @property
     def _evaluations_left(self) -> float:
@@ -50,7 +58,9 @@ class Campaign:
 
     def begin(self) -> None:
         """Get a good plan quickly."""
-        scenario, problem, effort = self._scenario, self._uncut, self._effort.share(0.4)
+        scenario = self._scenario
+        problem = self._uncut
+        effort = self._effort.share(0.4)
         best = None
         for value, makespan, seed in seeds(scenario, problem, suggested_speeds(scenario)):
             merit = makespan if problem.combine == ENERGY and scenario.deadline else value
@@ -70,22 +80,24 @@ class Campaign:
 
     def deepen(self) -> None:
         """Use the rest of the effort."""
-        if packing.applies(self._scenario) and not self._over:
+        if PACKING.accepts(self._scenario) and not self._over:
             packing.pack(self._scenario, self._effort, self._record, self._pool, self._chains)
-        if buses.applies(self._scenario) and not self._over:
+        if BY_BUS.accepts(self._scenario) and not self._over:
             budget = None if self._effort.evaluations is None else int(self._evaluations_left)
             stage = replace(self._effort, evaluations=budget).share(0.9)
             buses.search_by_bus(self._scenario, stage, self._record, self._pool, _search_alone)
-            self._lineage = None
+            self._best_candidate = None
         longest = 10_000 + 500 * len(self._scenario.jobs) ** 2
-        steps, fruitless = self._first_steps, 0
+        steps = self._first_steps
+        fruitless = 0
         while not self._over and fruitless < _PATIENCE:
-            steps, before = min(steps * _GROWTH, longest), self._record.standing
+            steps = min(steps * _GROWTH, longest)
+            before = self._record.standing
             room = min(self._evaluations_left / self._chains, self._effort.seconds_left * self._steps_per_second)
             last = room < steps * (_GROWTH if steps < longest and not self._may_cut else 1.5)
             heat = self._random.choice([0.3, 1.0, 3.0]) if fruitless else 1.0
             self._cool(*self._start(), math.inf if last else steps, heat=heat)
-            better = self._record.standing.beats(before, by=1e-6)
+            better = self._record.standing.beats(before, by=NEGLIGIBLE)
             fruitless = 0 if better else fruitless + (steps == longest)
 
     def refine(self, heat: float) -> None:
@@ -94,18 +106,20 @@ class Campaign:
             self._cool(*self._start(), math.inf, heat=heat)
 
     def _start(self) -> tuple[Problem, Candidate]:
-        scenario, pieces = self._scenario, self._record.pieces
+        scenario = self._scenario
+        pieces = self._record.pieces
         if self._may_cut and self._random.random() < 0.8:
             pieces = with_more_cuts(scenario, pieces, self._random)
-        elif self._lineage:
-            return self._lineage
+        elif self._best_candidate:
+            return self._best_candidate
         problem = (
             self._uncut if len(pieces) == len(scenario.jobs) else build_problem(scenario, parts_of(scenario, pieces))
         )
         return problem, from_pieces(scenario, problem, pieces)
 
     def _cool(self, problem: Problem, start: Candidate, steps: float, *, share: float = 1.0, heat: float = 1.0) -> None:
-        record, began = self._record, clock.now()
+        record = self._record
+        began = clock.now()
         seconds = (self._effort.seconds_left - self._finishing_seconds) * share
         evaluations = min(steps * self._chains, self._evaluations_left * share)
         effort = replace(
@@ -120,12 +134,15 @@ class Campaign:
         cooling.run(effort, self._pool, record, heat)
         record.evaluations += cooling.evaluations
         cooled = clock.now()
-        self._steps_per_second = max(cooling.evaluations, 1) / self._chains / max(cooled - began, 1e-9)
-        if cooling.record[1] < math.inf:
+        self._steps_per_second = max(cooling.evaluations, 1) / self._chains / max(cooled - began, ROUNDING)
+        if cooling.best_score[1] < math.inf:
             ends = [] if self._scenario.host.speeds.levels else cooling.ends[:2]
             fitted = (scaled_to_limit(self._scenario, problem, end) for end in ends)
             _, pieces = min(
-                (self._offer(problem, own) for own in (without_needless_waits(problem, cooling.best), *fitted)),
+                (
+                    self._offer(problem, candidate)
+                    for candidate in (without_needless_waits(problem, cooling.best), *fitted)
+                ),
                 key=lambda offer: offer[0],
             )
             self._polish(problem, pieces)
@@ -135,27 +152,30 @@ class Campaign:
         pieces = to_pieces(self._scenario, problem, candidate)
         standing = self._record.offer(pieces)
         if self._record.pieces is pieces:
-            self._lineage = problem, candidate
+            self._best_candidate = problem, candidate
         return standing, pieces
 
     def _polish(self, problem: Problem, pieces: list[Piece]) -> None:
         """Without a bus, cuts or free speeds, starting every job at once is best already."""
         free = problem.has_bus or len(pieces) > len(self._scenario.jobs) or not self._scenario.host.speeds.levels
+        if not free or len(pieces) > MOST_PIECES:
+            return
         before = None
-        for _ in range(4 if free and len(pieces) <= MOST_PIECES else 0):
+        for _ in range(4):
             if self._record.proven or self._effort.over:
                 return
             if (polished := polish(self._scenario, pieces, self._effort.seconds_left)) is None:
                 return
-            pieces, standing = polished, self._record.offer(polished)
+            pieces = polished
+            standing = self._record.offer(polished)
             if self._record.pieces is pieces:
-                self._lineage = None
-            if before and not standing.beats(before, by=1e-6):
+                self._best_candidate = None
+            if before and not standing.beats(before, by=NEGLIGIBLE):
                 return
             before = standing
 
 
-def _search_alone(scenario: Scenario, effort: Effort, record: Record) -> None:
+def _search_alone(scenario: Scenario, effort: Effort, record: BestPlan) -> None:
     with ThreadPoolExecutor(1) as pool:
         campaign = Campaign(scenario, effort, record, pool)
         campaign.begin()

@@ -11,14 +11,16 @@ from simsched.planning.engine.chance import new_random
 from simsched.planning.engine.compiling import inlined
 from simsched.planning.engine.problem import Problem
 
-SWAP, SHIFT, TWIN, BLOCK, SPEED, SHAPE, HOME, GATE, DELAY, WORK = range(10)
+SWAP, SHIFT, SWAP_ALIKE, BLOCK, SPEED, SHAPE, HOME, GATE, DELAY, WORK = range(10)
 MOVES = 10
+_SLOWEST = 1e-9  # where the host allows any speed
+_FASTEST = 1e9
 
 # A limit enters the cost as an augmented Lagrangian: a price on its slack, and a stiffness that keeps it near.
 LIMIT = np.dtype([("limit", "f8"), ("price", "f8"), ("stiffness", "f8")], align=True)
 ENERGY_LIMIT, TIME_LIMIT = range(2)
 
-DIAL = np.dtype(
+CONTROL = np.dtype(
     [
         ("temperature", "f8"),
         ("overtaking", "f8"),  # the chance that a changed order is repaired by overtaking
@@ -37,11 +39,11 @@ DIAL = np.dtype(
 class Chain(NamedTuple):
     current: Candidate
     best: Candidate
-    dial: np.ndarray  # one record
+    control: np.ndarray  # one record
     limits: np.ndarray
     odds: np.ndarray  # of the moves, cumulative
     levels: np.ndarray  # the host's speeds; empty for a range
-    twins: np.ndarray  # the tasks, with those of like width, demand and length side by side
+    by_likeness: np.ndarray  # the tasks, with those of like width, demand and length side by side
     positions: np.ndarray  # by task
     kept_order: np.ndarray  # the order before the move
     kept_genes: np.ndarray  # the first `changed_genes` are what the move overwrote,
@@ -51,12 +53,14 @@ class Chain(NamedTuple):
 
 
 def new_chain(scenario: Scenario, problem: Problem, start: Candidate, odds: list[float], seed: int) -> Chain:
-    count, speeds, genes = len(start.order), scenario.host.speeds, start.genes
+    count = len(start.order)
+    speeds = scenario.host.speeds
+    genes = start.genes
     most_changed = int((problem.tasks["last_part"] - problem.tasks["first_part"]).max()) + 4
     chain = Chain(
         start.copy(),
         start.copy(),
-        np.zeros(1, dtype=DIAL),
+        np.zeros(1, dtype=CONTROL),
         np.zeros(2, dtype=LIMIT),
         np.cumsum(odds) / sum(odds),
         np.array(speeds.levels or (), dtype=float),
@@ -68,9 +72,10 @@ def new_chain(scenario: Scenario, problem: Problem, start: Candidate, odds: list
         np.zeros(count, dtype=np.bool_),
         new_random(seed),
     )
-    dial = chain.dial[0]
-    dial["slowest"], dial["fastest"] = max(speeds.min, 1e-9), min(speeds.max, 1e9)
-    dial["best_excess"] = dial["best_value"] = math.inf
+    control = chain.control[0]
+    control["slowest"] = max(speeds.min, _SLOWEST)
+    control["fastest"] = min(speeds.max, _FASTEST)
+    control["best_excess"] = control["best_value"] = math.inf
     chain.limits["limit"] = scenario.energy_budget or math.inf, scenario.deadline or math.inf
     return chain
 
@@ -78,10 +83,10 @@ def new_chain(scenario: Scenario, problem: Problem, start: Candidate, odds: list
 @inlined
 def keep_gene(chain: Chain, task: int) -> None:
     """Call this before changing a task's gene, so that the move can be undone."""
-    dial = chain.dial[0]
-    chain.kept_genes[dial.changed_genes] = chain.current.genes[task]
-    chain.kept_tasks[dial.changed_genes] = task
-    dial.changed_genes += 1
+    control = chain.control[0]
+    chain.kept_genes[control.changed_genes] = chain.current.genes[task]
+    chain.kept_tasks[control.changed_genes] = task
+    control.changed_genes += 1
 
 
 @inlined

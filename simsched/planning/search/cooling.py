@@ -6,19 +6,21 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from simsched.model import Scenario
+from simsched.model.tolerances import SHORTEST_SECONDS
 from simsched.planning import clock
+from simsched.planning.best_plan import BestPlan
 from simsched.planning.effort import Effort
 from simsched.planning.engine.candidate import Candidate
 from simsched.planning.engine.decoder import decode
 from simsched.planning.engine.problem import ENERGY, Problem
 from simsched.planning.engine.state import State, new_state
-from simsched.planning.record import Record
 from simsched.planning.search.annealing import anneal
 from simsched.planning.search.chain import ENERGY_LIMIT, TIME_LIMIT, Chain, new_chain
-from simsched.planning.search.settings import Settings, settings_for
+from simsched.planning.search.settings import AnnealingSettings, settings_for
 
 _SLICE_SECONDS = 0.004  # a chain looks at the clock this often
-_QUENCH_FROM, _QUENCH_BY = 0.85, 30  # at the end, all chains refine the best candidate, far colder
+_QUENCH_FROM = 0.85  # from this share of the effort on, all chains refine the best candidate
+_QUENCH_BY = 30  # and end so many times colder
 _STIFFNESS = 20
 
 
@@ -34,59 +36,65 @@ class Cooling:
         run = self._states[0].run[0]
         self._settings = settings_for(scenario, problem, start, float(run["makespan"]), step)
         seeds = np.random.SeedSequence(seed).generate_state(chains).tolist()
-        self._chains = [new_chain(scenario, problem, start, self._settings.odds, own) for own in seeds]
+        self._chains = [new_chain(scenario, problem, start, self._settings.odds, chain_seed) for chain_seed in seeds]
         for chain, state in zip(self._chains, self._states, strict=True):
             _prepare(problem, chain, state, self._settings)
         self.evaluations = 0
 
     @property
     def best(self) -> Candidate:
-        return min(self._chains, key=_record).best
+        return min(self._chains, key=_best_score).best
 
     @property
-    def record(self) -> tuple[float, float]:
+    def best_score(self) -> tuple[float, float]:
         """The best candidate's excess over the limits, and its value."""
-        return min(map(_record, self._chains))
+        return min(map(_best_score, self._chains))
 
     @property
     def ends(self) -> list[Candidate]:
         """Where the chains are. Near a limit they may be better than the best, once they are fitted to it."""
         return [chain.current for chain in self._chains]
 
-    def run(self, effort: Effort, pool: ThreadPoolExecutor, record: Record, heat: float = 1.0) -> None:
+    def run(self, effort: Effort, pool: ThreadPoolExecutor, record: BestPlan, heat: float = 1.0) -> None:
         """Spend the effort, or stop at a value that the record's bound proves optimal."""
-        began, seconds = clock.now(), effort.seconds_left
+        began = clock.now()
+        seconds = effort.seconds_left
         steps = math.inf if effort.evaluations is None else max(effort.evaluations // len(self._chains), 1)
         hottest = self._settings.hottest * heat
-        coldest, done = min(self._settings.coldest, hottest), [0] * len(self._chains)
+        coldest = min(self._settings.coldest, hottest)
+        done = [0] * len(self._chains)
 
         def advance(index: int, until: float) -> None:
-            chain, size = self._chains[index], max(20_000 // len(self._problem.tasks), 1)
-            # Only against the clock may one chain's luck stop the others in the middle of a leg.
-            while not effort.over and (self.record if seconds < math.inf else _record(chain)) > (0.0, record.enough):
+            chain = self._chains[index]
+            size = max(20_000 // len(self._problem.tasks), 1)
+            # With an evaluation budget a chain must not depend on the others, so only its array result stops it.
+            while not effort.over and (self.best_score if seconds < math.inf else _best_score(chain)) > (
+                0.0,
+                record.enough,
+            ):
                 now = clock.now()
                 progress = max(done[index] / steps, (now - began) / seconds)
                 if progress >= until:
                     return
-                chain.dial["temperature"] = _temperature(hottest, coldest, progress)
-                chain.dial["enough"] = record.enough
+                chain.control["temperature"] = _temperature(hottest, coldest, progress)
+                chain.control["enough"] = record.enough
                 if steps < math.inf:
                     size = min(size, math.ceil(steps * until - done[index]), max(int(steps) // 24, 1))
                 done[index] += max(anneal(self._problem, self._states[index], chain, size), 1)
                 if seconds < math.inf:
-                    size = max(min(int(size * _SLICE_SECONDS / max(clock.now() - now, 1e-6)), 4 * size), 1)
+                    size = max(min(int(size * _SLICE_SECONDS / max(clock.now() - now, SHORTEST_SECONDS)), 4 * size), 1)
                 else:
                     size = max(400_000 // len(self._problem.tasks), 1)
                 if index == 0:
-                    record.report(None if self.record[0] else self.record[1], sum(done))
+                    record.report(None if self.best_score[0] else self.best_score[1], sum(done))
 
         indices = range(len(self._chains))
         list(pool.map(advance, indices, [_QUENCH_FROM] * len(indices)))
-        if (0.0, record.enough) < self.record < (math.inf, math.inf):
+        if (0.0, record.enough) < self.best_score < (math.inf, math.inf):
             best = self.best
             for chain in self._chains:
-                for own, better in zip(chain.current, best, strict=True):
-                    own[:] = better
+                for array, better in zip(chain.current, best, strict=True):
+                    array[:] = better
             list(pool.map(advance, indices, [1.0] * len(indices)))
         self.evaluations = sum(done)
 
@@ -97,12 +105,13 @@ def _temperature(hottest: float, coldest: float, progress: float) -> float:
     return float(coldest * _QUENCH_BY ** ((_QUENCH_FROM - progress) / (1 - _QUENCH_FROM)))
 
 
-def _record(chain: Chain) -> tuple[float, float]:
-    return float(chain.dial[0]["best_excess"]), float(chain.dial[0]["best_value"])
+def _best_score(chain: Chain) -> tuple[float, float]:
+    return float(chain.control[0]["best_excess"]), float(chain.control[0]["best_value"])
 
 
-def _prepare(problem: Problem, chain: Chain, state: State, settings: Settings) -> None:
-    chain.dial["overtaking"], chain.dial["margin"] = settings.overtaking, settings.margin
+def _prepare(problem: Problem, chain: Chain, state: State, settings: AnnealingSettings) -> None:
+    chain.control["overtaking"] = settings.overtaking
+    chain.control["margin"] = settings.margin
     state.run["overshoot_weight"] = settings.overshoot_weight
     # Prices start at what they are when all speeds change together.
     elasticity = {ENERGY_LIMIT: 1 / (problem.alpha - 1), TIME_LIMIT: problem.alpha - 1}

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from simsched.model import BUS_CAPACITY
-from simsched.planning.engine.candidate import ANYWHERE, express
+from simsched.model.tolerances import ROUNDING
+from simsched.planning.engine.bus import gate_past_capacity
+from simsched.planning.engine.candidate import ANYWHERE, derive_load
 from simsched.planning.engine.chance import below, uniform
 from simsched.planning.engine.compiling import hot, inlined, signed
 from simsched.planning.engine.problem import Problem
@@ -21,14 +22,14 @@ def _step(random: np.ndarray, largest: float) -> float:
 @hot
 def _set_speed(problem: Problem, chain: Chain, task: int, speed: float) -> None:
     keep_gene(chain, task)
-    chain.current.genes[task].speed = min(max(speed, chain.dial[0].slowest), chain.dial[0].fastest)
-    express(problem, chain.current, task)
+    chain.current.genes[task].speed = min(max(speed, chain.control[0].slowest), chain.control[0].fastest)
+    derive_load(problem, chain.current, task)
 
 
 @inlined
 def _next_level(chain: Chain, speed: float, upwards: bool) -> float:
     level = 0
-    while level < len(chain.levels) - 1 and chain.levels[level] < speed * (1 - 1e-9):
+    while level < len(chain.levels) - 1 and chain.levels[level] < speed * (1 - ROUNDING):
         level += 1
     distance = 1 if uniform(chain.random) < 0.8 else 2
     return float(chain.levels[min(level + distance, len(chain.levels) - 1) if upwards else max(level - distance, 0)])
@@ -37,8 +38,11 @@ def _next_level(chain: Chain, speed: float, upwards: bool) -> float:
 @inlined
 def _change_speed(problem: Problem, chain: Chain, task: int) -> None:
     """Change one speed and, half of the time, another against it, which leaves a tight limit nearly as it was."""
-    genes, random = chain.current.genes, chain.random
-    step, other, joules = _step(random, 0.6), below(random, len(genes)), genes[task].joules
+    genes = chain.current.genes
+    random = chain.random
+    step = _step(random, 0.6)
+    other = below(random, len(genes))
+    joules = genes[task].joules
     paired = other != task and uniform(random) < 0.5
     if len(chain.levels):
         _set_speed(problem, chain, task, _next_level(chain, genes[task].speed, step > 0))
@@ -55,39 +59,46 @@ def _change_speed(problem: Problem, chain: Chain, task: int) -> None:
 
 @inlined
 def _change_shape(problem: Problem, chain: Chain, task: int) -> None:
-    own, genes, random = problem.tasks[task], chain.current.genes, chain.random
-    shape, count = signed(genes[task].shape), signed(own.shapes)
+    spec = problem.tasks[task]
+    genes = chain.current.genes
+    random = chain.random
+    shape = signed(genes[task].shape)
+    count = signed(spec.shapes)
     if count == 1:
         return
-    if own.moldable and uniform(random) < 0.6:
+    if spec.moldable and uniform(random) < 0.6:
         shape += 1 if shape == 0 or (shape < count - 1 and uniform(random) < 0.5) else -1
     else:
         shape = (shape + 1 + below(random, count - 1)) % count
-    first, last = (task, task) if own.malleable else (signed(own.first_part), signed(own.last_part))
+    first, last = (task, task) if spec.malleable else (signed(spec.first_part), signed(spec.last_part))
     for part in range(first, last + 1):
         keep_gene(chain, part)
         genes[part].shape = shape
-        express(problem, chain.current, part)
+        derive_load(problem, chain.current, part)
 
 
 @inlined
 def _move_cut(problem: Problem, chain: Chain, task: int) -> None:
-    own, genes, random = problem.tasks[task], chain.current.genes, chain.random
-    if own.first_part == own.last_part:
+    spec = problem.tasks[task]
+    genes = chain.current.genes
+    random = chain.random
+    if spec.first_part == spec.last_part:
         return
-    other = task + 1 if task < own.last_part else task - 1
+    other = task + 1 if task < spec.last_part else task - 1
     keep_gene(chain, task)
     keep_gene(chain, other)
     both = genes[task].work + genes[other].work
     share = min(max(genes[task].work / both + _step(random, 1.0), _SMALLEST_PART), 1 - _SMALLEST_PART)
-    genes[task].work, genes[other].work = both * share, both * (1 - share)
-    express(problem, chain.current, task)
-    express(problem, chain.current, other)
+    genes[task].work = both * share
+    genes[other].work = both * (1 - share)
+    derive_load(problem, chain.current, task)
+    derive_load(problem, chain.current, other)
 
 
 @hot
 def change_gene(problem: Problem, chain: Chain, move: int, task: int) -> None:
-    gene, random = chain.current.genes[task], chain.random
+    gene = chain.current.genes[task]
+    random = chain.random
     if move == SPEED:
         _change_speed(problem, chain, task)
     elif move == SHAPE:
@@ -100,7 +111,7 @@ def change_gene(problem: Problem, chain: Chain, move: int, task: int) -> None:
         if gene.demand > 0:
             keep_gene(chain, task)
             open_again = gene.gate < np.inf and uniform(random) < 0.5
-            gene.gate = np.inf if open_again else BUS_CAPACITY * (1 + 1e-9) + gene.demand * uniform(random) ** 2
+            gene.gate = np.inf if open_again else gate_past_capacity(gene.demand * uniform(random) ** 2)
     elif move == DELAY:
         keep_gene(chain, task)
         prompt_again = gene.delay > 0 and uniform(random) < 0.4
@@ -113,7 +124,8 @@ def change_gene(problem: Problem, chain: Chain, move: int, task: int) -> None:
 def exchange_genes(problem: Problem, chain: Chain, one: int, other: int) -> None:
     """Two tasks have changed places, so let each take over what suited the other's place."""
     genes = chain.current.genes
-    first, second = genes[one], genes[other]
+    first = genes[one]
+    second = genes[other]
     keep_gene(chain, one)
     keep_gene(chain, other)
     first.home, second.home = second.home, first.home
@@ -121,5 +133,5 @@ def exchange_genes(problem: Problem, chain: Chain, one: int, other: int) -> None
     first.delay, second.delay = second.delay, first.delay
     if first.speed != second.speed and first.width == second.width and uniform(chain.random) < 0.7:
         first.speed, second.speed = second.speed, first.speed
-        express(problem, chain.current, one)
-        express(problem, chain.current, other)
+        derive_load(problem, chain.current, one)
+        derive_load(problem, chain.current, other)

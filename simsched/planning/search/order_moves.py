@@ -20,14 +20,16 @@ def nearby(random: np.ndarray, position: int, count: int) -> int:
 
 @hot
 def shift(problem: Problem, chain: Chain, source: int, target: int) -> tuple[int, int]:
-    """Move a task to another position, dragging along the relatives that it would pass."""
-    order, dragged, step = chain.current.order, chain.dragged, 1 if target > source else -1
+    """Move a task to another position, dragging along the predecessors or successors that it would pass."""
+    order = chain.current.order
+    dragged = chain.dragged
+    step = 1 if target > source else -1
     dragged[order[source]] = True
     stays = source
     for position in range(source + step, target + step, step):
         task = order[position]
-        own = problem.tasks[task]
-        first, end = (own.first_before, own.first_after) if step > 0 else (own.first_after, own.end_after)
+        spec = problem.tasks[task]
+        first, end = (spec.first_before, spec.first_after) if step > 0 else (spec.first_after, spec.end_after)
         for link in range(first, end):
             dragged[task] |= dragged[problem.links[link]]
         if not dragged[task]:
@@ -45,8 +47,12 @@ def shift(problem: Problem, chain: Chain, source: int, target: int) -> tuple[int
 @inlined
 def swap(problem: Problem, chain: Chain, one: int, other: int) -> bool:
     """Exchange the tasks at two positions, if precedence allows it."""
-    early, late, order = min(one, other), max(one, other), chain.current.order
-    first, second, free = problem.tasks[order[early]], problem.tasks[order[late]], True
+    early = min(one, other)
+    late = max(one, other)
+    order = chain.current.order
+    first = problem.tasks[order[early]]
+    second = problem.tasks[order[late]]
+    free = True
     for link in range(first.first_after, first.end_after):
         free &= chain.positions[problem.links[link]] > late
     for link in range(second.first_before, second.first_after):
@@ -59,14 +65,15 @@ def swap(problem: Problem, chain: Chain, one: int, other: int) -> bool:
 @hot
 def exchange_blocks(problem: Problem, chain: Chain, first: int) -> tuple[int, int]:
     """Let a few tasks pass the next few together, so that jobs which fit beside each other stay so."""
-    order, count = chain.current.order, len(chain.current.order)
+    order = chain.current.order
+    count = len(chain.current.order)
     middle = first + 1 + below(chain.random, 4)
     end = min(middle + 1 + below(chain.random, 4), count)
     if middle >= end:
         return first, first
     for position in range(middle, end):
-        own = problem.tasks[order[position]]
-        for link in range(own.first_before, own.first_after):
+        spec = problem.tasks[order[position]]
+        for link in range(spec.first_before, spec.first_after):
             if first <= chain.positions[problem.links[link]] < middle:
                 return first, first
     for position in range(first, end):

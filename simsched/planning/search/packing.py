@@ -11,15 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from simsched.model import Piece, Scenario
+from simsched.model.load import seconds_at
+from simsched.model.tolerances import NEGLIGIBLE, SOLVER_TOLERANCE
+from simsched.planning.best_plan import BestPlan
 from simsched.planning.bounds import step_size
 from simsched.planning.effort import Effort
 from simsched.planning.engine.chance import below, new_random, uniform
 from simsched.planning.engine.compiling import hot, inlined
-from simsched.planning.features import Feature, features
-from simsched.planning.record import Record
 from simsched.planning.retiming import end_after
 
-_HARMLESS = {Feature.SPEED_LIMITS, Feature.IDLE_POWER, Feature.ENERGY_BUDGET, Feature.DEADLINE}
 _MOVES_PER_EVALUATION = 50  # what they cost, beside a decoded candidate
 _ROUND = 400_000
 _NONE = -1
@@ -32,18 +32,14 @@ class _Bins(NamedTuple):
     random: np.ndarray
 
 
-def applies(scenario: Scenario) -> bool:
-    simple = scenario.objective == "makespan" and scenario.host.speeds.fixed and features(scenario) <= _HARMLESS
-    return simple and 1 < scenario.host.cores < len(scenario.jobs) <= 2e7 / scenario.host.cores
-
-
-def pack(scenario: Scenario, effort: Effort, record: Record, pool: ThreadPoolExecutor, chains: int) -> None:
+def pack(scenario: Scenario, effort: Effort, record: BestPlan, pool: ThreadPoolExecutor, chains: int) -> None:
     """Improve the record until it is proven, the effort is spent or the packing has long stood still."""
-    seconds = np.array([job.shape().time for job in scenario.jobs]) / scenario.host.speeds.max
+    seconds = np.array([seconds_at(job.shape(), scenario.host.speeds.max) for job in scenario.jobs])
     step = step_size(scenario) or 0.0
-    grain = step or 1e-7 * record.standing.makespan
+    grain = step or SOLVER_TOLERANCE * record.standing.makespan
     all_bins = [_bins(scenario, record, seconds, seed) for seed in np.random.SeedSequence(effort.seed).spawn(chains)]
-    rounds, fruitless = 0, 0
+    rounds = 0
+    fruitless = 0
     while not effort.over and not record.proven and fruitless < 20 + len(seconds) ** 2:
         left = (effort.evaluations or math.inf) - record.evaluations
         moves = int(min(_ROUND, left // chains * _MOVES_PER_EVALUATION if left < math.inf else _ROUND))
@@ -52,7 +48,7 @@ def pack(scenario: Scenario, effort: Effort, record: Record, pool: ThreadPoolExe
         gap = record.standing.makespan - record.bound
         # While there is progress, aim halfway to the bound; otherwise just below the best.
         cut = gap / 2 if fruitless < 2 else 0.0 if step else gap / 16
-        room = record.standing.makespan - (max(cut // step, 1) * step if step else max(cut, grain)) + 1e-6 * grain
+        room = record.standing.makespan - (max(cut // step, 1) * step if step else max(cut, grain)) + NEGLIGIBLE * grain
         # The temperature sweeps down again and again, from about the distance between neighbouring sizes.
         heat = max(grain, float(np.ptp(seconds)) / len(seconds)) if step else max(gap, grain) / 4
         temperature = max(0.4 * heat * 0.8 ** (rounds % 16), 0.08 * grain)
@@ -61,19 +57,22 @@ def pack(scenario: Scenario, effort: Effort, record: Record, pool: ThreadPoolExe
         )
         record.evaluations += sum(-(-count // _MOVES_PER_EVALUATION) for count in tried)
         best = min(all_bins, key=lambda bins: bins.loads.max())
-        rounds, fruitless = rounds + 1, fruitless + 1
+        rounds += 1
+        fruitless += 1
         if best.loads.max() < record.standing.makespan - 0.5 * grain:
             record.offer(_pieces(scenario, best, seconds))
             fruitless = 0
         record.report()
 
 
-def _bins(scenario: Scenario, record: Record, seconds: np.ndarray, seed: np.random.SeedSequence) -> _Bins:
+def _bins(scenario: Scenario, record: BestPlan, seconds: np.ndarray, seed: np.random.SeedSequence) -> _Bins:
     cores = scenario.host.cores
-    members, counts = np.zeros((cores, len(seconds)), dtype=np.int32), np.zeros(cores, dtype=np.int64)
+    members = np.zeros((cores, len(seconds)), dtype=np.int32)
+    counts = np.zeros(cores, dtype=np.int64)
     bins = _Bins(members, counts, np.zeros(cores), new_random(seed))
     for piece in record.pieces:
-        core, job = piece.cores[0], scenario.index[piece.job]
+        core = piece.cores[0]
+        job = scenario.index[piece.job]
         members[core, counts[core]] = job
         counts[core] += 1
         bins.loads[core] += seconds[job]
@@ -81,11 +80,13 @@ def _bins(scenario: Scenario, record: Record, seconds: np.ndarray, seed: np.rand
 
 
 def _pieces(scenario: Scenario, bins: _Bins, seconds: np.ndarray) -> list[Piece]:
-    pieces, lengths = [], seconds.tolist()
+    pieces = []
+    lengths = seconds.tolist()
     for core, count in enumerate(bins.counts):
         now = 0.0
         for job in sorted(bins.members[core, :count].tolist(), key=lengths.__getitem__, reverse=True):
-            start, now = now, end_after(now, now + lengths[job])
+            start = now
+            now = end_after(start, start + lengths[job])
             pieces.append(Piece(scenario.jobs[job].id, start, now, (core,), scenario.host.speeds.max))
     return pieces
 
@@ -116,7 +117,10 @@ def _hand_over(bins: _Bins, source: int, place: int, target: int) -> None:
 @hot
 def _repack(seconds: np.ndarray, bins: _Bins, capacity: float, temperature: float, moves: int) -> int:
     """Anneal the sum of the overloads until there is none. Return the moves tried."""
-    loads, cores, overloaded, watched = bins.loads, len(bins.loads), 0, 0
+    loads = bins.loads
+    cores = len(bins.loads)
+    overloaded = 0
+    watched = 0
     for core in range(cores):
         overloaded += loads[core] > capacity
     for move in range(moves):
@@ -129,18 +133,21 @@ def _repack(seconds: np.ndarray, bins: _Bins, capacity: float, temperature: floa
             while watched >= cores or loads[watched] <= capacity:
                 watched = watched + 1 if watched < cores else 0
             source = watched
-        target, kind = below(bins.random, cores - 1), uniform(bins.random)
+        target = below(bins.random, cores - 1)
+        kind = uniform(bins.random)
         target += target >= source
         given, also_given, out = _draw(seconds, bins, source, 1 + (kind > 0.7))
         taken, also_taken, back = _draw(seconds, bins, target, 0 if kind < 0.08 else 1 + (0.58 < kind < 0.85))
         before = max(loads[source] - capacity, 0.0) + max(loads[target] - capacity, 0.0)
-        lighter, heavier = loads[source] - out + back, loads[target] + out - back
+        lighter = loads[source] - out + back
+        heavier = loads[target] + out - back
         worse = max(lighter - capacity, 0.0) + max(heavier - capacity, 0.0) - before
         if worse > 0 and (worse > 16 * temperature or uniform(bins.random) > np.exp(-worse / temperature)):
             continue
         overloaded += int(lighter > capacity) + int(heavier > capacity)
         overloaded -= int(loads[source] > capacity) + int(loads[target] > capacity)
-        loads[source], loads[target] = lighter, heavier
+        loads[source] = lighter
+        loads[target] = heavier
         # What a core receives goes to its end, so the places drawn stay where they are.
         _hand_over(bins, source, given, target)
         _hand_over(bins, source, also_given, target)

@@ -9,7 +9,6 @@ import numpy as np
 
 from simsched.model import Scenario
 from simsched.model.plan import meets_bound
-from simsched.planning.approximation import classes
 from simsched.planning.approximation.fixed_cores import least_lateness
 from simsched.planning.approximation.lateness import one_core_relaxation
 from simsched.planning.approximation.placing import in_order
@@ -17,7 +16,7 @@ from simsched.planning.approximation.ranks import cores_by_rank, draft_for
 from simsched.planning.approximation.workload import Workload
 from simsched.planning.effort import Draft, Effort
 from simsched.planning.engine.compiling import compiled
-from simsched.planning.features import Feature, features
+from simsched.planning.special_searches import REASSIGNING
 
 _ROUND = 150_000  # jobs visited between two looks at the clock
 _HEATS = (0.0, 1e-4, 1e-3, 1e-2, 0.1)  # in mean job times; the rounds take them in turn
@@ -26,22 +25,29 @@ _PATIENCE = 10  # rounds without a gain, for each job
 
 def applies(scenario: Scenario) -> bool:
     """Whether the best assignment is an optimal plan, so that this search can stand in for any other."""
-    others = classes.NOT_FOR_RANKS | {Feature.BUS, Feature.IDLE_POWER, Feature.SPEED_LIMITS, Feature.PREEMPTION}
-    return scenario.objective == "max_lateness" and not features(scenario) & others and not classes.lateness(scenario)
+    return REASSIGNING.accepts(scenario)
 
 
 def plan(scenario: Scenario, effort: Effort) -> Draft:
     workload = Workload.of(scenario)
-    order, count, alpha = workload.by_due, len(workload.times), float(workload.alpha)
-    times, dues, cores = workload.times[order], workload.dues[order], min(workload.cores, count)
+    order = workload.by_due
+    count = len(workload.times)
+    alpha = float(workload.alpha)
+    times = workload.times[order]
+    dues = workload.dues[order]
+    cores = min(workload.cores, count)
     durations, bound = one_core_relaxation(workload)
     listed = in_order(scenario, order.tolist(), workload.widths, durations, workload.speeds(durations))
     starts = [cores_by_rank(workload)[order], np.array([piece.cores[0] for piece in listed], np.int64)]
     values = [least_lateness(times, dues, start, cores, alpha, np.empty(count)) for start in starts]
-    value, best = min(values), starts[int(np.argmin(values))]
+    value = min(values)
+    best = starts[int(np.argmin(values))]
 
-    chance, bound = np.random.default_rng(effort.seed), max(bound, effort.lower_bound)
-    tried, rounds, stale = 0, 0, 0
+    chance = np.random.default_rng(effort.seed)
+    bound = max(bound, effort.lower_bound)
+    tried = 0
+    rounds = 0
+    stale = 0
     while 1 < cores < count and stale < _PATIENCE * count and not effort.over:
         steps = min(_ROUND // (count + 20 * cores) + 1, (effort.evaluations or tried + _ROUND) - tried)
         if not steps or meets_bound(value, bound, workload.load(times)):
@@ -49,7 +55,9 @@ def plan(scenario: Scenario, effort: Effort) -> Draft:
         heat = _HEATS[rounds % len(_HEATS)] * float(times.mean())
         found = _anneal(times, dues, best, cores, alpha, heat, chance.random((steps, 5)))
         stale = stale + 1 if meets_bound(value, found, 0.0) else 0
-        value, tried, rounds = found, tried + steps, rounds + 1
+        value = found
+        tried += steps
+        rounds += 1
     core_of = np.empty(count, np.int64)
     core_of[order] = best
     return replace(draft_for(scenario, workload, core_of), evaluations=tried)
@@ -60,13 +68,17 @@ def _anneal(
     times: np.ndarray, dues: np.ndarray, best: np.ndarray, cores: int, alpha: float, heat: float, draws: np.ndarray
 ) -> float:
     """Cool from `heat` to 0, one row of draws a step. Leaves the best assignment in `best`, and returns its value."""
-    count, speeds, current, trial = len(times), np.empty(len(times)), best.copy(), best.copy()
+    count = len(times)
+    speeds = np.empty(len(times))
+    current = best.copy()
+    trial = best.copy()
     least = value = least_lateness(times, dues, best, cores, alpha, speeds)
     for step in range(len(draws)):
         kind, first, second, target, luck = draws[step]
         job = int(first**2 * count)  # the earlier the due date, the more a job matters
         other = (job + 1 + int(second**3 * (count - 1))) % count
-        here, there = current[job], current[other]
+        here = current[job]
+        there = current[other]
         if kind < 0.3 or here == there:
             there = (here + 1 + int(target * (cores - 1))) % cores
             other = job
@@ -76,7 +88,8 @@ def _anneal(
             trial[at] = here + there - current[at] if crosses and current[at] in (here, there) else current[at]
         found = least_lateness(times, dues, trial, cores, alpha, speeds)
         if found <= value - heat * (1 - step / len(draws)) ** 3 * np.log(1 - luck):
-            value, current, trial = found, trial, current
+            value = found
+            current, trial = trial, current
             if value <= least:
                 least = value
                 for at in range(count):

@@ -6,7 +6,10 @@ from heapq import heapify, heappop, heappush
 
 import numpy as np
 
-from simsched.model import BUS_CAPACITY, Job, Scenario
+from simsched.model import Job, Scenario
+from simsched.model.contention import share_of_buses, share_of_one_bus
+from simsched.model.tolerances import FINE_ROUNDING, ROUNDING, TINY
+from simsched.planning.engine.bus import gate_at
 from simsched.planning.engine.candidate import Candidate, new_candidate
 from simsched.planning.engine.decoder import decode
 from simsched.planning.engine.problem import SUM, Problem
@@ -20,18 +23,23 @@ def seeds(scenario: Scenario, problem: Problem, speeds: Sequence[float]) -> Iter
     """Yield (value, makespan, candidate) for an uncut problem, the likeliest first."""
     state = new_state(problem)
     allowed = [scenario.host.speeds.at_most(speed) for speed in speeds]
+    gates = [gate_at(1.0), math.inf, gate_at(1.15)] if problem.has_bus else [math.inf]
     for shapes in _shape_choices(scenario):
         base = new_candidate(problem, scenario.topological_order, allowed, shapes)
+        demanding = _demanding(scenario, base.genes)
         for priority in _priorities(scenario, problem, base.genes):
             order = _by_priority(scenario, priority)
-            for gate in (1.0, math.inf, 1.15) if problem.has_bus else (math.inf,):
+            for gate in gates:
                 candidate = base.copy()
                 candidate.order[:] = order
-                candidate.genes["gate"] = np.where(_hungry(problem, base.genes), BUS_CAPACITY * gate + 1e-7, math.inf)
+                candidate.genes["gate"] = np.where(demanding, gate, math.inf)
                 decode(problem, state, candidate, 0, math.inf, _REACH, False)
-                # The order now says who waits for whom, so the gates may have done their work.
-                for own in (candidate, _ungated(candidate)) if gate < math.inf else (candidate,):
-                    yield decode(problem, state, own, 0, math.inf, 0, False), float(state.run[0]["makespan"]), own
+                variants = [candidate]
+                if gate < math.inf:  # the order now says who waits for whom, so the gates may not be needed
+                    variants.append(_ungated(candidate))
+                for variant in variants:
+                    value = decode(problem, state, variant, 0, math.inf, 0, False)
+                    yield value, float(state.run[0]["makespan"]), variant
 
 
 def _ungated(candidate: Candidate) -> Candidate:
@@ -40,48 +48,51 @@ def _ungated(candidate: Candidate) -> Candidate:
     return ungated
 
 
-def _hungry(problem: Problem, genes: np.ndarray) -> np.ndarray:
+def _demanding(scenario: Scenario, genes: np.ndarray) -> np.ndarray:
     """The tasks that would overload the buses if all cores ran their like."""
-    return np.asarray(
-        genes["demand"] / genes["width"] * len(problem.cores) > BUS_CAPACITY * (len(problem.bus_starts) - 1)
-    )
+    host = scenario.host
+    return np.asarray(share_of_buses(host, genes["demand"] / genes["width"] * host.cores) > 1)
 
 
 def _shape_choices(scenario: Scenario) -> list[list[int]]:
     """The least core time, the least time, and widths that keep each job under the batch's even share."""
-    jobs, cores = scenario.jobs, scenario.host.cores
+    jobs = scenario.jobs
+    cores = scenario.host.cores
     even = sum(shape.time * shape.width for shape in (job.shape() for job in jobs)) / cores
 
-    def pick(job: Job, patience: float) -> int:
+    def pick(job: Job, longest: float) -> int:
         if job.max_cores:
-            return min(math.ceil(job.shape().time / patience), job.max_cores, cores) - 1
+            return job.width_for(longest, cores) - 1
         shapes = job.shapes(cores)
-        cost = [(max(shape.time, patience), shape.time * shape.width) for shape in shapes]
+        cost = [(max(shape.time, longest), shape.time * shape.width) for shape in shapes]
         return cost.index(min(cost))
 
     if not any(job.max_cores or job.modes for job in jobs):
         return [[0] * len(jobs)]
-    choices = [[pick(job, patience) for job in jobs] for patience in (even / 2, even * 1e-12, even * cores * 1e3)]
+    choices = [[pick(job, longest) for job in jobs] for longest in (even / 2, even * FINE_ROUNDING, even * cores * 1e3)]
     return [choice for at, choice in enumerate(choices) if choice not in choices[:at]]
 
 
 def _priorities(scenario: Scenario, problem: Problem, genes: np.ndarray) -> Iterator[np.ndarray]:
     """Keys by job; the smaller goes first."""
-    seconds, tasks = genes["seconds"], problem.tasks
-    buses, cores = len(problem.bus_starts) - 1, len(problem.cores)
+    seconds = genes["seconds"]
+    tasks = problem.tasks
+    buses = len(problem.bus_starts) - 1
+    cores = len(problem.cores)
     dues = np.array([math.inf if job.due is None else job.due for job in scenario.jobs])
     if problem.combine == SUM:
-        for bus_part in (0.5, 0.0, 1.0) if problem.has_bus else (0.0,):
+        bus_parts = (0.5, 0.0, 1.0) if problem.has_bus else (0.0,)
+        for bus_part in bus_parts:
             size = seconds * (
-                (1 - bus_part) * genes["width"] / cores + bus_part * genes["demand"] / BUS_CAPACITY / buses
+                (1 - bus_part) * genes["width"] / cores + share_of_one_bus(bus_part * genes["demand"]) / buses
             )
-            yield _by_ratio(scenario, (tasks["weight"] + 1e-12).tolist(), (size + 1e-9 * seconds).tolist())
+            yield _by_ratio(scenario, (tasks["weight"] + FINE_ROUNDING).tolist(), (size + ROUNDING * seconds).tolist())
     if scenario.objective in ("max_lateness", "total_tardiness"):
         yield _passed_up(scenario, dues, seconds)
         yield _passed_up(scenario, dues, seconds) - seconds
     latest_starts = _passed_up(scenario, np.zeros(len(seconds)), seconds) - seconds
     if problem.has_bus and problem.combine != SUM:
-        yield _interleaved(latest_starts, seconds * genes["width"], _hungry(problem, genes))
+        yield _interleaved(latest_starts, seconds * genes["width"], _demanding(scenario, genes))
     yield latest_starts
     if genes["width"].max() > 1:
         yield latest_starts * genes["width"]
@@ -99,8 +110,11 @@ def _by_ratio(scenario: Scenario, weights: list[float], sizes: list[float]) -> n
     if not any(scenario.predecessors):
         return -np.array(weights) / np.array(sizes)
     count = len(weights)
-    leader, members = [*range(count)], [[job] for job in range(count)]
-    waits, keys, placed = [list(own) for own in scenario.predecessors], np.zeros(count), 0
+    leader = [*range(count)]
+    members = [[job] for job in range(count)]
+    waits = [list(earlier) for earlier in scenario.predecessors]
+    keys = np.zeros(count)
+    placed = 0
     heap = sorted((-weights[job] / sizes[job], job) for job in range(count))
     while heap:
         key, group = heappop(heap)
@@ -109,15 +123,18 @@ def _by_ratio(scenario: Scenario, weights: list[float], sizes: list[float]) -> n
         open_groups = {leader[job] for job in waits[group] if members[leader[job]]} - {group}
         if not open_groups:
             keys[members[group]] = range(placed, placed + len(members[group]))
-            placed, members[group] = placed + len(members[group]), []
+            placed += len(members[group])
+            members[group] = []
             continue
-        host = min(open_groups, key=lambda other: (weights[other] / sizes[other], other))
-        kept, gone = (host, group) if len(members[host]) >= len(members[group]) else (group, host)
+        joined = min(open_groups, key=lambda other: (weights[other] / sizes[other], other))
+        kept, gone = (joined, group) if len(members[joined]) >= len(members[group]) else (group, joined)
         for job in members[gone]:
             leader[job] = kept
         members[kept] += members[gone]
-        members[gone], waits[kept] = [], [*{leader[job] for job in waits[host]}, *open_groups]
-        weights[kept], sizes[kept] = weights[host] + weights[group], sizes[host] + sizes[group]
+        members[gone] = []
+        waits[kept] = [*{leader[job] for job in waits[joined]}, *open_groups]
+        weights[kept] = weights[joined] + weights[group]
+        sizes[kept] = sizes[joined] + sizes[group]
         heappush(heap, (-weights[kept] / sizes[kept], kept))
     return _passed_up(scenario, keys, np.zeros(count))
 
@@ -127,20 +144,22 @@ def _passed_up(scenario: Scenario, keys: np.ndarray, seconds: np.ndarray) -> np.
     return np.array(latest_ends(scenario, seconds.tolist(), keys.tolist()))
 
 
-def _interleaved(keys: np.ndarray, sizes: np.ndarray, hungry: np.ndarray) -> np.ndarray:
-    """Spread the hungry jobs and the others evenly over the batch, each kind in the order of its keys."""
+def _interleaved(keys: np.ndarray, sizes: np.ndarray, demanding: np.ndarray) -> np.ndarray:
+    """Spread the demanding jobs and the others evenly over the batch, each kind in the order of its keys."""
     spread = np.zeros(len(keys))
-    for kind in (hungry, ~hungry):
+    for kind in (demanding, ~demanding):
         members = np.flatnonzero(kind)
         members = members[np.argsort(keys[members], kind="stable")]
-        spread[members] = (np.cumsum(sizes[members]) - sizes[members]) / max(sizes[members].sum(), 1e-300)
+        spread[members] = (np.cumsum(sizes[members]) - sizes[members]) / max(sizes[members].sum(), TINY)
     return spread
 
 
 def _by_priority(scenario: Scenario, priority: np.ndarray) -> list[int]:
     """The jobs by priority, as far as precedence allows."""
-    keys, blockers = priority.tolist(), [len(earlier) for earlier in scenario.predecessors]
-    ready, order = [(keys[job], job) for job, count in enumerate(blockers) if not count], []
+    keys = priority.tolist()
+    blockers = [len(earlier) for earlier in scenario.predecessors]
+    ready = [(keys[job], job) for job, count in enumerate(blockers) if not count]
+    order = []
     heapify(ready)
     while ready:
         order.append(heappop(ready)[1])

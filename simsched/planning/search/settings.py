@@ -1,6 +1,5 @@
 """Which moves a scenario needs, and at what temperatures."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ from simsched.planning.engine.problem import ENERGY, MAXIMUM, SUM, Problem
 from simsched.planning.search import chain
 
 # The hottest and the coldest, in what one mean task is worth. They are by whether the objective is a sum, and whether
-# the tasks interlock (wide, pinned or short of memory), which puts high walls between good plans.
+# the tasks interlock (wide, pinned or with limited claims), which puts much worse plans between the good ones.
 _TEMPERATURES = {
     (True, True): (1.8, 0.08),
     (True, False): (0.04, 0.001),
@@ -20,7 +19,7 @@ _TEMPERATURES = {
 }
 
 
-class Settings(NamedTuple):
+class AnnealingSettings(NamedTuple):
     odds: list[float]
     hottest: float
     coldest: float
@@ -32,24 +31,29 @@ class Settings(NamedTuple):
 
 def settings_for(
     scenario: Scenario, problem: Problem, start: Candidate, makespan: float, step: float | None
-) -> Settings:
-    tasks, genes, cores = problem.tasks, start.genes, len(problem.cores)
-    seconds, weights = float(genes["seconds"].mean()), tasks["weight"]
+) -> AnnealingSettings:
+    tasks = problem.tasks
+    genes = start.genes
+    cores = len(problem.cores)
+    seconds = float(genes["seconds"].mean())
+    weights = tasks["weight"]
     if problem.combine == SUM:
-        unit, scale = seconds * (float(weights.mean()) or 1.0), makespan * (float(weights.sum()) or 1.0) / 2
+        unit = seconds * (float(weights.mean()) or 1.0)
+        scale = makespan * (float(weights.sum()) or 1.0) / 2
     elif problem.combine == ENERGY:
         scale = float(genes["joules"].sum()) + problem.idle_watts * makespan or 1.0
         unit = scale * seconds / makespan
     else:
-        unit, scale = seconds, makespan
-    interlocked = bool(problem.named_cores or genes["width"].max() > 1 or problem.memory < math.inf)
+        unit = seconds
+        scale = makespan
+    interlocked = bool(problem.named_cores or genes["width"].max() > 1 or len(problem.capacities))
     hottest, coldest = _TEMPERATURES[problem.combine == SUM, interlocked]
-    if interlocked and not scenario.host.speeds.levels:  # a change of speed closes a gap, so the walls are lower
+    if interlocked and not scenario.host.speeds.levels:  # a change of speed closes a gap, so less heat is needed
         hottest, coldest = hottest / 8, coldest / 20
     hottest *= max(1.0, 30 / len(tasks)) ** 1.5  # a small problem has few plans, and far apart
     overtaking = 0.1 if problem.has_bus and not interlocked else 0.25  # it also fills gaps left for the bus
     may_wait = interlocked or len(problem.links) or tasks["release"].any()
-    return Settings(
+    return AnnealingSettings(
         _odds(scenario, problem),
         hottest * unit,
         coldest * unit,
@@ -61,14 +65,20 @@ def settings_for(
 
 
 def _odds(scenario: Scenario, problem: Problem) -> list[float]:
-    tasks, odds, small = problem.tasks, [0.0] * chain.MOVES, min(1.0, 10 / len(problem.tasks)) ** 2
+    tasks = problem.tasks
+    odds = [0.0] * chain.MOVES
+    small = min(1.0, 10 / len(problem.tasks)) ** 2
     if len(tasks) > 1:
-        odds[chain.SWAP], odds[chain.SHIFT], odds[chain.TWIN], odds[chain.BLOCK] = 3, 2, 2, 0.5
+        odds[chain.SWAP] = 3
+        odds[chain.SHIFT] = 2
+        odds[chain.SWAP_ALIKE] = 2
+        odds[chain.BLOCK] = 0.5
     odds[chain.SPEED] = 0 if scenario.host.speeds.fixed else 2.5 if problem.combine == MAXIMUM else 5
     odds[chain.SHAPE] = 4 * float(np.mean(tasks["shapes"] > 1)) ** 0.5
     odds[chain.WORK] = 4 * float(np.mean(tasks["first_part"] < tasks["last_part"])) ** 0.5
     if problem.named_cores or len(problem.bus_starts) > 2:
         odds[chain.HOME] = 0.2 + small
     if problem.has_bus:
-        odds[chain.GATE], odds[chain.DELAY] = 0.5 + small, 0.2 + 2 * small
+        odds[chain.GATE] = 0.5 + small
+        odds[chain.DELAY] = 0.2 + 2 * small
     return odds if any(odds) else [float(move == chain.DELAY) for move in range(chain.MOVES)]

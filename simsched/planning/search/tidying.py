@@ -15,7 +15,8 @@ _MOST_TASKS = 200  # each wait costs one evaluation
 def without_needless_waits(problem: Problem, candidate: Candidate) -> Candidate:
     if len(candidate.order) > _MOST_TASKS:
         return candidate
-    state, tidy = new_state(problem), candidate.copy()
+    state = new_state(problem)
+    tidy = candidate.copy()
 
     def figures() -> tuple[float, float]:
         return decode(problem, state, tidy, 0, math.inf, 0, False), float(state.run[0]["makespan"])
@@ -24,7 +25,8 @@ def without_needless_waits(problem: Problem, candidate: Candidate) -> Candidate:
     for key, prompt in (("delay", 0.0), ("gate", math.inf)):
         waits = tidy.genes[key]
         for task in np.flatnonzero(waits != prompt):
-            wait, waits[task] = waits[task], prompt
+            wait = waits[task]
+            waits[task] = prompt
             tried = figures()
             if tried[0] <= value and tried[1] <= makespan:
                 value, makespan = tried

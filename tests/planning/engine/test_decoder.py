@@ -6,7 +6,7 @@ import random
 import pytest
 
 from simsched.model.validation import judge
-from simsched.planning.engine.candidate import ANYWHERE, express, new_candidate
+from simsched.planning.engine.candidate import ANYWHERE, derive_load, new_candidate
 from simsched.planning.engine.decoder import decode
 from simsched.planning.engine.pieces import to_pieces
 from simsched.planning.engine.problem import build_problem
@@ -37,7 +37,7 @@ def random_candidate(seed):
         gene["work"] = 1 / parts[task["job"]]
         gene["home"] = rng.choice([ANYWHERE, ANYWHERE, rng.randrange(scenario.host.cores)])
         gene["gate"] = rng.choice([math.inf, math.inf, 100])
-        express(problem, candidate, index)
+        derive_load(problem, candidate, index)
         gene["delay"] = rng.choice([0, 0, rng.random() * gene["seconds"]])
     return scenario, problem, candidate
 

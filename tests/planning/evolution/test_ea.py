@@ -29,7 +29,7 @@ SMALL = generate("bus-small", 3, jobs=6, cores=3, objective="total_completion")
 def finished_run(scenario, evaluations, seed=0, **parameters):
     problem = build_problem(scenario)
     start = ea.first_candidate(scenario, problem, BlindSpeeds(scenario))
-    run = ea.Run(
+    run = ea.EaRun(
         scenario, problem, start, settings_for(scenario, parameters), Effort(evaluations=evaluations, seed=seed), 0
     )
     run()

@@ -30,11 +30,11 @@ def test_the_operators_conserve_the_energy():
     settings = ga_de.settings_for(Workload.of(SIX), Effort(parameters={"transfer_rate": 1, "move_rate": 0}))
     shares = np.random.default_rng(1).dirichlet(np.ones(6), 4)
     cores = np.array([[0, 0, 0, 1, 1, 1], [0, 0, 1, 0, 1, 1], [1, 1, 1, 0, 0, 0], [0] * 6])
-    herd = ga_de_loop.Herd(cores, shares, np.zeros(4), np.ones(1, np.uint64))
-    ga_de_loop.cross(settings, herd, 0, 1, 2, 3)
+    individuals = ga_de_loop.Individuals(cores, shares, np.zeros(4), np.ones(1, np.uint64))
+    ga_de_loop.cross(settings, individuals, 0, 1, 2, 3)
     blend = 0.49 * shares[0] + 0.49 * shares[1] + 0.02 * shares[2]
     assert shares[3] == pytest.approx(blend)
-    ga_de_loop.mutate(settings, herd, 3, 0.7)
+    ga_de_loop.mutate(settings, individuals, 3, 0.7)
     assert shares[3] != pytest.approx(blend)
     assert shares[3].sum() == pytest.approx(1)
     assert cores[3, [0, 1, 4, 5]].tolist() == [0, 0, 1, 1]  # where the first two parents agree
