@@ -6,6 +6,7 @@ import numpy as np
 
 from simsched.model.host import BUS_CAPACITY
 from simsched.model.tolerances import FINE_ROUNDING, ROUNDING, SOLVER_TOLERANCE
+from simsched.planning.engine.claims import give_back_claims
 from simsched.planning.engine.compiling import inlined, signed
 from simsched.planning.engine.problem import Problem
 from simsched.planning.engine.state import DEMAND, END, FREE_SINCE, LAST_TASK, OWNER, STRETCH, WIDTH, State
@@ -173,9 +174,7 @@ def end_next(problem: Problem, state: State, genes: np.ndarray, bus: int) -> Non
         state.unfinished[task] = False
         moment.half_ended += genes[task].width
         ended = problem.tasks[task]
-        if task == ended.last_part:
-            for resource in range(len(problem.capacities)):
-                state.free_capacity[0, resource] += problem.claims[ended.first_part, resource]
+        give_back_claims(problem, state, task)
         moment.sum += ended.weight * max(now - ended.due, problem.floor)
         moment.peak = max(moment.peak, now + ended.tail)
         moment.overshoot += genes[task].width * min(max(now + ended.tail - run.target, 0.0), genes[task].seconds)

@@ -6,6 +6,7 @@ import numpy as np
 
 from simsched.planning.engine.bus import spare
 from simsched.planning.engine.candidate import ANYWHERE
+from simsched.planning.engine.claims import claims_fit, take_claims
 from simsched.planning.engine.compiling import hot, inlined, signed
 from simsched.planning.engine.problem import NOT_PINNED, Problem
 from simsched.planning.engine.state import DEMAND, END, FREE_SINCE, LAST_TASK, NOBODY, OWNER, STRETCH, WIDTH, State
@@ -70,11 +71,8 @@ def earliest_start(problem: Problem, state: State, gene: Any, task: int) -> floa
     """No later than now if the task can start. Otherwise when to ask again, infinite for after the next end."""
     moment = state.moments[0]
     spec = problem.tasks[task]
-    if gene.width > moment.free:
+    if gene.width > moment.free or not claims_fit(problem, state, task):
         return np.inf
-    for resource in range(len(problem.capacities)):
-        if problem.claims[task, resource] > state.free_capacity[0, resource]:
-            return np.inf
     for link in range(spec.first_before, spec.first_after):
         if state.unfinished[problem.links[link]]:
             return np.inf
@@ -187,7 +185,6 @@ def start(problem: Problem, state: State, gene: Any, task: int, recorded: int) -
     state.unfinished[task] = True
     moment.free -= gene.width
     moment.load += gene.demand
-    for resource in range(len(problem.capacities)):
-        state.free_capacity[0, resource] -= problem.claims[task, resource]
+    take_claims(problem, state, task)
     moment.core_seconds += gene.seconds * gene.width
     moment.traffic += gene.seconds * gene.demand

@@ -33,6 +33,8 @@ TASK = np.dtype(
         ("first_after", "u4"),  # successors are links[first_after:end_after]
         ("end_after", "u4"),
         ("release", "f8"),
+        ("first_claim", "f8"),  # of the first resource: what it takes at its start,
+        ("first_freed", "f8"),  # and what it gives back at its end
         ("weight", "f8"),  # 0 where its end does not count in a sum
         ("due", "f8"),
         ("tail", "f8"),  # for MAXIMUM: the value is at least its end plus this
@@ -145,12 +147,15 @@ def _widths(scenario: Scenario) -> tuple[np.ndarray, list[int]]:
 
 
 def _claims(scenario: Scenario, tasks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The claims and the capacities. This also writes the first resource's claims into the tasks."""
     host = scenario.host
     limited = list(limited_resources(host))
     claims = np.zeros((len(tasks), len(limited)))
     if limited:
         by_job = np.array([claims_of(host, job) for job in scenario.jobs], dtype=float)
         claims[np.unique(tasks["first_part"])] = by_job[:, limited]
+        tasks["first_claim"] = claims[:, 0]
+        tasks["first_freed"][np.unique(tasks["last_part"])] = by_job[:, limited[0]]
     return claims, np.array(capacities(host, ROUNDING))[limited]
 
 
@@ -219,5 +224,5 @@ def _tasks(
             links += [starts[later] for later in scenario.successors[index]] if task == last else [task + 1]
             term = _term(scenario.objective, job) if task == last else (0.0, 0.0)
             place = (first_before, first_after, len(links))
-            rows.append((index, first, last, *kind, *place, job.release, *term, tails[index]))
+            rows.append((index, first, last, *kind, *place, job.release, 0.0, 0.0, *term, tails[index]))
     return np.array(rows, dtype=TASK), _indices(links)

@@ -33,6 +33,7 @@ MOMENT = np.dtype(
         ("spanning", "i8"),  # entries of tasks that are on several buses
         ("half_ended", "i8"),  # cores of such tasks that are still to be freed, though the task has ended
         ("load", "f8"),
+        ("first_free", "f8"),  # what is left of the first resource
         ("core_seconds", "f8"),  # of the tasks started so far
         ("traffic", "f8"),
         ("sum", "f8"),  # of the objective's terms so far
@@ -65,7 +66,7 @@ class State(NamedTuple):
     table: np.ndarray
     buses: np.ndarray
     moments: np.ndarray
-    free_capacity: np.ndarray  # by resource
+    free_capacity: np.ndarray  # by resource, from the second on
     shift: int
     run: np.ndarray  # one record
     unfinished: np.ndarray  # by task; all false between evaluations
@@ -108,6 +109,7 @@ def new_state(problem: Problem, seed: int = 0) -> State:
     first = state.moments[1]
     first["free"] = cores
     first["peak"] = -math.inf
+    first["first_free"] = problem.capacities[0] if len(problem.capacities) else math.inf
     state.free_capacity[1] = problem.capacities
     return state
 
@@ -116,7 +118,7 @@ def new_state(problem: Problem, seed: int = 0) -> State:
 def copy_moment(problem: Problem, state: State, source: int, target: int) -> None:
     table = state.table
     state.moments[target] = state.moments[source]
-    for resource in range(len(problem.capacities)):
+    for resource in range(1, len(problem.capacities)):
         state.free_capacity[target, resource] = state.free_capacity[source, resource]
     for bus in range(state.buses.shape[1]):
         state.buses[target, bus] = state.buses[source, bus]
