@@ -9,7 +9,6 @@ from simsched.formats import fields
 from simsched.formats.completion import complete
 from simsched.formats.job_entries import JobList
 from simsched.formats.machine import Request, resized
-from simsched.formats.shell_warnings import warn_of_bashisms
 from simsched.formats.source import Source
 from simsched.model import FieldError, Host, Job, Mode, Power, Scenario, Speeds
 
@@ -116,6 +115,8 @@ def from_document(
             error.cause, ("jobs", listed.entry_of[int(error.path[1])], *error.path[2:]), error.job
         ) from None
     if place_of is not None:
+        from simsched.formats.shell_warnings import warn_of_bashisms  # late, since the daemon starts without it
+
         warn_of_bashisms(scenario.jobs, lambda position: place_of(listed.entry_of[position]))
     return scenario
 
