@@ -25,7 +25,7 @@ from simsched.planning.rules import file_order
 
 
 class InTurn:
-    """A crew whose round lasts as long as its slowest island."""
+    """A runner whose round lasts as long as its slowest island."""
 
     def __init__(self, islands):
         self._islands = islands

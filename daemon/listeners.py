@@ -14,7 +14,7 @@ def unix_listener(path: str) -> socket.socket:
     try:
         with suppress(FileNotFoundError):
             os.unlink(path)  # noqa: PTH108
-        return socket.create_server(path, family=socket.AF_UNIX, backlog=BACKLOG)  # type: ignore[arg-type]
+        return socket.create_server(path, family=socket.AF_UNIX, backlog=BACKLOG)
     except OSError as error:
         raise SimschedError(explain(_plain(error), f"listen on {path}")) from None
 

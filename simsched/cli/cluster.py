@@ -54,19 +54,20 @@ def executor_on(address: str | None, processes: int) -> "Iterator[Executor | Non
 
 def plan_on(address: str, scenario: Scenario, algorithm: str, **keywords: Any) -> Plan:
     from simsched.cluster.connection import with_workers
-    from simsched.cluster.islands.crew import DaskCrew
+    from simsched.cluster.islands.dask_runner import DaskIslandRunner
     from simsched.cluster.islands.search import Islands
     from simsched.planning.effort import usable_cores
-    from simsched.planning.planner import Request, plan, plan_with
+    from simsched.planning.planner import PlanRequest, plan, plan_with
     from simsched.planning.table import planner_for
 
-    planner, request = planner_for(algorithm, scenario), Request(**keywords)
+    planner = planner_for(algorithm, scenario)
+    request = PlanRequest(**keywords)
     if not planner.searches:
         raise click.UsageError(f"--cluster shares out a search, and {algorithm} does none")
     if all(job.guessed for job in scenario.jobs):  # there is nothing to search for
         return plan(scenario, algorithm, **keywords)
     with with_workers(address, processes=max(usable_cores() // (request.workers or 1), 1)) as client:
-        return plan_with(planner, Islands(DaskCrew(client, request.workers), algorithm), scenario, request)
+        return plan_with(planner, Islands(DaskIslandRunner(client, request.workers), algorithm), scenario, request)
 
 
 def read_for_hosts(source: str, options: dict[str, Any]) -> Scenario:

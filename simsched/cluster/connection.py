@@ -8,9 +8,9 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
-from importlib import metadata
 from importlib.util import find_spec
 from multiprocessing import resource_tracker
+from pkgutil import resolve_name
 from typing import Any
 
 from simsched import __version__
@@ -18,7 +18,8 @@ from simsched.model import InputError, SimschedError
 
 LOCAL = "local"
 LOOPBACK = "127.0.0.1"
-SECONDS_FOR_A_FIRST_WORKER, SECONDS_FOR_A_FURTHER_WORKER = 60, 3
+SECONDS_FOR_A_FIRST_WORKER = 60
+SECONDS_FOR_A_FURTHER_WORKER = 3
 
 Dask = Any  # a distributed.Client
 
@@ -93,11 +94,13 @@ def with_workers(address: str, *, processes: int | None = None) -> Iterator[Dask
 def _await_workers(client: Dask, address: str) -> None:
     """Until they stop arriving: a batch is split only over the hosts that are there when it is submitted."""
     log.info("the cluster at %s has no worker yet; waiting", address)
-    count, deadline = 0, time.monotonic() + SECONDS_FOR_A_FIRST_WORKER
+    count = 0
+    deadline = time.monotonic() + SECONDS_FOR_A_FIRST_WORKER
     while time.monotonic() < deadline:
         time.sleep(0.1)
         if (present := len(workers_of(client))) > count:
-            count, deadline = present, time.monotonic() + SECONDS_FOR_A_FURTHER_WORKER
+            count = present
+            deadline = time.monotonic() + SECONDS_FOR_A_FURTHER_WORKER
     if not count:
         raise SimschedError(f"the cluster at {address} has no worker: run `dask worker {address}`")
 
@@ -113,7 +116,7 @@ def _connection_timeout() -> object:
 
 
 def _check_releases(client: Dask) -> None:
-    for worker, found in client.run(metadata.version, "simsched", on_error="return").items():
+    for worker, found in client.run(resolve_name, "simsched:__version__", on_error="return").items():
         if found != __version__ and not isinstance(found, OSError):  # an OSError is a worker that is just leaving
             has = f"simsched {found}" if isinstance(found, str) else "no simsched"
             raise SimschedError(f"the worker {worker} has {has}; install simsched {__version__} beside every worker")
@@ -126,7 +129,7 @@ def _local_cluster(processes: int | None) -> Iterator[Any]:
 
     if processes and not find_spec("cryptography"):
         raise InputError(f"--cluster local needs the whole extra: {_INSTALL}")
-    apart = {"host": LOOPBACK, "protocol": "tls://", "security": True} if processes else {"protocol": "inproc://"}
+    transport = {"host": LOOPBACK, "protocol": "tls://", "security": True} if processes else {"protocol": "inproc://"}
 
     def start() -> Any:
         if processes and hasattr(signal, "pthread_sigmask"):  # the workers inherit this, so Ctrl-C reaches us alone
@@ -141,7 +144,7 @@ def _local_cluster(processes: int | None) -> Iterator[Any]:
             scheduler_kwargs={"dashboard": bool(processes)},
             silence_logs=logging.CRITICAL,
             memory_limit=0,
-            **apart,
+            **transport,
         )
 
     before = dict(os.environ)
@@ -155,16 +158,17 @@ def _local_cluster(processes: int | None) -> Iterator[Any]:
         try:
             yield cluster
         except BaseException:
-            for nanny in [*cluster.workers.values()] if processes else ():  # or each would wait for its task to end
-                with suppress(TimeoutError):
-                    cluster.sync(nanny.close, timeout=0.3)
+            if processes:
+                for nanny in list(cluster.workers.values()):  # or each would wait for its task to end
+                    with suppress(TimeoutError):
+                        cluster.sync(nanny.close, timeout=0.3)
             raise
 
 
 def _start_whole(start: Callable[[], Any]) -> Any:
     """Dask cannot close a cluster that is half started, so Ctrl-C waits for the start, and then closes it."""
-    with ThreadPoolExecutor(1) as aside:
-        starting = aside.submit(start)
+    with ThreadPoolExecutor(1) as thread:
+        starting = thread.submit(start)
         try:
             return starting.result()
         except KeyboardInterrupt:

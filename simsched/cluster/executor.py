@@ -41,10 +41,12 @@ class ClusterExecutor(Executor):
     """Unlike Dask's own, it releases a finished call at once, and holds back what the workers cannot take soon."""
 
     def __init__(self, client: Dask) -> None:
-        self._client, workers = client, workers_of(client)
+        self._client = client
+        workers = workers_of(client)
         self._callers = ThreadPoolExecutor(max(LEAST_IN_FLIGHT, 3 * sum(workers.values())))
         self._in_flight: set[Any] = set()
-        self._lock, self._closed = threading.Lock(), threading.Event()
+        self._lock = threading.Lock()
+        self._closed = threading.Event()
         self._watcher = threading.Thread(target=self._watch, args=(set(workers),), daemon=True)
         self._watcher.start()
 
@@ -55,7 +57,8 @@ class ClusterExecutor(Executor):
         with self._lock:
             if self._closed.is_set() or self._client.status != "running":
                 raise LostError
-            self._in_flight.add(future := start(self._client, call, "sweep"))
+            future = start(self._client, call, "sweep")
+            self._in_flight.add(future)
         try:
             result: Result = outcome(future)
         finally:

@@ -11,9 +11,9 @@ import pytest
 
 from simsched import Client
 from simsched.client.messages import Context, Planning
+from simsched.cluster.batches.host_sync import DesiredPart, SyncRequest, release_host, sync_host
 from simsched.cluster.batches.submitting import submit
 from simsched.cluster.batches.survey import read_for_cluster
-from simsched.cluster.batches.visit import Visit, Wish, leave, pay
 from simsched.model import InputError, SimschedError
 from support.daemon import PATIENCE, is_alive, scenario_of, until
 
@@ -140,12 +140,12 @@ def test_a_restarted_worker_and_a_killed_coordinator_repeat_nothing(cluster, des
 
 def test_a_hand_over_that_runs_twice_makes_one_batch(cluster, desk):
     options = {"algorithm": "list", "cwd": str(desk.work), "env": dict(os.environ)}
-    visit = Visit("twice", 600, [Wish(0, None, scenario_of(MARK), options, "", False, False, [])])
+    visit = SyncRequest("twice", 600, [DesiredPart(0, None, scenario_of(MARK), options, "", False, False, [])])
     worker = min(cluster.dask.nthreads())
-    [first], [second] = (cluster.dask.run(pay, visit, workers=[worker])[worker] for _ in range(2))
+    [first], [second] = (cluster.dask.run(sync_host, visit, workers=[worker])[worker] for _ in range(2))
     assert first.document["batch"] == second.document["batch"]
-    until(lambda: cluster.dask.run(pay, visit, workers=[worker])[worker][0].document["state"] == "done")
-    cluster.dask.run(leave, "twice")
+    until(lambda: cluster.dask.run(sync_host, visit, workers=[worker])[worker][0].document["state"] == "done")
+    cluster.dask.run(release_host, "twice")
     assert len(desk.lines("started")) == 1
 
 

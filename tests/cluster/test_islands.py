@@ -3,7 +3,7 @@ import threading
 import pytest
 
 from simsched.cluster.connection import LostError
-from simsched.cluster.islands.crew import DaskCrew
+from simsched.cluster.islands.dask_runner import DaskIslandRunner
 from simsched.cluster.islands.search import Islands
 from simsched.experiments.generators import generate
 from simsched.model import Host, Job, Piece, Scenario
@@ -32,19 +32,19 @@ class Scripted:
 
 
 def searched_on(cluster, scenario, **request):
-    return plan_with(PLANNERS["auto"], Islands(DaskCrew(cluster.dask), "auto"), scenario, Request(**request))
+    return plan_with(PLANNERS["auto"], Islands(DaskIslandRunner(cluster.dask), "auto"), scenario, Request(**request))
 
 
 def test_every_island_goes_on_from_the_best_plan_ever_colder_and_within_the_time():
-    crew = Scripted((9, 7, 8), (7, 7, 5), (6, 6, 6), (4, 5, 5), (4, 4, 4), (4, 3, 4))
-    draft = Islands(crew, "auto")(ONE_JOB, Effort.within(1000))
+    runner = Scripted((9, 7, 8), (7, 7, 5), (6, 6, 6), (4, 5, 5), (4, 4, 4), (4, 3, 4))
+    draft = Islands(runner, "auto")(ONE_JOB, Effort.within(1000))
     assert (draft.pieces[0].start, draft.notes) == (3, ("3 islands searched for 6 rounds.",))
-    first, *later = crew.rounds
+    first, *later = runner.rounds
     assert [(own.leads, own.heat) for own in first] == [(True, None), (False, None), (False, None)]
     assert [{own.start_from[0].start for own in rounds} for rounds in later] == [{7}, {5}, {5}, {4}, {4}]
     assert [rounds[0].heat for rounds in later] == pytest.approx([0.6, 0.475, 0.35, 0.225, 0.1])
-    assert sum(rounds[0].seconds for rounds in crew.rounds) == pytest.approx(1000, rel=0.01)
-    assert len({own.seed for rounds in crew.rounds for own in rounds}) == 18
+    assert sum(rounds[0].seconds for rounds in runner.rounds) == pytest.approx(1000, rel=0.01)
+    assert len({own.seed for rounds in runner.rounds for own in rounds}) == 18
 
 
 def test_a_lost_cluster_does_not_take_the_best_plan_with_it(caplog):
@@ -69,9 +69,9 @@ def test_an_evaluation_budget_gives_the_same_plan_on_any_number_of_workers(clust
 
 def test_ctrl_c_ends_a_search_that_has_no_worker_left(cluster):
     """It waited for ever."""
-    crew, interrupted = DaskCrew(cluster.dask), threading.Event()
+    runner, interrupted = DaskIslandRunner(cluster.dask), threading.Event()
     for name in HOSTS:
         cluster.kill(name)
     interrupted.set()
     with pytest.raises(LostError, match="has lost its last worker"):
-        Islands(crew, "auto")(ONE_JOB, Effort(evaluations=100, interrupted=interrupted))
+        Islands(runner, "auto")(ONE_JOB, Effort(evaluations=100, interrupted=interrupted))

@@ -3,28 +3,29 @@
 from collections import Counter
 from dataclasses import replace
 
+import msgspec
 import pytest
 
-from simsched.client.job_status import FAIL_FAST
-from simsched.cluster.batches.fleet import Fleet
+from simsched.cluster.batches.host_sync import PartReport
+from simsched.cluster.batches.layout import ClusterLayout
 from simsched.cluster.batches.ledger import Ledger
-from simsched.cluster.batches.records import JobEntry, Site, State
+from simsched.cluster.batches.records import JobEntry, LedgerState, Site, UserOrder, upgrade_state
 from simsched.cluster.batches.splitting import split, whole_plan
 from simsched.cluster.batches.survey import as_stated, read_for_cluster
-from simsched.cluster.batches.visit import Answer
+from simsched.dispatching.states import CallOff
 from simsched.formats.scenario_document import to_document
 from simsched.model import Speeds
 from simsched.model.validation import judge
 from support.scenarios import random_scenario
 
 
-def fleet_of(*views, **settings):
+def layout_of(*views, **settings):
     """Each view is a host, and the jobs as it sees them."""
-    return Fleet([Site(f"h{n}", f"h{n}", [], host, jobs) for n, (host, jobs) in enumerate(views)], settings)
+    return ClusterLayout([Site(f"h{n}", f"h{n}", [], host, jobs) for n, (host, jobs) in enumerate(views)], settings)
 
 
-def placements(fleet):
-    placed = split(fleet, range(len(fleet.scenario.jobs)), dict.fromkeys(range(len(fleet.hosts)), 0.0))
+def placements(layout):
+    placed = split(layout, range(len(layout.scenario.jobs)), dict.fromkeys(range(len(layout.hosts)), 0.0))
     return [placed[position] for position in sorted(placed)]
 
 
@@ -43,13 +44,13 @@ def alike(count, **keys):
     ],
 )
 def test_hosts_get_jobs_in_proportion_to_what_they_can_do(first, second, shares):
-    counts = Counter(own.site for own in placements(fleet_of(first, second)))
+    counts = Counter(own.site for own in placements(layout_of(first, second)))
     assert [counts[0], counts[1]] == shares
 
 
 def test_a_chain_stays_on_its_host_where_that_costs_nothing():
     jobs = [{"id": f"{c}{n}", "time": 5, "after": [f"{c}{n - 1}"] if n else []} for c in "ab" for n in range(3)]
-    assert [own.site for own in placements(fleet_of(*[({"cores": 1}, jobs)] * 2))] == [0, 0, 0, 1, 1, 1]
+    assert [own.site for own in placements(layout_of(*[({"cores": 1}, jobs)] * 2))] == [0, 0, 0, 1, 1, 1]
 
 
 def test_the_prediction_is_a_valid_plan_and_every_part_a_scenario():
@@ -58,13 +59,13 @@ def test_the_prediction_is_a_valid_plan_and_every_part_a_scenario():
         host = replace(drawn.host, speeds=Speeds())
         document = to_document(replace(drawn, host=host, energy_budget=None, deadline=None))
         jobs, own = document.pop("jobs"), document.pop("host")
-        fleet = fleet_of(({"cores": 1 + seed % 3}, jobs), (own, jobs), **document)
-        placed = placements(fleet)
-        whole = fleet.whole([own.site for own in placed])
-        assert not judge(whole, whole_plan(fleet, whole, placed).pieces).faults, seed
+        layout = layout_of(({"cores": 1 + seed % 3}, jobs), (own, jobs), **document)
+        placed = placements(layout)
+        whole = layout.whole([own.site for own in placed])
+        assert not judge(whole, whole_plan(layout, whole, placed).pieces).faults, seed
         for site in {own.site for own in placed}:
             positions = [position for position, own in enumerate(placed) if own.site == site]
-            assert len(fleet.part(site, positions, 1.0, [0] * len(positions)).jobs) == len(positions)
+            assert len(layout.part(site, positions, 1.0, [0] * len(positions)).jobs) == len(positions)
 
 
 def test_only_what_the_file_leaves_out_is_left_to_the_hosts():
@@ -74,33 +75,90 @@ def test_only_what_the_file_leaves_out_is_left_to_the_hosts():
 
 
 def ledger_of(jobs, sites, fail_fast=False):
-    entries = [JobEntry(job["id"], site=site) for job, site in zip(jobs, sites, strict=True)]
-    return Ledger(fleet_of(*[({"cores": 1}, jobs)] * 2), State(context=None, jobs=entries), fail_fast)
+    entries = [JobEntry(job["id"], position=position, site=sites[position]) for position, job in enumerate(jobs)]
+    return Ledger(layout_of(*[({"cores": 1}, jobs)] * 2), LedgerState(context=None, jobs=entries), fail_fast)
 
 
-def answer(number, states, **keys):
+def report(number, states, **keys):
     blank = {"exit_code": None, "reason": None, "attempts": 1, "start": None, "end": None, "cpus": []}
     jobs = [blank | {"id": name, "state": state} for name, state in states.items()]
-    return Answer(number, "", {"batch": "1", "finished": 1.0, "error": None, "run": None, "jobs": jobs}, **keys)
+    return PartReport(number, "", {"batch": "1", "finished": 1.0, "error": None, "run": None, "jobs": jobs}, **keys)
 
 
 def test_jobs_that_the_guard_cancelled_count_as_lost_and_not_as_cancelled():
     ledger = ledger_of([*alike(2), {"id": "2", "time": 1, "retries": 1}], [0, 0, 0])
     assert ledger.form_part(0)
-    ledger.hear(answer(0, {"0": "done", "1": "cancelled", "2": "cancelled"}, fenced=True), 5.0)
+    ledger.take_report(report(0, {"0": "done", "1": "cancelled", "2": "cancelled"}, fenced=True), 5.0)
     assert [job.state for job in ledger.jobs] == ["done", "failed", "queued"]
 
 
 def test_a_job_that_no_daemon_had_moves_without_a_retry_until_no_host_is_left():
     ledger = ledger_of(alike(1), [0])
-    ledger.lose(0)
+    ledger.lose_host(0, 1.0)
     assert (ledger.jobs[0].site, ledger.state.notes) == (1, ["Host h0 was lost. Moved before they reached it: 0."])
-    ledger.lose(1)
+    ledger.lose_host(1, 2.0)
     assert ledger.over and ledger.jobs[0].reason == "no host that can run it is left"
 
 
 def test_fail_fast_ends_the_other_hosts_jobs():
     ledger = ledger_of(alike(2), [0, 1], fail_fast=True)
     ledger.form_part(0)
-    ledger.hear(answer(0, {"0": "failed"}), 1.0)
-    assert ledger.over and (ledger.jobs[1].state, ledger.jobs[1].reason) == ("cancelled", FAIL_FAST)
+    ledger.take_report(report(0, {"0": "failed"}), 1.0)
+    assert ledger.over and (ledger.jobs[1].state, ledger.jobs[1].reason) == ("skipped", CallOff.FAIL_FAST.sentence)
+
+
+def states_of(ledger):
+    return [job.state for job in ledger.jobs]
+
+
+def test_what_a_retry_takes_does_not_depend_on_the_wording_of_a_reason():
+    ledger = ledger_of(alike(3), [0, 1, 1], fail_fast=True)
+    assert ledger.form_part(0) and ledger.form_part(1)
+    ledger.obey(UserOrder("cancel", "2"))
+    ledger.take_report(report(0, {"0": "failed"}), 1.0)
+    assert states_of(ledger) == ["failed", "queued", "queued"]  # until their daemon says how they ended
+    ledger.take_report(report(1, {"1": "cancelled", "2": "cancelled"}), 2.0)
+    for job in ledger.jobs:
+        job.reason = "other words"
+    ledger.obey(UserOrder("retry"))
+    assert states_of(ledger) == ["queued", "queued", "cancelled"]
+
+
+def test_a_job_that_ended_well_before_its_cancel_arrived_is_done_and_its_dependents_run():
+    ledger = ledger_of([*alike(1), {"id": "1", "time": 1, "after": ["0"]}], [0, 1])
+    ledger.form_part(0)
+    ledger.obey(UserOrder("cancel", "0"))
+    ledger.take_report(report(0, {"0": "done"}), 1.0)
+    assert states_of(ledger) == ["done", "queued"] and ledger.form_part(1)
+
+
+def test_a_job_with_retries_does_not_move_if_it_comes_after_one_that_has_none():
+    ledger = ledger_of([*alike(1), {"id": "1", "time": 1, "after": ["0"], "retries": 1}], [0, 0])
+    ledger.form_part(0)
+    ledger.lose_host(0, 1.0)
+    assert ledger.over and states_of(ledger) == ["failed", "skipped"]
+
+
+def test_an_attempt_on_a_lost_host_costs_energy():
+    ledger = ledger_of(alike(1, retries=1), [0])
+    ledger.form_part(0)
+    running = report(0, {"0": "running"}, age=1.0)
+    running.document["finished"] = None
+    running.document["jobs"][0] |= {"start": 0.5, "cpus": [0]}
+    ledger.take_report(running, 1.0)
+    ledger.lose_host(0, 4.0)
+    assert ledger.state.parts[0].joules == 3.5  # one core of 1 W, from 0.5 s to 4 s
+
+
+def test_version_1_of_the_state_keeps_spent_retries_and_who_called_a_job_off():
+    jobs = [
+        {"state": "cancelled", "reason": "another job failed, under --fail-fast", "cancelled": True, "spent": 0},
+        {"state": "cancelled", "reason": "it was cancelled, and its host a was lost", "cancelled": False, "spent": 1},
+        {"state": "running", "reason": None, "cancelled": True, "spent": 0},
+        {"state": "queued", "reason": None, "cancelled": False, "spent": 2},
+    ]
+    jobs = [job | {"id": str(position)} for position, job in enumerate(jobs)]
+    stored = {"version": 1, "context": None, "jobs": jobs, "cancelled": False, "halted": False}
+    state = msgspec.convert(upgrade_state(stored), LedgerState)
+    assert [job.called_off for job in state.jobs] == [CallOff.FAIL_FAST, CallOff.CANCEL, CallOff.CANCEL, None]
+    assert [(job.position, job.retried) for job in state.jobs] == [(0, 0), (1, 1), (2, 0), (3, 2)]

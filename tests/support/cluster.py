@@ -6,7 +6,8 @@ import sys
 from contextlib import ExitStack
 
 from simsched import Client
-from simsched.cluster.batches.shelf import Shelf, is_locked
+from simsched.cluster.batches.files import is_locked
+from simsched.cluster.batches.store import ClusterStore
 from support.daemon import PATIENCE, Daemon, until
 
 HOSTS = ("east", "west")
@@ -60,6 +61,6 @@ class Cluster(ExitStack):
 def end_batches(home):
     """No coordinator may outlive its test."""
     client = Client(home=home)
-    for folder in Shelf(client.home).all():
+    for folder in ClusterStore(client.home).all():
         client.cancel(folder.id)
         until(lambda folder=folder: not is_locked(folder.lock))

@@ -1,4 +1,4 @@
-"""The process that sees a batch through: it visits each host, hands over what is ready, and keeps the ledger.
+"""The process that sees a batch through: it syncs each host, hands over what is ready, and keeps the ledger.
 
 All that it knows is on disk before it acts on it, so another can take over from it at any moment.
 """
@@ -10,45 +10,59 @@ import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
-from simsched.client.job_status import UNFINISHED
-from simsched.cluster.batches.fleet import Fleet
+from simsched.cluster.batches.host_sync import DesiredPart, PartReport, SyncRequest, release_host, sync_host
+from simsched.cluster.batches.layout import ClusterLayout
 from simsched.cluster.batches.ledger import Ledger
 from simsched.cluster.batches.publishing import publish
-from simsched.cluster.batches.records import Part, State, Submission
-from simsched.cluster.batches.roster import Roster
-from simsched.cluster.batches.shelf import BatchFolder
-from simsched.cluster.batches.visit import Answer, Visit, Wish, leave, pay
+from simsched.cluster.batches.records import Part
+from simsched.cluster.batches.store import BatchFolder
+from simsched.cluster.batches.workers import WorkerDirectory
 from simsched.cluster.connection import LOCAL, connect
+from simsched.dispatching.states import UNFINISHED, JobState
 from simsched.model import SimschedError
+from simsched.system_errors import explain
 
-SHORTEST_PAUSE, LONGEST_PAUSE = 0.05, 0.25  # seconds between visits: just after news, and without any
+SHORTEST_PAUSE = 0.05  # seconds between syncs, just after a change
+LONGEST_PAUSE = 0.25  # and without any
+PAUSE_GROWTH = 1.3
+LARGE_BATCH = 1000  # jobs; the coordinator of one rests for three quarters of the time
 SECONDS_BETWEEN_CONNECTIONS = 1.0
+SECONDS_BETWEEN_WRITES = 1.0  # that fail
 
 log = logging.getLogger("simsched")
 
 
+class _Silence(NamedTuple):
+    """A host cannot be reached."""
+
+    since: float
+    cause: str
+
+
 class Coordinator:
     def __init__(self, folder: BatchFolder) -> None:
-        self._folder, self._submission = folder, folder.read("submission", Submission)
-        self._state = folder.read("state", State)
-        fleet = Fleet(self._submission.sites, self._submission.settings)
-        self._ledger = Ledger(fleet, self._state, self._submission.fail_fast)
-        self._origin = 0.0  # the batch's start, on the monotonic clock
-        self._visitors = ThreadPoolExecutor(4 * len(fleet.hosts))
-        self._visits: dict[int, Future[tuple[list[Answer], float]]] = {}
-        self._silent: dict[int, tuple[float, str]] = {}  # by site: since when, and why
+        self._folder = folder
+        self._submission = folder.submission()
+        self._state = folder.state()
+        self._layout = ClusterLayout(self._submission.sites, self._submission.settings)
+        self._ledger = Ledger(self._layout, self._state, self._submission.fail_fast)
+        self._origin = self._start_on_monotonic_clock()
+        self._threads = ThreadPoolExecutor(4 * len(self._layout.hosts))
+        self._syncs: dict[int, Future[tuple[list[PartReport], float]]] = {}  # by site
+        self._silent: dict[int, _Silence] = {}  # by site
         self._held_up: dict[int, str] = {}  # by part: what its daemon says
-        self._changed, self._problem = True, ""
+        self._changed = True
+        self._problem = ""
 
     def run(self) -> None:
         while True:
             try:
                 with connect(self._submission.address) as client:
-                    self._follow(Roster(client))
+                    self._follow(WorkerDirectory(client))
                     return
             except SimschedError as error:
                 log.warning("%s", error)
@@ -60,38 +74,47 @@ class Coordinator:
     def _now(self) -> float:
         return time.monotonic() - self._origin
 
-    def _follow(self, roster: Roster) -> None:
+    def _start_on_monotonic_clock(self) -> float:
+        elapsed = time.time() - self._state.started if self._state.started else 0.0
+        return time.monotonic() - max(elapsed, 0.0)
+
+    def _follow(self, directory: WorkerDirectory) -> None:
         self._state.started = self._state.started or time.time()
-        self._origin = time.monotonic() - max(time.time() - self._state.started, 0.0)
+        self._origin = self._start_on_monotonic_clock()
         self._changed = True
         self._silent.clear()
-        self._visits.clear()
+        self._syncs.clear()
         pause = SHORTEST_PAUSE
         while True:
-            began, present = time.monotonic(), roster.workers()
-            workers = {site: present.get(own.identity) for site, own in enumerate(self._submission.sites)}
+            began = time.monotonic()
+            present = directory.workers()
+            workers = {number: present.get(site.identity) for number, site in enumerate(self._submission.sites)}
             for site, worker in workers.items():
-                self._listen(site, worker)
+                self._check_host(site, worker)
             orders = self._obey()
-            due = {site: worker for site, worker in workers.items() if worker and site not in self._visits}
+            due = {site: worker for site, worker in workers.items() if worker and site not in self._syncs}
             for site in due.keys() - self._state.lost:
                 self._changed |= self._ledger.form_part(site)
-            pause = SHORTEST_PAUSE if self._changed else min(1.3 * pause, LONGEST_PAUSE)
-            troubles = (f"host {self._ledger.fleet.names[site]} {why}" for site, (_, why) in self._silent.items())
-            if self._store("; ".join([*troubles, *dict.fromkeys(self._held_up.values())]), orders):
+            pause = SHORTEST_PAUSE if self._changed else min(PAUSE_GROWTH * pause, LONGEST_PAUSE)
+            if self._store(self._describe_problems(), orders):
                 with suppress(Exception):  # a guard that is not told ends with its worker
-                    roster.client.run(leave, self._submission.key, workers=[*due.values()], on_error="ignore")
+                    directory.client.run(release_host, self._submission.key, workers=[*due.values()], on_error="ignore")
                 return
             for site, worker in due.items():
-                self._visits[site] = self._visitors.submit(self._visit, roster, worker, self._wishes(site))
-            time.sleep(max(pause, 3 * (time.monotonic() - began) if len(self._state.jobs) > 1000 else 0))
+                self._syncs[site] = self._threads.submit(self._sync, directory, worker, self._desired_parts(site))
+            rest = 3 * (time.monotonic() - began) if len(self._state.jobs) > LARGE_BATCH else 0.0
+            time.sleep(max(pause, rest))
+
+    def _describe_problems(self) -> str:
+        silences = [f"host {self._layout.names[site]} {silence.cause}" for site, silence in self._silent.items()]
+        return "; ".join([*silences, *dict.fromkeys(self._held_up.values())])
 
     def _do_without_scheduler(self, problem: str) -> bool:
-        """The hosts may be well, so none counts as lost, unless the user wants an end. Says whether it has come."""
+        """The hosts may be well, so none counts as lost unless the batch is cancelled. Says whether it has finished."""
         orders = self._obey()
         if self._state.cancelled:
             for site in {part.site for part in self._state.parts if not part.closed} - set(self._state.lost):
-                self._ledger.lose(site)
+                self._ledger.lose_host(site, self._now)
         return self._store(problem, orders)
 
     def _obey(self) -> list[Path]:
@@ -106,66 +129,89 @@ class Coordinator:
         state = self._state
         if self._changed or problem != self._problem or self._ledger.over:
             state.finished = (state.finished or time.time()) if self._ledger.over else None
-            if state.finished and all(job.state == "done" for job in state.jobs):
+            if state.finished and all(job.state is JobState.DONE for job in state.jobs):
                 state.context = None
-            publish(self._folder, self._submission, self._ledger, None if state.finished else problem or None)
-            self._changed, self._problem = False, problem
+            self._publish(None if state.finished else problem or None)
+            self._changed = False
+            self._problem = problem
         for path in orders:
             path.unlink()
         return bool(state.finished)
 
-    def _listen(self, site: int, worker: str | None) -> None:
-        """Take in the last visit. A slow host is not lost: only one without a worker, or whose visits fail."""
+    def _publish(self, problem: str | None) -> None:
+        """On a full disk it waits for room. The hosts go on with the parts that they have."""
+        warned = False
+        while True:
+            try:
+                publish(self._folder, self._submission, self._ledger, problem)
+                return
+            except FileNotFoundError:
+                raise
+            except OSError as error:
+                if not warned:
+                    log.warning("%s", explain(error, "store the batch"))
+                warned = True
+                time.sleep(SECONDS_BETWEEN_WRITES)
+
+    def _check_host(self, site: int, worker: str | None) -> None:
+        """Take in the last sync. A slow host is not lost: only one without a worker, or whose syncs fail."""
         trouble = None if worker else "has no worker"
-        if (visit := self._visits.get(site)) and (visit.done() or not worker):
-            del self._visits[site]
-            if visit.done() and (error := visit.exception()):
-                trouble = trouble or f"does not answer: {error}"
-            elif visit.done():
-                self._hear(site, *visit.result())
+        if (sync := self._syncs.get(site)) and (sync.done() or not worker):
+            del self._syncs[site]
+            if sync.done() and (error := sync.exception()):
+                trouble = trouble or f"does not answer: {explain(error) if isinstance(error, OSError) else error}"
+            elif sync.done():
+                self._take_reports(site, *sync.result())
         if trouble and site not in self._state.lost:
-            since = self._silent.get(site, (self._now,))[0]
-            self._silent[site] = since, trouble
+            since = self._silent[site].since if site in self._silent else self._now
+            self._silent[site] = _Silence(since, trouble)
             if self._now - since >= self._submission.lost_after:
                 del self._silent[site]
-                self._ledger.lose(site)
+                self._ledger.lose_host(site, since)
                 self._held_up.clear()
                 self._changed = True
 
-    def _hear(self, site: int, answers: list[Answer], at: float) -> None:
+    def _take_reports(self, site: int, reports: list[PartReport], received: float) -> None:
         self._silent.pop(site, None)
         if site in self._state.lost:
-            self._ledger.regain(site)
+            self._ledger.regain_host(site)
             self._changed = True
-        for answer in (own for own in answers if own.document or own.refusal):
-            self._ledger.hear(answer, at)
+        for report in reports:
+            if not report.document and not report.refusal:
+                continue
+            self._ledger.take_report(report, received)
             self._changed = True
-            self._held_up.pop(answer.number, None)
-            if answer.document and answer.document["problem"]:
-                self._held_up[answer.number] = f"on {self._ledger.fleet.names[site]}, {answer.document['problem']}"
+            self._held_up.pop(report.number, None)
+            if report.document and report.document["problem"]:
+                self._held_up[report.number] = f"on {self._layout.names[site]}, {report.document['problem']}"
 
-    def _visit(self, roster: Roster, worker: str, wishes: list[Wish]) -> tuple[list[Answer], float]:
-        submission = self._submission  # a local cluster's only worker ends with this process, and returns with the next
-        visit = Visit(submission.key, None if submission.address == LOCAL else submission.lost_after, wishes)
-        return roster.client.run(pay, visit, workers=[worker])[worker], self._now
+    def _sync(
+        self, directory: WorkerDirectory, worker: str, parts: list[DesiredPart]
+    ) -> tuple[list[PartReport], float]:
+        # A local cluster needs no guard: its only worker ends with this process, and returns with the next.
+        lost_after = None if self._submission.address == LOCAL else self._submission.lost_after
+        request = SyncRequest(self._submission.key, lost_after, parts)
+        return directory.client.run(sync_host, request, workers=[worker])[worker], self._now
 
-    def _wishes(self, site: int) -> list[Wish]:
+    def _desired_parts(self, site: int) -> list[DesiredPart]:
         parts = enumerate(self._state.parts)
-        return [self._wish(number, part) for number, part in parts if part.site == site and not part.closed]
+        return [self._desired_part(number, part) for number, part in parts if part.site == site and not part.closed]
 
-    def _wish(self, number: int, part: Part) -> Wish:
-        state, jobs = self._state, [self._state.jobs[position] for position in part.jobs]
-        unwanted = part.abandoned or state.cancelled or state.halted
-        scenario, options = None, {}
-        if part.batch is None and not unwanted:
-            scenario = self._ledger.fleet.part(part.site, part.jobs, self._now, [job.spent for job in jobs])
-            options = self._options(part.site)
-        called_off = [job.id for job in jobs if job.cancelled and job.part == number and job.state in UNFINISHED]
-        return Wish(number, part.batch, scenario, options, part.seen, state.paused, unwanted, called_off)
+    def _desired_part(self, number: int, part: Part) -> DesiredPart:
+        state = self._state
+        if part.abandoned or state.cancelled or state.halted:
+            return DesiredPart(number, part.batch, None, {}, part.seen, state.paused, True, [])
+        jobs = [state.jobs[position] for position in part.jobs]
+        called_off = [job.id for job in jobs if job.called_off and job.part == number and job.state in UNFINISHED]
+        if part.batch is not None:
+            return DesiredPart(number, part.batch, None, {}, part.seen, state.paused, False, called_off)
+        scenario = self._layout.part(part.site, part.jobs, self._now, [job.retried for job in jobs])
+        return DesiredPart(number, None, scenario, self._options(part.site), part.seen, state.paused, False, called_off)
 
     def _options(self, site: int) -> dict[str, Any]:
         """Jobs get the submitter's environment, and so nothing of the worker's."""
-        submission, context = self._submission, self._state.context
+        submission = self._submission
+        context = self._state.context
         assert context
         return msgspec.structs.asdict(submission.planning) | {
             "name": f"part of {self._folder.id} {submission.name}",
@@ -179,5 +225,6 @@ class Coordinator:
 
 if __name__ == "__main__":
     logging.basicConfig(format="%(asctime)s %(message)s")
+    logging.raiseExceptions = False  # on a full disk
     Coordinator(BatchFolder(Path(sys.argv[1]))).run()
-    os._exit(0)  # without waiting for visits to lost hosts
+    os._exit(0)  # without waiting for the syncs of lost hosts

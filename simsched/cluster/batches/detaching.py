@@ -6,7 +6,7 @@ import sys
 import threading
 from pathlib import Path
 
-from simsched.cluster.batches.shelf import take_lock
+from simsched.cluster.batches.files import take_lock
 
 
 def start_detached(module: str, lock: Path, log: Path, *arguments: str, home: Path) -> bool:

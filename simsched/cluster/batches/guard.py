@@ -10,27 +10,31 @@ from contextlib import suppress
 from pathlib import Path
 
 from simsched.client.client import Client
-from simsched.cluster.batches.shelf import is_locked, write_whole
-from simsched.cluster.batches.visit import ATTENDED, FENCED, parts_here
+from simsched.cluster.batches.files import is_locked, write_whole
+from simsched.cluster.batches.host_sync import FENCED, WORKER_LOCK, parts_here
 from simsched.model import InputError
 
-_SECONDS_BETWEEN_LOOKS = 0.05
+_POLL_SECONDS = 0.05
 
 
 def guard(folder: Path, lost_after: float) -> None:
     """Pause the parts at once. A worker that returns resumes them; otherwise they are cancelled."""
-    client, alone_since, paused = Client(), None, set[str]()
+    client = Client()
+    alone_since = None
+    paused: set[str] = set()
     with suppress(FileNotFoundError):  # the folder goes when the batch has finished
         while alone_since is None or time.monotonic() - alone_since < lost_after:
-            if is_locked(folder / ATTENDED):
-                alone_since, paused = None, set()
+            if is_locked(folder / WORKER_LOCK):
+                alone_since = None
+                paused.clear()
             else:  # it keeps looking, since a part may have been on its way to the daemon
                 alone_since = alone_since or time.monotonic()
                 found = [batch for batch in parts_here(client, folder).values() if batch not in paused]
                 _each(client.pause, found)
                 paused.update(found)
-            time.sleep(_SECONDS_BETWEEN_LOOKS)
-        write_whole(folder / FENCED, parts := parts_here(client, folder))
+            time.sleep(_POLL_SECONDS)
+        parts = parts_here(client, folder)
+        write_whole(folder / FENCED, parts)
         _each(client.cancel, parts.values())
 
 

@@ -6,13 +6,13 @@ from contextlib import ExitStack
 from functools import cached_property
 from typing import Any
 
-from simsched.client.job_status import UNFINISHED
-from simsched.cluster.batches.handle import Handle
-from simsched.cluster.batches.records import Submission
-from simsched.cluster.batches.roster import Roster
-from simsched.cluster.batches.visit import fetch_log_chunk, identity, log_chunk
+from simsched.cluster.batches.handle import BatchHandle
+from simsched.cluster.batches.host_sync import fetch_log_chunk, identity, log_chunk
+from simsched.cluster.batches.workers import WorkerDirectory
 from simsched.cluster.connection import connect
+from simsched.dispatching.states import UNFINISHED
 from simsched.model import InputError, SimschedError
+from simsched.system_errors import explain
 
 
 class _OutOfReach(SimschedError):
@@ -22,12 +22,15 @@ class _OutOfReach(SimschedError):
 class LogReader(ExitStack):
     """One reading of one job's log. It connects to the cluster only if the log is elsewhere."""
 
-    def __init__(self, handle: Handle, job: str | None, follow: bool) -> None:
+    def __init__(self, handle: BatchHandle, job: str | None, follow: bool) -> None:
         super().__init__()
-        self._handle, self._job, self._follow = handle, job, follow
-        self._submission = handle.folder.read("submission", Submission)
+        self._handle = handle
+        self._job = job
+        self._follow = follow
+        self._submission = handle.folder.submission()
         self._place: tuple[str, str] | None = None  # the host and the part that are being read
-        self._before, self._warned = 0, False  # bytes read from earlier places
+        self._before = 0  # bytes read from earlier places
+        self._warned = False
 
     def chunk(self, offset: int) -> Any:
         """A job that moves starts a new log, which follows on from what was read of the old one."""
@@ -38,7 +41,9 @@ class LogReader(ExitStack):
         if job["host_batch"] is None:
             return nothing
         if (place := (job["host"], job["host_batch"])) != self._place:
-            self._place, self._before, self._warned = place, offset, False
+            self._place = place
+            self._before = offset
+            self._warned = False
         try:
             found = self._fetch(job, offset - self._before)
         except _OutOfReach as error:
@@ -55,17 +60,17 @@ class LogReader(ExitStack):
         if wanted == identity():
             return log_chunk(job["host_batch"], job["id"], offset)
         try:
-            if worker := self._roster.workers(patience=30).get(wanted):
-                asked = fetch_log_chunk, job["host_batch"], job["id"], offset
-                return self._roster.client.run(*asked, workers=[worker])[worker]
+            if worker := self._directory.workers(patience=30).get(wanted):
+                client = self._directory.client
+                return client.run(fetch_log_chunk, job["host_batch"], job["id"], offset, workers=[worker])[worker]
             cause = "it has no worker now"
         except InputError as error:
             raise InputError(f"on {job['host']}: {error}") from None
         except (SimschedError, OSError) as error:
-            cause = str(error)
+            cause = explain(error) if isinstance(error, OSError) else str(error)
         command = shlex.join(["simsched", "logs", job["host_batch"], job["id"]])
         raise _OutOfReach(f"the log is on {job['host']}, and {cause}; on that host, `{command}` prints it")
 
     @cached_property
-    def _roster(self) -> Roster:
-        return Roster(self.enter_context(connect(self._submission.address)))
+    def _directory(self) -> WorkerDirectory:
+        return WorkerDirectory(self.enter_context(connect(self._submission.address)))

@@ -1,30 +1,28 @@
 """Writing a batch's state in the form that a daemon gives its own batches, for the commands to read."""
 
-from collections import Counter
 from typing import Any
 
-from simsched.client.job_status import FAILURES, SHOWN_FIELDS
 from simsched.cluster.batches.ledger import Ledger
 from simsched.cluster.batches.records import VERSION, JobEntry, Submission
-from simsched.cluster.batches.shelf import BatchFolder
+from simsched.cluster.batches.store import BatchFolder
+from simsched.dispatching.states import SHOWN_FIELDS, JobState
 from simsched.formats.plan_json import plan_to_document
 from simsched.formats.scenario_document import from_document
-from simsched.model import Piece, Plan
-from simsched.model.figures import figures
+from simsched.model import Job, Piece, Plan, Scenario
+from simsched.model.figures import figures, job_ends, objective_value
 from simsched.planning.retiming import end_after
 
 
 def publish(folder: BatchFolder, submission: Submission, ledger: Ledger, problem: str | None = None) -> None:
-    """The state first: nothing is shown or sent that a crash could take back."""
+    """The state is written first, so that nothing is shown or sent that a crash could take back."""
     state = ledger.state
-    counts = Counter(job.state for job in state.jobs)
-    run = _run(folder, submission, ledger) if state.finished else None
+    run = observed_run(from_document(folder.document("scenario")), submission, ledger) if state.finished else None
     summary = {
         "version": VERSION,
         "batch": folder.id,
         "name": submission.name,
-        "state": _state(ledger, counts),
-        "counts": counts,
+        "state": ledger.batch_state,
+        "counts": {name: count for name, count in ledger.life_cycle.counts.items() if count},
         "simulated": False,
         "priority": submission.priority,
         "submitted": submission.submitted,
@@ -36,45 +34,70 @@ def publish(folder: BatchFolder, submission: Submission, ledger: Ledger, problem
         "notes": state.notes,
         "error": None,
         "problem": problem,
+        "waiting": next((_why_waiting(ledger, job) for job in state.jobs if job.state is JobState.QUEUED), None),
         "cluster": submission.address,
         "hosts": [
             {"name": site.name, "first_core": first, "cores": len(site.cpus), "lost": number in state.lost}
-            for number, (site, first) in enumerate(zip(submission.sites, ledger.fleet.first_cores, strict=False))
+            for number, (site, first) in enumerate(zip(submission.sites, ledger.layout.first_cores, strict=False))
         ],
     }
+    jobs = [_shown(ledger, job) for job in state.jobs]
     folder.write("state", state)
-    folder.write(
-        "status", summary | {"run": run and plan_to_document(run), "jobs": [_shown(ledger, j) for j in state.jobs]}
-    )
+    folder.write("status", summary | {"run": run and plan_to_document(run), "jobs": jobs})
     folder.write("summary", summary)
-
-
-def _state(ledger: Ledger, counts: Counter[str]) -> str:
-    state = ledger.state
-    if not state.finished:
-        return "paused" if state.paused else "queued" if counts["queued"] == len(state.jobs) else "running"
-    if not state.cancelled and any(counts[failure] for failure in FAILURES):
-        return "failed"
-    return "done" if counts["done"] == len(state.jobs) and not state.cancelled else "cancelled"
 
 
 def _shown(ledger: Ledger, job: JobEntry) -> dict[str, Any]:
     return {key: getattr(job, key) for key in SHOWN_FIELDS} | {
-        "host": None if job.site is None else ledger.fleet.names[job.site],
+        "host": None if job.site is None else ledger.layout.names[job.site],
         "host_batch": None if job.part is None else ledger.state.parts[job.part].batch,
     }
 
 
-def _run(folder: BatchFolder, submission: Submission, ledger: Ledger) -> Plan:
-    scenario, pieces = from_document(folder.document("scenario")), []
+def _why_waiting(ledger: Ledger, job: JobEntry) -> str:
+    if ledger.state.paused:
+        return "the batch is paused"
+    if awaited := ledger.life_cycle.awaited_by(job):
+        return f"it comes after {awaited.id[:80]!r}"
+    if job.site is None:
+        return "it goes to the first host that runs short of jobs"
+    host = ledger.layout.names[job.site]
+    batch = None if job.part is None else ledger.state.parts[job.part].batch
+    return f"it is on its way to {host}" if batch is None else f"it is in the queue of {host}, in batch {batch} there"
+
+
+def observed_run(scenario: Scenario, submission: Submission, ledger: Ledger) -> Plan:
+    """The last attempt of each job, on the hosts side by side, with the energy of every attempt."""
+    pieces: list[Piece] = []
+    unmetered: list[Piece] = []  # of the parts from before their energy was stored
     for job, stated in zip(ledger.jobs, scenario.jobs, strict=True):
-        if job.site is None or job.start is None or job.end is None:
-            continue
-        first, cpus = ledger.fleet.first_cores[job.site], submission.sites[job.site].cpus
-        # A lost host wrote up no run, so the jobs that it had finished are known by their times alone.
-        cores = tuple(cpus.index(cpu) if cpu in cpus else 0 for cpu in job.cpus)
-        for piece in job.pieces or [Piece(job.id, job.start, end_after(job.start, job.end), cores)]:
-            mode = min(piece.mode or 0, len(stated.modes) - 1) if stated.modes else None
-            pieces.append(piece._replace(cores=tuple(first + core for core in piece.cores), mode=mode))
+        job_pieces = _pieces(job, stated, submission, ledger)
+        pieces += job_pieces
+        if job.part is None or ledger.state.parts[job.part].joules is None:
+            unmetered += job_pieces
     pieces.sort(key=lambda piece: (piece.start, piece.cores))
-    return Plan(submission.planning.algorithm, scenario.objective, *figures(scenario, pieces), tuple(pieces))
+    ends = job_ends(pieces)
+    makespan = max(ends.values(), default=0.0)
+    modelled = figures(scenario, unmetered)
+    energy = modelled.energy + scenario.host.power.idle * (makespan - modelled.makespan)
+    energy += sum(part.joules or 0.0 for part in ledger.state.parts)
+    value = objective_value(scenario, ends, energy)
+    return Plan(submission.planning.algorithm, scenario.objective, value, makespan, energy, tuple(pieces))
+
+
+def _pieces(job: JobEntry, stated: Job, submission: Submission, ledger: Ledger) -> list[Piece]:
+    if job.site is None or job.start is None or job.end is None:
+        return []
+    pieces = job.pieces
+    if not pieces:  # a lost host reports no run, so the jobs that it had finished are known by their times alone
+        cpus = submission.sites[job.site].cpus
+        cores = tuple(cpus.index(cpu) if cpu in cpus else 0 for cpu in job.cpus)
+        pieces = [Piece(job.id, job.start, end_after(job.start, job.end), cores)]
+    first = ledger.layout.first_cores[job.site]
+    return [
+        piece._replace(
+            cores=tuple(first + core for core in piece.cores),
+            mode=min(piece.mode or 0, len(stated.modes) - 1) if stated.modes else None,
+        )
+        for piece in pieces
+    ]

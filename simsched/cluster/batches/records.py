@@ -1,14 +1,15 @@
 """What is stored of a batch on a cluster. Times are in seconds from the batch's start, unless they say otherwise."""
 
-from typing import Any
+from typing import Any, Literal
 
 from msgspec import Struct, field
 
-from simsched.client.job_status import JobStatus
 from simsched.client.messages import Context, Planning
+from simsched.dispatching.states import UNFINISHED, CallOff, JobState, TrackedJob, call_off_in_version_1
 from simsched.model import Piece
 
 VERSION = 1
+STATE_VERSION = 2
 
 
 class Site(Struct):
@@ -39,13 +40,11 @@ class Submission(Struct, kw_only=True):
     predicted_makespan: float | None
 
 
-class JobEntry(JobStatus):
+class JobEntry(TrackedJob):
     site: int | None = None  # none: whichever has room first
     part: int | None = None  # none: no daemon has it
     earlier_attempts: int = 0  # in parts before this one
-    spent: int = 0  # of its retries, on lost hosts
     pieces: list[Piece] = field(default_factory=list)  # on its host's cores
-    cancelled: bool = False
 
 
 class Part(Struct):
@@ -54,14 +53,15 @@ class Part(Struct):
     site: int
     jobs: list[int]
     batch: str | None = None  # that daemon's id for it
-    seen: str = ""  # stands for its state at the last visit
+    seen: str = ""  # a digest of its state at the last sync
     origin: float | None = None  # when it started
     closed: bool = False  # that daemon has finished it
     abandoned: bool = False  # its host was lost, so its jobs have failed or moved
+    joules: float | None = None  # the dynamic energy of all its attempts, once it is closed or abandoned
 
 
-class State(Struct, kw_only=True):
-    version: int = VERSION
+class LedgerState(Struct, kw_only=True):
+    version: int = STATE_VERSION
     context: Context | None  # until nothing can need the environment again
     jobs: list[JobEntry]
     parts: list[Part] = []
@@ -74,9 +74,30 @@ class State(Struct, kw_only=True):
     halted: bool = False  # by --fail-fast
 
 
-class Order(Struct):
-    """What a user asks of a batch that is under way: cancel, pause, resume or retry."""
+class UserOrder(Struct):
+    """What a user asks of a batch that is under way."""
 
-    action: str
+    action: Literal["cancel", "pause", "resume", "retry"]
     job: str | None = None
     cancelled: bool = False
+
+
+def upgrade_state(state: dict[str, Any]) -> dict[str, Any]:
+    """A stored state of any version, as the latest."""
+    if state["version"] == STATE_VERSION:
+        return state
+    jobs = [
+        job | {"position": position, "retried": job["spent"], "called_off": _called_off_in_version_1(state, job)}
+        for position, job in enumerate(state["jobs"])
+    ]
+    return state | {"version": STATE_VERSION, "jobs": jobs}
+
+
+def _called_off_in_version_1(state: dict[str, Any], job: dict[str, Any]) -> CallOff | None:
+    if job["state"] == JobState.CANCELLED:
+        return call_off_in_version_1(job["reason"]) or CallOff.CANCEL
+    if job["state"] not in UNFINISHED:
+        return None
+    if job["cancelled"] or state["cancelled"]:
+        return CallOff.CANCEL
+    return CallOff.FAIL_FAST if state["halted"] else None

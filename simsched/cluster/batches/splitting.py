@@ -11,11 +11,13 @@ from heapq import heapify, heappop, heappush
 from statistics import fmean
 from typing import NamedTuple
 
-from simsched.cluster.batches.fleet import Fleet
+from simsched.cluster.batches.layout import ClusterLayout
 from simsched.model import Host, Job, Piece, Plan, Scenario
+from simsched.model.claims import capacities, claims_of
+from simsched.model.contention import least_bus_seconds
 from simsched.model.figures import figures
-from simsched.model.host import BUS_CAPACITY
 from simsched.model.job import Shape
+from simsched.model.load import seconds_at
 from simsched.model.scenario import DUE_OBJECTIVES
 from simsched.planning.planner import plan
 from simsched.planning.retiming import retime
@@ -28,79 +30,108 @@ class Placement(NamedTuple):
     piece: Piece  # on that host's own cores
 
 
-class _Load:
+class _Offer(NamedTuple):
+    """How a host could run a job."""
+
+    end: float  # allowing for the host's buses
+    piece: Piece
+    shape: Shape
+
+
+class _HostSchedule:
     """What one host has been given so far."""
 
     def __init__(self, host: Host, busy_until: float) -> None:
-        self._host, self._speed = host, host.speeds.nearest(1.0)
+        self._host = host
+        self._speed = host.speeds.nearest(1.0)
         self._free = [busy_until] * host.cores
         self._order = list(range(host.cores))  # by the time at which they are free
         self._bus_seconds = 0.0  # for which its jobs would fill every bus
 
-    def best(self, job: Job, ready: float) -> tuple[float, Piece, Shape]:
-        """The job's earliest end here, its piece and its shape."""
-        return min((self._try(job, shape, ready) for shape in job.shapes(self._host.cores)), key=lambda own: own[0])
+    def best_offer(self, job: Job, ready: float) -> _Offer:
+        offers = (self._offer(job, shape, ready) for shape in job.shapes(self._host.cores))
+        return min(offers, key=lambda offer: offer.end)
 
-    def _try(self, job: Job, shape: Shape, ready: float) -> tuple[float, Piece, Shape]:
+    def take(self, job: Job, offer: _Offer) -> None:
+        for core in self._held(job, offer.piece.cores):
+            self._free[core] = offer.piece.end
+        self._order.sort(key=self._free.__getitem__)
+        self._bus_seconds += least_bus_seconds(self._host, offer.shape)
+
+    def _offer(self, job: Job, shape: Shape, ready: float) -> _Offer:
         cores = shape.pin or tuple(self._order[: shape.width])
         start = max(ready, *(self._free[core] for core in self._held(job, cores)))
-        end = start + shape.time / self._speed
+        end = start + seconds_at(shape, self._speed)
         piece = Piece(job.id, start, end, tuple(sorted(cores)), self._speed, shape.mode)
-        return max(end, self._bus_seconds + self._on_buses(shape)), piece, shape
-
-    def take(self, job: Job, piece: Piece, shape: Shape) -> None:
-        for core in self._held(job, piece.cores):
-            self._free[core] = piece.end
-        self._order.sort(key=self._free.__getitem__)
-        self._bus_seconds += self._on_buses(shape)
+        return _Offer(max(end, self._bus_seconds + least_bus_seconds(self._host, shape)), piece, shape)
 
     def _held(self, job: Job, cores: tuple[int, ...]) -> list[int]:
-        """A job with a share of the memory keeps that share of the cores from others."""
-        share = int(self._host.cores * job.memory / (self._host.memory or math.inf))
+        """A job that claims a share of a resource, such as memory, keeps that share of the cores from others."""
+        pairs = zip(claims_of(self._host, job), capacities(self._host), strict=True)
+        share = int(max(self._host.cores * claim / capacity for claim, capacity in pairs))
         spare = [core for core in self._order if core not in cores][: share - len(cores)] if share > len(cores) else []
         return [*cores, *spare]
 
-    def _on_buses(self, shape: Shape) -> float:
-        return shape.time * shape.demand / (BUS_CAPACITY * len(self._host.bus_cores))
 
-
-def split(fleet: Fleet, positions: Collection[int], busy_until: Mapping[int, float]) -> dict[int, Placement]:
+def split(layout: ClusterLayout, positions: Collection[int], busy_until: Mapping[int, float]) -> dict[int, Placement]:
     """Place these jobs on the sites in `busy_until`. A job that fits none of them is left out."""
-    loads = {site: _Load(fleet.hosts[site], seconds) for site, seconds in busy_until.items()}
+    schedules = {site: _HostSchedule(layout.hosts[site], seconds) for site, seconds in busy_until.items()}
     placed: dict[int, Placement] = {}
-    for position in _by_urgency(fleet, set(positions)):
-        earlier = [placed[before] for before in fleet.scenario.predecessors[position] if before in placed]
-        offers = []
-        for site, load in loads.items():
-            if job := fleet.jobs[site][position]:
-                ends = (own.piece.end + HAND_OVER_SECONDS * (own.site != site) for own in earlier)
-                offers.append((*load.best(job, max([job.release, *ends])), site))
+    for position in _by_urgency(layout, set(positions)):
+        earlier = [placed[before] for before in layout.scenario.predecessors[position] if before in placed]
+        offers = {}
+        for site, schedule in schedules.items():
+            if job := layout.jobs[site][position]:
+                ends = (other.piece.end + (0.0 if other.site == site else HAND_OVER_SECONDS) for other in earlier)
+                offers[site] = schedule.best_offer(job, max([job.release, *ends]))
         if offers:
-            _, piece, shape, site = min(offers, key=lambda offer: (offer[0], offer[1].end))
-            loads[site].take(fleet.job(site, position), piece, shape)
-            placed[position] = Placement(site, piece)
+            site, offer = min(offers.items(), key=lambda entry: (entry[1].end, entry[1].piece.end))
+            schedules[site].take(layout.job(site, position), offer)
+            placed[position] = Placement(site, offer.piece)
     return placed
 
 
-def whole_plan(fleet: Fleet, whole: Scenario, placements: list[Placement]) -> Plan:
+def whole_plan(layout: ClusterLayout, whole: Scenario, placements: list[Placement]) -> Plan:
     """The placements of all jobs, timed under the whole physics on the hosts side by side."""
     moved = [
-        own._replace(cores=tuple(fleet.first_cores[site] + core for core in own.cores)) for site, own in placements
+        piece._replace(cores=tuple(layout.first_cores[site] + core for core in piece.cores))
+        for site, piece in placements
     ]
     pieces = sorted(retime(whole, moved, keep_starts=True), key=lambda piece: (piece.start, piece.cores))
     note = "This is the split's prediction. Each host's daemon plans its own parts, and may do better."
-    listed, made = plan(whole, "list"), Plan("split", whole.objective, *figures(whole, pieces), tuple(pieces))
+    listed = plan(whole, "list")
+    made = Plan("split", whole.objective, *figures(whole, pieces), tuple(pieces))
     bound = None if listed.lower_bound is None else min(listed.lower_bound, made.value)
     return replace(made, lower_bound=bound, list_value=listed.value, notes=(note,))
 
 
-def _by_urgency(fleet: Fleet, positions: set[int]) -> Iterator[int]:
+def _by_urgency(layout: ClusterLayout, positions: set[int]) -> Iterator[int]:
     """Each job after its predecessors, and otherwise as suits the objective."""
-    scenario = fleet.scenario
+    scenario = layout.scenario
+    keys = _urgency_keys(layout, positions)
+    awaited = {position: len(positions.intersection(scenario.predecessors[position])) for position in positions}
+    ready = [(keys[position], position) for position, count in awaited.items() if not count]
+    heapify(ready)
+    while ready:
+        _, position = heappop(ready)
+        yield position
+        for successor in positions.intersection(scenario.successors[position]):
+            awaited[successor] -= 1
+            if not awaited[successor]:
+                heappush(ready, (keys[successor], successor))
+
+
+def _urgency_keys(layout: ClusterLayout, positions: set[int]) -> dict[int, tuple[float, float]]:
+    """The least key goes first. Ties go to the job that heads the longest chain."""
+    scenario = layout.scenario
     keys: dict[int, tuple[float, float]] = {}
-    for position in reversed([own for own in scenario.topological_order if own in positions]):
-        job, later = scenario.jobs[position], [keys[own] for own in scenario.successors[position] if own in keys]
-        seconds = fmean([own.shape().time for jobs in fleet.jobs if (own := jobs[position])] or [0.0])
+    for position in reversed(scenario.topological_order):
+        if position not in positions:
+            continue
+        job = scenario.jobs[position]
+        later = [keys[successor] for successor in scenario.successors[position] if successor in keys]
+        times = [on_host.shape().time for jobs in layout.jobs if (on_host := jobs[position])]
+        seconds = fmean(times) if times else 0.0
         chain = min((key[1] for key in later), default=0.0) - seconds  # the longest first
         if scenario.objective in DUE_OBJECTIVES:
             keys[position] = min([math.inf if job.due is None else job.due, *(key[0] for key in later)]), chain
@@ -108,12 +139,4 @@ def _by_urgency(fleet: Fleet, positions: set[int]) -> Iterator[int]:
             keys[position] = seconds / job.weight if job.weight else math.inf, chain
         else:
             keys[position] = job.release, chain
-    waiting = {own: sum(before in positions for before in scenario.predecessors[own]) for own in positions}
-    ready = [(keys[own], own) for own, count in waiting.items() if not count]
-    heapify(ready)
-    while ready:
-        yield (position := heappop(ready)[1])
-        for successor in positions.intersection(scenario.successors[position]):
-            waiting[successor] -= 1
-            if not waiting[successor]:
-                heappush(ready, (keys[successor], successor))
+    return keys

@@ -9,12 +9,12 @@ from pathlib import Path
 from uuid import uuid4
 
 from simsched.client.messages import Context, Planning
-from simsched.cluster.batches.fleet import Fleet
+from simsched.cluster.batches.layout import ClusterLayout
 from simsched.cluster.batches.ledger import Ledger
 from simsched.cluster.batches.publishing import publish
-from simsched.cluster.batches.records import JobEntry, Site, State, Submission
-from simsched.cluster.batches.shelf import BatchFolder, Shelf
+from simsched.cluster.batches.records import JobEntry, LedgerState, Site, Submission
 from simsched.cluster.batches.splitting import Placement, split, whole_plan
+from simsched.cluster.batches.store import BatchFolder, ClusterStore
 from simsched.cluster.batches.survey import ANY_HOST, survey
 from simsched.cluster.connection import with_workers
 from simsched.formats.plan_json import plan_to_document
@@ -42,18 +42,18 @@ def submit(
 ) -> str:
     """The new batch's id or, for a `token` used before, that batch's. `cores` is the most to use on each host."""
     _check(scenario)
-    shelf = Shelf(home)
-    with shelf.alone():
-        if known := _with_token(shelf, token):
+    store = ClusterStore(home)
+    with store.locked():
+        if known := _with_token(store, token):
             return known.id
     with with_workers(address) as client:
         sites = survey(client, scenario, context.cwd, cores)
     settings = {key: value for key, value in to_document(scenario).items() if key not in ("host", "jobs")}
-    fleet = Fleet(sites, settings)
-    placements = _split(fleet)
-    whole = fleet.whole([placement.site for placement in placements])
+    layout = ClusterLayout(sites, settings)
+    placements = _split(layout)
+    whole = layout.whole([placement.site for placement in placements])
     planner_for(planning.algorithm, whole)
-    plan = whole_plan(fleet, whole, placements)
+    plan = whole_plan(layout, whole, placements)
     submission = Submission(
         key=uuid4().hex,
         address=address,
@@ -65,21 +65,21 @@ def submit(
         lost_after=lost_after or LOST_AFTER,
         settings=settings,
         sites=sites,
-        predicted_makespan=None if fleet.guessed else plan.makespan,
+        predicted_makespan=None if layout.guessed else plan.makespan,
     )
-    chosen = [None if fleet.guessed else placement.site for placement in placements]
-    jobs = [JobEntry(job.id, site=site) for job, site in zip(whole.jobs, chosen, strict=True)]
-    state = State(context=context, jobs=jobs, notes=_notes(scenario, sites, fleet, Counter(chosen)))
-    with shelf.alone():
-        if known := _with_token(shelf, token):
+    chosen = [None if layout.guessed else placement.site for placement in placements]
+    jobs = [JobEntry(job.id, position=position, site=chosen[position]) for position, job in enumerate(whole.jobs)]
+    state = LedgerState(context=context, jobs=jobs, notes=_notes(scenario, sites, layout, Counter(chosen)))
+    with store.locked():
+        if known := _with_token(store, token):
             return known.id
-        folder = shelf.new()
+        folder = store.new()
         if token:
             _token_file(folder, token).touch()
         folder.write("submission", submission)
         folder.write("scenario", to_document(replace(whole, jobs=tuple(replace(job, env=None) for job in whole.jobs))))
         folder.write("plan", plan_to_document(plan))
-        publish(folder, submission, Ledger(fleet, state))
+        publish(folder, submission, Ledger(layout, state))
     return folder.id
 
 
@@ -95,27 +95,28 @@ def _token_file(folder: BatchFolder, token: str) -> Path:
     return folder.path / f"token-{hashlib.sha256(os.fsencode(token)).hexdigest()}"
 
 
-def _with_token(shelf: Shelf, token: str | None) -> BatchFolder | None:
-    return next((folder for folder in shelf.all() if _token_file(folder, token).exists()), None) if token else None
+def _with_token(store: ClusterStore, token: str | None) -> BatchFolder | None:
+    return next((folder for folder in store.all() if _token_file(folder, token).exists()), None) if token else None
 
 
-def _split(fleet: Fleet) -> list[Placement]:
-    jobs = fleet.scenario.jobs
-    placed = split(fleet, range(len(jobs)), dict.fromkeys(range(len(fleet.hosts)), 0.0))
+def _split(layout: ClusterLayout) -> list[Placement]:
+    jobs = layout.scenario.jobs
+    placed = split(layout, range(len(jobs)), dict.fromkeys(range(len(layout.hosts)), 0.0))
     if misfit := next((job for position, job in enumerate(jobs) if position not in placed), None):
-        sizes = (f"{counted(host.cores, 'core')} and {host.memory or 0:,.0f} MB" for host in fleet.hosts)
+        sizes = (f"{counted(host.cores, 'core')} and {host.memory or 0:,.0f} MB" for host in layout.hosts)
         raise InputError(f"job {misfit.id!r} fits no host: they have {'; '.join(dict.fromkeys(sizes))}")
     return [placed[position] for position in range(len(jobs))]
 
 
-def _notes(scenario: Scenario, sites: list[Site], fleet: Fleet, counts: Counter[int | None]) -> list[str]:
+def _notes(scenario: Scenario, sites: list[Site], layout: ClusterLayout, counts: Counter[int | None]) -> list[str]:
     def share(site: int) -> str:
-        first, last = fleet.first_cores[site], fleet.first_cores[site + 1] - 1
+        first = layout.first_cores[site]
+        last = layout.first_cores[site + 1] - 1
         cores = f"core {first}" if first == last else f"cores {first}–{last}"
-        return f"{fleet.names[site]} ({cores}{'' if fleet.guessed else ', ' + counted(counts[site], 'job')})"
+        return f"{layout.names[site]} ({cores}{'' if layout.guessed else ', ' + counted(counts[site], 'job')})"
 
     notes = [f"The hosts are {', '.join(map(share, range(len(sites))))}."]
-    if fleet.guessed:
+    if layout.guessed:
         notes.append("No job's time is known yet, so each host gets more jobs as it runs short.")
     if scenario.host != ANY_HOST:
         notes.append("The scenario's host is not used: each host's own profile is.")

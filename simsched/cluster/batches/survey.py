@@ -3,12 +3,13 @@
 import asyncio
 import socket
 from collections import Counter
+from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+from simsched.cluster.batches.host_sync import identity
 from simsched.cluster.batches.records import Site
-from simsched.cluster.batches.visit import identity
 from simsched.cluster.connection import Dask
 from simsched.estimation.estimates import ThisMachine
 from simsched.formats.machine import Estimate, Request
@@ -21,17 +22,17 @@ ANY_HOST = Host(4096)
 _LEFT_OUT = 1.0000001234e-9  # marks a time or a demand that the file does not state
 
 
-class _Elsewhere:
+class _UnknownMachine:
     def host(self, name: str | None, relative_to: Path) -> Host:
         return ANY_HOST
 
-    def estimate(self, job: Job) -> Estimate:
-        return Estimate(_LEFT_OUT, _LEFT_OUT)
+    def estimate_all(self, jobs: Sequence[Job]) -> list[Estimate]:
+        return [Estimate(_LEFT_OUT, _LEFT_OUT)] * len(jobs)
 
 
 def read_for_cluster(source: Any, **reading: Any) -> Scenario:
     """Like `load`, but what the file leaves out stays open, since each host has its own profile and history."""
-    return read_scenario(source, machine=_Elsewhere(), **reading)
+    return read_scenario(source, machine=_UnknownMachine(), **reading)
 
 
 def survey(client: Dask, scenario: Scenario, directory: str, cores: int | None) -> list[Site]:
@@ -47,7 +48,8 @@ def survey(client: Dask, scenario: Scenario, directory: str, cores: int | None) 
     if not sites:
         raise SimschedError("the cluster has lost its last worker")
     ordered = sorted(sites.values(), key=lambda site: (site.name, site.identity))
-    names, taken = Counter(site.name for site in ordered), Counter[str]()
+    names = Counter(site.name for site in ordered)
+    taken = Counter[str]()
     for site in ordered:
         if names[site.name] > 1:
             taken[site.name] += 1

@@ -10,8 +10,8 @@ from weakref import WeakValueDictionary
 
 from simsched.model import Piece, Plan, Scenario
 from simsched.planning import clock
+from simsched.planning.best_plan import BestPlan
 from simsched.planning.effort import Draft, Effort
-from simsched.planning.record import Record
 from simsched.planning.table import PLANNERS
 
 _interrupts: WeakValueDictionary[str, threading.Event] = WeakValueDictionary()  # by search, while it runs here
@@ -34,32 +34,35 @@ class Round:
     threads: int = 1
 
 
-class Harvest(NamedTuple):
+class RoundResult(NamedTuple):
     draft: Draft
     start_up: float  # seconds that do not count against the time limit
 
 
-def run_round(own: Round, search: str) -> Harvest:
+def run_round(task: Round, search: str) -> RoundResult:
     with _lock:
         interrupted = _interrupts.setdefault(search, threading.Event())
-    began, clock_began = time.monotonic(), clock.now()
-    earlier = None if own.start_from is None else Plan("", own.scenario.objective, 0, 0, 0, tuple(own.start_from))
+    began = time.monotonic()
+    clock_began = clock.now()
+    earlier = None if task.start_from is None else Plan("", task.scenario.objective, 0, 0, 0, tuple(task.start_from))
     effort = Effort(
-        deadline=clock_began + own.seconds,
-        evaluations=own.evaluations,
-        seed=own.seed,
-        workers=own.threads,
+        deadline=clock_began + task.seconds,
+        evaluations=task.evaluations,
+        seed=task.seed,
+        workers=task.threads,
         start_from=earlier,
-        parameters=own.parameters,
+        parameters=task.parameters,
         interrupted=interrupted,
-        baseline=own.baseline,
-        lower_bound=own.lower_bound,
+        baseline=task.baseline,
+        lower_bound=task.lower_bound,
     )
-    if own.algorithm == "auto" and not (own.leads and own.heat is None):
-        draft = _anneal(own.scenario, effort, own.heat)
+    if task.algorithm == "auto" and not (task.leads and task.heat is None):
+        draft = _anneal(task.scenario, effort, task.heat)
     else:
-        draft = PLANNERS[own.algorithm].run(own.scenario, effort)
-    return Harvest(replace(draft, pieces=list(draft.pieces)), time.monotonic() - began - (clock.now() - clock_began))
+        draft = PLANNERS[task.algorithm].run(task.scenario, effort)
+    return RoundResult(
+        replace(draft, pieces=list(draft.pieces)), time.monotonic() - began - (clock.now() - clock_began)
+    )
 
 
 def interrupt(search: str) -> None:
@@ -75,14 +78,14 @@ def _anneal(scenario: Scenario, effort: Effort, heat: float | None) -> Draft:
 
     if reassigning.applies(scenario):
         return reassigning.plan(scenario, effort)
-    record = Record(scenario, effort, effort.baseline)
+    best = BestPlan(scenario, effort, effort.baseline)
     if effort.start_from:
-        record.offer(effort.start_from.pieces)
+        best.offer(effort.start_from.pieces)
     with ThreadPoolExecutor(effort.workers) as pool:
-        campaign = Campaign(scenario, effort, record, pool)
+        campaign = Campaign(scenario, effort, best, pool)
         if heat is None:
             campaign.begin()
             campaign.deepen()
         else:
             campaign.refine(heat)
-    return record.draft()
+    return best.draft()

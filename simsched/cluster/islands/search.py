@@ -1,7 +1,7 @@
 """The islands search apart for most of the effort, and then refine the best plan together in short rounds.
 
-A cooling goes deeper the longer it is, and a new one at full heat forgets its start. So the first round is long, and
-the others start ever colder.
+Annealing finds better plans the more slowly it cools, and a restart at full temperature loses the plan that it starts
+from. So the first round is long, and each later one starts at a lower temperature.
 """
 
 import logging
@@ -16,19 +16,23 @@ from typing import NamedTuple, Protocol
 from simsched.cluster.connection import LostError
 from simsched.cluster.islands.island import Round
 from simsched.model import Piece, Scenario
-from simsched.planning.effort import Draft, Effort, Status
-from simsched.planning.record import Record
+from simsched.planning.best_plan import BestPlan
+from simsched.planning.effort import Draft, Effort, SearchStatus
 from simsched.planning.retiming import retime
 from simsched.report.wording import counted
 
 REPRODUCIBLE_ISLANDS = 8  # with an evaluation budget alone, whatever the number of workers
 APART = 0.7  # the first round's share of the effort
 MOST_EXCHANGES = 5
-SHORTEST_ROUND, FEWEST_EVALUATIONS = 0.1, 500  # of an island; less does not pay for the exchange
-WARMEST, COLDEST = 0.6, 0.1  # at which a later round starts, as shares of the usual heat
+# An island's round that is shorter than these does not pay for the exchange.
+SHORTEST_ROUND = 0.1  # seconds
+FEWEST_EVALUATIONS = 500
+# The temperatures at which the later rounds start, as shares of the usual one.
+WARMEST = 0.6
+COLDEST = 0.1
 
 
-class Crew(Protocol):
+class IslandRunner(Protocol):
     """Where the islands run."""
 
     def size(self) -> int:
@@ -46,18 +50,21 @@ class Stage(NamedTuple):
 
 
 class Islands:
-    """A planner."""
+    """A planner that runs another on several islands."""
 
-    def __init__(self, crew: Crew, algorithm: str, most_exchanges: int = MOST_EXCHANGES) -> None:
-        self._crew, self._algorithm = crew, algorithm
+    def __init__(self, runner: IslandRunner, algorithm: str, most_exchanges: int = MOST_EXCHANGES) -> None:
+        self._runner = runner
+        self._algorithm = algorithm
         self._most_exchanges = 0 if algorithm == "mip" else most_exchanges  # it would lose its search tree
 
     def __call__(self, scenario: Scenario, effort: Effort) -> Draft:
-        seconds_left, seeds = effort.seconds_left, random.Random(effort.seed)
-        count = self._crew.size() if effort.deadline < math.inf else REPRODUCIBLE_ISLANDS
+        seconds_left = effort.seconds_left
+        seeds = random.Random(effort.seed)
+        count = self._runner.size() if effort.deadline < math.inf else REPRODUCIBLE_ISLANDS
         count = min(count, effort.evaluations or count)
-        record: Record | None = None
-        done, finished = 0.0, 0
+        best: BestPlan | None = None
+        done = 0.0
+        finished = 0
 
         for share, heat in self._stages(count, seconds_left, (effort.evaluations or math.inf) / count):
             common = Round(
@@ -67,28 +74,28 @@ class Islands:
                 effort.baseline,
                 seconds=seconds_left * share / (1 - done),
                 evaluations=effort.evaluations and max(int(effort.evaluations * share / count), 1),
-                lower_bound=record.bound if record else effort.lower_bound,
-                start_from=record.pieces if record else _given(scenario, effort),
+                lower_bound=best.bound if best else effort.lower_bound,
+                start_from=best.pieces if best else _given(scenario, effort),
                 heat=heat,
             )
             rounds = [replace(common, seed=seeds.getrandbits(63), leads=not island) for island in range(count)]
             try:
-                drafts, seconds = self._crew.run(rounds, effort, partial(_report, effort, record, done, share))
+                drafts, seconds = self._runner.run(rounds, effort, partial(_report, effort, best, done, share))
             except LostError as error:
-                if not record:
+                if not best:
                     raise
                 logging.getLogger("simsched").warning("%s; this is the best plan so far", error)
                 break
-            record = record or Record(scenario, effort, drafts[0].pieces)
+            best = best or BestPlan(scenario, effort, drafts[0].pieces)
             for draft in drafts:
-                record.take(draft)
-            seconds_left, done, finished = seconds_left - seconds, done + share, finished + 1
-            if record.proven or effort.interrupted.is_set() or seconds_left <= 0:
+                best.take(draft)
+            seconds_left -= seconds
+            done += share
+            finished += 1
+            if best.proven or effort.interrupted.is_set() or seconds_left <= 0:
                 break
-        assert record
-        return replace(
-            record.draft(), notes=(f"{counted(count, 'island')} searched for {counted(finished, 'round')}.",)
-        )
+        assert best
+        return replace(best.draft(), notes=(f"{counted(count, 'island')} searched for {counted(finished, 'round')}.",))
 
     def _stages(self, islands: int, seconds: float, evaluations: float) -> list[Stage]:
         room = (1 - APART) * min(seconds / SHORTEST_ROUND, evaluations / FEWEST_EVALUATIONS)
@@ -105,6 +112,6 @@ def _given(scenario: Scenario, effort: Effort) -> Sequence[Piece] | None:
     return None
 
 
-def _report(effort: Effort, record: Record | None, done: float, share: float, part: float) -> None:
-    value, bound, evaluations = (record.value, record.bound, record.evaluations) if record else (None, None, 0)
-    effort.report(Status(value, bound, evaluations, done + part * share))
+def _report(effort: Effort, best: BestPlan | None, done: float, share: float, part: float) -> None:
+    value, bound, evaluations = (best.value, best.bound, best.evaluations) if best else (None, None, 0)
+    effort.report(SearchStatus(value, bound, evaluations, done + part * share))

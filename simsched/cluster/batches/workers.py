@@ -1,17 +1,17 @@
-"""Which worker stands for which host just now."""
+"""Finding a worker on each host."""
 
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 
-from simsched.cluster.batches.visit import identity
+from simsched.cluster.batches.host_sync import identity
 from simsched.cluster.connection import Dask, workers_of
 
 
-class Roster:
+class WorkerDirectory:
     """A worker that is started again has another address, and the same identity."""
 
     def __init__(self, client: Dask) -> None:
         self.client = client
-        self._askers = ThreadPoolExecutor(32)
+        self._threads = ThreadPoolExecutor(32)
         self._identities: dict[str, Future[dict[str, str]]] = {}
 
     def workers(self, patience: float = 1.0) -> dict[str, str]:
@@ -19,7 +19,7 @@ class Roster:
         present = sorted(workers_of(self.client))
         self._identities = {address: asked for address, asked in self._identities.items() if address in present}
         new = {
-            address: self._askers.submit(self.client.run, identity, workers=[address])
+            address: self._threads.submit(self.client.run, identity, workers=[address])
             for address in present
             if address not in self._identities
         }

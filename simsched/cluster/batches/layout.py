@@ -3,19 +3,22 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import accumulate
+from operator import gt
 from typing import Any
 
 from simsched.cluster.batches.records import Site
 from simsched.formats.scenario_document import from_document, host_from_document
 from simsched.model import Host, Job, Power, Scenario, Speeds
+from simsched.model.claims import capacities, claims_of
 from simsched.model.host import MOST_CORES
 
 
-class Fleet:
+class ClusterLayout:
     def __init__(self, sites: Sequence[Site], settings: Mapping[str, Any]) -> None:
         self.names = [site.name for site in sites]
         self.hosts = [host_from_document(site.host) for site in sites]
         self.first_cores = [*accumulate((host.cores for host in self.hosts), initial=0)]
+        self.total_cores = self.first_cores[-1]
         views = [from_document({**settings, "host": {"cores": MOST_CORES}, "jobs": site.jobs}) for site in sites]
         self.scenario = views[0]  # for what is the same everywhere: ids, precedence, releases and retries
         # By site and position; None where the job does not fit that host.
@@ -29,7 +32,8 @@ class Fleet:
 
     def part(self, site: int, positions: Sequence[int], elapsed: float, spent: Sequence[int]) -> Scenario:
         """These jobs as a batch of that host's, which starts now. Each has `spent` so many retries elsewhere."""
-        host, names = self.hosts[site], {self.scenario.jobs[position].id for position in positions}
+        host = self.hosts[site]
+        names = {self.scenario.jobs[position].id for position in positions}
         jobs = (
             replace(
                 job := self.job(site, position),
@@ -40,22 +44,23 @@ class Fleet:
             )
             for position, used in zip(positions, spent, strict=True)
         )
-        own_setups = {core: table for core, table in self.scenario.core_setups.items() if core < host.cores}
-        return replace(self.scenario, host=host, jobs=tuple(jobs), core_setups=own_setups)
+        core_setups = {core: table for core, table in self.scenario.core_setups.items() if core < host.cores}
+        return replace(self.scenario, host=host, jobs=tuple(jobs), core_setups=core_setups)
 
     def whole(self, sites: Sequence[int]) -> Scenario:
         """The hosts side by side as one, with each job as it is on its site: what plans and reports refer to."""
         jobs = (_shifted(self.job(site, position), self.first_cores[site]) for position, site in enumerate(sites))
-        own_setups = {
+        core_setups = {
             first + core: table
             for first, host in zip(self.first_cores, self.hosts, strict=False)
             for core, table in self.scenario.core_setups.items()
             if core < host.cores
         }
-        return replace(self.scenario, host=self._one_host(), jobs=tuple(jobs), core_setups=own_setups)
+        return replace(self.scenario, host=self._one_host(), jobs=tuple(jobs), core_setups=core_setups)
 
     def _one_host(self) -> Host:
-        hosts, cores = self.hosts, self.first_cores[-1]
+        hosts = self.hosts
+        cores = self.total_cores
         buses = tuple(
             tuple(first + core for core in bus)
             for first, host in zip(self.first_cores, hosts, strict=False)
@@ -74,7 +79,7 @@ class Fleet:
 
 
 def _fitted(job: Job, host: Host) -> Job | None:
-    if host.memory is not None and job.memory > host.memory:
+    if any(map(gt, claims_of(host, job), capacities(host))):
         return None
     if job.max_cores:
         return replace(job, max_cores=min(job.max_cores, host.cores))
