@@ -12,6 +12,7 @@ from typing import NamedTuple
 NOISE_FLOOR = 0.04  # no fit is credited for errors below this, which is about what one machine repeats to
 WORST_ERROR = 1.0  # an outlier counts for no more than this
 STEEPEST_POWER = 6.0
+NARROW = 1.2  # a factor between the largest size and the smallest
 MOST_FEATURES = 3
 LARGEST_LOGARITHM = 40.0
 PAIR_STRIDES = 8  # each point is paired with about so many others, which keeps the cost linear
@@ -20,11 +21,13 @@ PAIR_STRIDES = 8  # each point is paired with about so many others, which keeps 
 POWER_LAW_COST = 2.5
 BENT_LINE_COST = 3.0
 EXPONENTIAL_COST = 4.0
+STEEP_LINE_COST = 2.5
+SIZE_FORM_FACTOR = 2.0
 FALLING_COST = 1.0
 FURTHER_FEATURE_COST = 5.0
 
 
-class Feature(NamedTuple):
+class Regressor(NamedTuple):
     column: int  # its place among a command's features
     values: Sequence[float]  # at each point
     is_size: bool  # more of it never means less work, and none of it means little
@@ -37,16 +40,21 @@ class Term(NamedTuple):
     is_exponential: bool = False  # exp(power * x), and not x ** power
 
 
-class Curve(NamedTuple):
+class FittedCurve(NamedTuple):
     """offset + exp(log_scale) * the product of the terms. Without terms it is the offset."""
 
     offset: float
     log_scale: float = 0.0
     terms: tuple[Term, ...] = ()
+    bounds: tuple[float, float] | None = None  # of its one feature; past them the curve goes on in proportion
 
     def at(self, features: Sequence[float | None] | dict[int, float]) -> float:
         if not self.terms:
             return self.offset
+        if self.bounds:
+            value = features[self.terms[0].column] or self.bounds[0]
+            within = min(max(value, self.bounds[0]), self.bounds[1])
+            return (self.offset + math.exp(self.log_scale) * within) * value / within
         logarithm = self.log_scale
         for column, power, is_exponential in self.terms:
             value = features[column] or 0.0
@@ -65,15 +73,15 @@ def median(values: Sequence[float]) -> float:
     return (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
 
 
-def best_curve(features: Sequence[Feature], targets: Sequence[float]) -> tuple[Curve, list[float]]:
+def best_curve(features: Sequence[Regressor], targets: Sequence[float]) -> tuple[FittedCurve, list[float]]:
     """The curve, and the logarithm of each target over its value there. The targets are positive."""
     logs = [math.log(target) for target in targets]
     points = [{feature.column: feature.values[point] for feature in features} for point in range(len(targets))]
 
-    def errors(curve: Curve) -> list[float]:
+    def errors(curve: FittedCurve) -> list[float]:
         return [log - math.log(curve.at(point)) for log, point in zip(logs, points, strict=True)]
 
-    best = Curve(math.exp(median(logs)))
+    best = FittedCurve(math.exp(median(logs)))
     best_score = _score(errors(best), 0.0)
     for curve, cost in _candidates(features, targets, logs):
         if cost < best_score and (score := _score(errors(curve), cost)) < best_score:
@@ -89,36 +97,49 @@ def _score(errors: Sequence[float], cost: float) -> float:
 
 
 def _candidates(
-    features: Sequence[Feature], targets: Sequence[float], logs: Sequence[float]
-) -> Iterator[tuple[Curve, float]]:
+    features: Sequence[Regressor], targets: Sequence[float], logs: Sequence[float]
+) -> Iterator[tuple[FittedCurve, float]]:
     for feature in features:
         # Among many features, or many points, one may fit by chance.
-        cost = feature.cost + math.log(len(features) * len(targets) / 2)
+        cost = feature.cost + math.log(len(features) * max(len(targets) / 3, 1))
         for curve, form_cost in _curves_of(feature, targets, logs):
-            yield curve, cost + form_cost
-    positive = [feature for feature in features if min(feature.values) > 0]
+            # Time is most often a line in the input's size, so any other form needs clearer evidence there.
+            yield curve, cost + form_cost * (SIZE_FORM_FACTOR if feature.is_size else 1.0)
+    positive = [feature for feature in features if min(feature.values) > 0 and _is_wide(feature)]
     if len(positive) > 1:
         yield from _products(positive, targets)
 
 
-def _curves_of(feature: Feature, targets: Sequence[float], logs: Sequence[float]) -> Iterator[tuple[Curve, float]]:
+def _is_wide(feature: Regressor) -> bool:
+    return not feature.is_size or max(feature.values) >= NARROW * min(feature.values)
+
+
+def _curves_of(
+    feature: Regressor, targets: Sequence[float], logs: Sequence[float]
+) -> Iterator[tuple[FittedCurve, float]]:
     values = feature.values
     lowest = min(values)
+    if feature.is_size:
+        if steep := _steep_line(feature, targets):
+            yield steep, STEEP_LINE_COST
+        if not _is_wide(feature):
+            return  # any other curve would follow the noise, and then be followed far
     if lowest >= 0:
-        for power in (1, 2, 3) if feature.is_size or lowest == 0 else (1, 2, 3, -1):
+        powers = (1, 2, 3) if feature.is_size or lowest == 0 else (1, 2, 3, -1)
+        for power in powers:
             if line := _line(feature, power, targets):
                 yield line, 0.0 if power == 1 else BENT_LINE_COST
     if lowest > 0:
         exponent, log_scale = _median_line([math.log(value) for value in values], logs)
         if abs(exponent) <= STEEPEST_POWER and (exponent > 0 or not feature.is_size):
             cost = POWER_LAW_COST + (FALLING_COST if exponent < 0 else 0.0)
-            yield Curve(0.0, log_scale, (Term(feature.column, exponent),)), cost
+            yield FittedCurve(0.0, log_scale, (Term(feature.column, exponent),)), cost
     if not feature.is_size:
         rate, log_scale = _median_line(values, logs)
-        yield Curve(0.0, log_scale, (Term(feature.column, rate, is_exponential=True),)), EXPONENTIAL_COST
+        yield FittedCurve(0.0, log_scale, (Term(feature.column, rate, is_exponential=True),)), EXPONENTIAL_COST
 
 
-def _line(feature: Feature, power: int, targets: Sequence[float]) -> Curve | None:
+def _line(feature: Regressor, power: int, targets: Sequence[float]) -> FittedCurve | None:
     """A start-up time that is not negative, and a part that is proportional to a power of the feature."""
     xs = [value**power for value in feature.values]
     slope, _ = _median_line(xs, targets)
@@ -128,7 +149,18 @@ def _line(feature: Feature, power: int, targets: Sequence[float]) -> Curve | Non
     offset = _weighted_median([(y - slope * x, 1 / y) for x, y in zip(xs, targets, strict=True)])
     offset = max(offset, 0.0 if min(xs) > 0 else min(targets))
     slope = _weighted_median([((y - offset) / x, x / y) for x, y in zip(xs, targets, strict=True) if x > 0])
-    return Curve(offset, math.log(slope), (Term(feature.column, power),)) if slope > 0 else None
+    return FittedCurve(offset, math.log(slope), (Term(feature.column, power),)) if slope > 0 else None
+
+
+def _steep_line(feature: Regressor, targets: Sequence[float]) -> FittedCurve | None:
+    """A line that meets zero at a positive size, as when much of the input is a reference that costs nothing."""
+    slope, offset = _median_line(feature.values, targets)
+    if offset >= 0 or slope <= 0:
+        return None
+    lowest = min(feature.values)
+    highest = max(feature.values)
+    offset = max(offset, min(targets) / 2 - slope * lowest)
+    return FittedCurve(offset, math.log(slope), (Term(feature.column, 1),), (lowest, highest + 2 * (highest - lowest)))
 
 
 def _median_line(xs: Sequence[float], ys: Sequence[float]) -> tuple[float, float]:
@@ -153,12 +185,12 @@ def _weighted_median(weighted: list[tuple[float, float]]) -> float:
     return weighted[-1][0]
 
 
-def _products(features: Sequence[Feature], targets: Sequence[float]) -> Iterator[tuple[Curve, float]]:
+def _products(features: Sequence[Regressor], targets: Sequence[float]) -> Iterator[tuple[FittedCurve, float]]:
     """Power laws in several features, which are added one at a time, with and without a start-up time."""
     columns = {feature.column: [math.log(value) for value in feature.values] for feature in features}
     logs = [math.log(target) for target in targets]
     weights = [1.0] * len(targets)
-    chosen: list[Feature] = []
+    chosen: list[Regressor] = []
     while len(chosen) < min(MOST_FEATURES, len(features), len(targets) - 2):
         trials = []
         for feature in features:
@@ -182,7 +214,7 @@ def _products(features: Sequence[Feature], targets: Sequence[float]) -> Iterator
             fit = _least_squares([columns[used.column] for used in chosen], [math.log(rest) for rest in rests], robust)
             if fit and max(map(abs, fit[0])) <= STEEPEST_POWER:
                 terms = tuple(Term(used.column, power) for used, power in zip(chosen, fit[0], strict=True))
-                yield Curve(offset, fit[1], terms), cost + (POWER_LAW_COST if offset else 0.0)
+                yield FittedCurve(offset, fit[1], terms), cost + (POWER_LAW_COST if offset else 0.0)
 
 
 def _least_squares(

@@ -1,23 +1,25 @@
 """All that is read from the disk for a prediction: the files that jobs name, and their history."""
 
+import gc
 import logging
 import sqlite3
-from collections.abc import Collection, Mapping, Sequence
-from contextlib import closing
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
 from typing import NamedTuple
 
 import msgspec
 
 from simsched.estimation.command_key import command_keys
-from simsched.estimation.command_shape import Command, CommandReader
+from simsched.estimation.command_reader import CommandReader
+from simsched.estimation.command_shape import Command
 from simsched.estimation.database import connect, filled_tables, history_path, trouble
 from simsched.estimation.drift import USUAL_DRIFT, read_drift
 from simsched.estimation.files import FileProbe, within_budget
-from simsched.estimation.runs import Run, read_command_runs, read_shape_runs, rows_with_keys
+from simsched.estimation.runs import PastRun, read_command_runs, read_shape_runs, rows_with_keys
 from simsched.model import Job
 
 LOOKING_SECONDS = 0.5
-LOOKING_SECONDS_A_JOB = 15e-6
+LOOKING_SECONDS_A_JOB = 0.000_015
 
 log = logging.getLogger("simsched")
 
@@ -28,8 +30,8 @@ class Descriptions(NamedTuple):
     jobs: Sequence[Job]
     directory: str
     commands: Sequence[Command]
-    own_runs: Mapping[int, Sequence[Run]]  # of the very same command, by position
-    shape_runs: Mapping[bytes, Sequence[Run]]
+    own_runs: Mapping[int, Sequence[PastRun]]  # of the very same command, by position
+    shape_runs: Mapping[bytes, Sequence[PastRun]]
     drift: float = USUAL_DRIFT
 
 
@@ -40,14 +42,27 @@ def describe(
 
     `env` is the submitter's environment, by default this process's. It finds the programs and expands variables.
     """
-    commands = read_commands(jobs, directory, seconds, env)
-    try:
-        if history_path().exists():
-            with closing(connect()) as database:
-                return _with_history(database, jobs, directory, commands)
-    except (sqlite3.Error, OSError, msgspec.DecodeError) as error:
-        log.warning("%s", trouble(error))
+    with without_collection():
+        commands = read_commands(jobs, directory, seconds, env)
+        try:
+            if history_path().exists():
+                with closing(connect()) as database:
+                    return _with_history(database, jobs, directory, commands)
+        except (sqlite3.Error, OSError, msgspec.DecodeError) as error:
+            log.warning("%s", trouble(error))
     return Descriptions(jobs, directory, commands, {}, {})
+
+
+@contextmanager
+def without_collection() -> Iterator[None]:
+    """A long list makes many small objects and no cycles, so the garbage collector would search them in vain."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def read_commands(
@@ -90,14 +105,14 @@ def _with_history(
     return Descriptions(jobs, directory, commands, own_runs, shape_runs, drift)
 
 
-def _runs_without_sizes(database: sqlite3.Connection, keys: Collection[bytes]) -> dict[bytes, list[Run]]:
+def _runs_without_sizes(database: sqlite3.Connection, keys: Collection[bytes]) -> dict[bytes, list[PastRun]]:
     """From the table that earlier versions kept, and that still holds what runs show of the bus."""
     rows = list(rows_with_keys(database, "SELECT key, width, record FROM commands WHERE key IN", keys))
     if not rows:
         return {}
     from simsched.estimation.history import decode_record
 
-    found: dict[bytes, list[Run]] = {}
+    found: dict[bytes, list[PastRun]] = {}
     for key, width, stored in rows:
         found.setdefault(key, []).extend(decode_record(stored).as_runs(width))
     return found

@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 
 from simsched.estimation.command_key import command_keys
+from simsched.estimation.describing import without_collection
 from simsched.estimation.drift import USUAL_DRIFT
 from simsched.estimation.history import CommandRecord, History
 from simsched.estimation.knowledge import REPEAT_SCATTER
@@ -63,6 +64,10 @@ class ThisMachine:
         return self._named.host()
 
     def estimate_all(self, jobs: Sequence[Job]) -> list[Estimate]:
+        with without_collection():
+            return self._estimate_all(jobs)
+
+    def _estimate_all(self, jobs: Sequence[Job]) -> list[Estimate]:
         records = self._records(jobs)
         predictions = self._predictions(jobs)
         estimates = []
@@ -190,8 +195,9 @@ def _from_prediction(job: Job, prediction: Prediction, seen: tuple[int, CommandR
     """A prediction is of the time as it was observed, so what the command's record shows of contention is taken out."""
     seconds, cpu, memory, spread, basis, shared_spread = prediction
     bus = None
-    if seen and seconds:
+    if seen:
+        bus = seen[1].bus
+    if seen and seconds and (job.bus or bus):
         record = seen[1]
-        bus = record.bus
         seconds *= record.time(job.bus or bus or 0) / max(record.time(0), SHORTEST_SECONDS) or 1.0
     return Estimate(seconds, bus, memory, cpu=cpu, spread=spread, shared_spread=shared_spread, basis=basis)

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 from simsched.estimation.command_shape import Command, Role
 from simsched.estimation.shape_model import SMALL_FILE, TELLING_RANGE, USUALLY
+from simsched.model.tolerances import NEGLIGIBLE, TINY
 
 BYTES_A_SECOND = 1e6  # slow, so that a kind of which nothing is known is tried before the known ones
 TIE_BREAK = 0.001  # how much numbers count beside sizes that differ widely
-JUST_BELOW = 1 - 1e-9
+JUST_BELOW = 1 - NEGLIGIBLE
 
 
 class FirstRunOrder:
@@ -59,7 +60,7 @@ class FirstRunOrder:
 
     def _magnitude(self, command: Command) -> float:
         """The logarithm of the product of the varying numbers."""
-        return sum(math.log(max((command.numbers[slot] or 0.0) + shift, 1e-30)) for slot, shift in self._numbers)
+        return sum(math.log(max((command.numbers[slot] or 0.0) + shift, TINY)) for slot, shift in self._numbers)
 
 
 def _inputs(commands: Sequence[Command], roles: Sequence[Role]) -> list[int]:

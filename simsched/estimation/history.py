@@ -14,7 +14,7 @@ from simsched.estimation.database import connect, filled_tables, history_path, t
 from simsched.estimation.knowledge import KEPT_OWN_RUNS
 from simsched.estimation.learning import learnt_demand
 from simsched.estimation.observation import Exposure, Neighbour, exposures, time_alone, undisturbed
-from simsched.estimation.runs import Run, ended_at_once, rows_with_keys
+from simsched.estimation.runs import PastRun, ended_at_once, rows_with_keys
 from simsched.model import Piece, Scenario, SimschedError
 from simsched.model.tolerances import SHORTEST_SECONDS
 from simsched.profiling.profile import Profile
@@ -37,10 +37,10 @@ class CommandRecord(msgspec.Struct, frozen=True, omit_defaults=True):
     def time(self, demand: float) -> float:
         return statistics.median(time_alone(run, demand) for run in _without_cached(self.runs)[-RECENT_RUNS:])
 
-    def as_runs(self, width: int) -> list[Run]:
+    def as_runs(self, width: int) -> list[PastRun]:
         """Its last runs, as they were timed."""
         real = [time_alone(run, 0) for run in _without_cached(self.runs)[-RECENT_RUNS:]]
-        return [Run(max(seconds, SHORTEST_SECONDS), memory=self.memory or None, width=width) for seconds in real]
+        return [PastRun(max(seconds, SHORTEST_SECONDS), memory=self.memory or None, width=width) for seconds in real]
 
     def with_runs(self, runs: Sequence[Exposure], memory: float) -> "CommandRecord":
         kept = [*self.runs, *runs][-KEPT_RUNS:]

@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from functools import cache
+from itertools import takewhile
+from operator import attrgetter
 from typing import NamedTuple
 
 from simsched.estimation.command_shape import Command
 from simsched.estimation.curves import median
-from simsched.estimation.runs import Run
+from simsched.estimation.runs import PastRun
 from simsched.estimation.shape_model import SMALL_FILE, USUAL_SCATTER, Fitted, ShapeModel
 
 KEPT_RUNS = 48  # of a group
@@ -30,6 +33,8 @@ RESCALED_PROGRAM = 0.2  # the new program has run, but the curve is still the ol
 OTHER_WIDTH = 0.5
 UNLIKE_SCRIPTS = 0.4  # scripts whose times scatter more than this say nothing of another
 
+_SECONDS = attrgetter("seconds")
+
 
 class Evidence(NamedTuple):
     seconds: float
@@ -49,7 +54,11 @@ def sizes_of(command: Command) -> tuple[int | None, ...]:
     return tuple([file.size if file else None for file in command.files])
 
 
-def thinned(runs: Sequence[Run], most: int) -> list[int]:
+def modified_of(command: Command) -> tuple[float | None, ...]:
+    return tuple([file.modified if file else None for file in command.files])
+
+
+def thinned(runs: Sequence[PastRun], most: int) -> list[int]:
     """The indices of runs from the shortest to the longest. A batch's last runs alone would be its shortest."""
     if len(runs) <= most:
         return list(range(len(runs)))
@@ -60,9 +69,11 @@ def thinned(runs: Sequence[Run], most: int) -> list[int]:
 class Group:
     """The runs of a group of commands, and the models fitted to them."""
 
-    def __init__(self, runs: Sequence[Run] = ()) -> None:
-        self.runs = runs
+    def __init__(self, runs: Sequence[PastRun] = ()) -> None:
+        self.cached_batches = sum(1 for _ in takewhile(attrgetter("cached"), reversed(runs)))  # the last ones
+        self.runs = runs = [run for run in runs if not run.cached]
         self.members = len({run.member for run in runs})
+        self.has_usage = any(run.cpu_seconds is not None or run.memory is not None for run in runs)
         self._models: dict[tuple[object, ...], tuple[ShapeModel, float, float, str]] = {}
 
     def evidence(self, command: Command, sizes: tuple[int | None, ...], version: int, what: str) -> Evidence:
@@ -90,13 +101,13 @@ class Group:
         earlier = [run for run in self.runs if not _same_version(run.version, version)]
         if len(current) >= min(ENOUGH_RUNS, len(earlier)):
             model = ShapeModel(current, command.shape.roles, has_size, has_number)
-            return model, 1.0, 0.0, f"{_runs(len(current))} of {what}"
+            return model, 1.0, 0.0, _basis(len(current), what)
         model = ShapeModel(earlier, command.shape.roles, has_size, has_number)
         if not current:
-            return model, 1.0, CHANGED_PROGRAM, f"{_runs(len(earlier))} of {what} before the program changed"
+            return model, 1.0, CHANGED_PROGRAM, _basis(len(earlier), f"{what} before the program changed")
         fits: list[Fitted] = [model.predict(run.sizes, run.numbers) for run in current]
         factor = median([run.seconds / fit.seconds for run, fit in zip(current, fits, strict=True)])
-        return model, factor, RESCALED_PROGRAM, f"{_runs(len(current))} of {what} since the program changed"
+        return model, factor, RESCALED_PROGRAM, _basis(len(current), f"{what} since the program changed")
 
 
 class Knowledge:
@@ -105,10 +116,12 @@ class Knowledge:
     def __init__(self) -> None:
         self.groups: dict[bytes, Group] = {}
 
-    def evidence(self, command: Command, own_runs: Sequence[Run] | None, width: int) -> Evidence | None:
+    def evidence(self, command: Command, own_runs: Sequence[PastRun] | None, width: int) -> Evidence | None:
         from_own, is_unchanged = _from_own_runs(command, own_runs, width) if own_runs else (None, False)
-        if from_own and is_unchanged and from_own.cpu is not None and from_own.memory is not None:
-            return from_own
+        if from_own and is_unchanged:
+            group = self.groups.get(command.shape.kind)
+            if from_own.memory is not None or group is None or not group.has_usage:
+                return from_own
         from_groups = self._from_groups(command)
         if not from_own or not from_groups:
             return from_own or from_groups
@@ -138,8 +151,18 @@ class Knowledge:
         return best
 
 
-def _from_own_runs(command: Command, runs: Sequence[Run], width: int) -> tuple[Evidence | None, bool]:
+def _from_own_runs(command: Command, runs: Sequence[PastRun], width: int) -> tuple[Evidence | None, bool]:
     """What the very same command took before, and whether its program and its input are surely as they were then."""
+    sizes = sizes_of(command)
+    version = command.shape.versions[0]
+    recent = runs[-RECENT_RUNS:]
+    # The commonest case, in which nothing has changed, is told quickly, since a list may be long.
+    for run in recent:
+        if run.sizes != sizes or run.cached or run.width != width or run.version != version:
+            break
+    else:
+        if recent[-1].modified == modified_of(command):
+            return _summary(recent, 0.0, "this command"), True
     nearest = width
     if any(run.width != width for run in runs):
         nearest = min({run.width for run in runs}, key=lambda other: (abs(other - width), other))
@@ -148,7 +171,7 @@ def _from_own_runs(command: Command, runs: Sequence[Run], width: int) -> tuple[E
     same_input = [run for run in real if _same_sizes(run.sizes, command)]
     if not same_input:
         return None, False
-    recent = [run for run in same_input if _same_version(run.version, command.shape.versions[0])][-RECENT_RUNS:]
+    recent = [run for run in same_input if _same_version(run.version, version)][-RECENT_RUNS:]
     basis = "this command"
     doubt = 0.0 if nearest == width else OTHER_WIDTH
     if not recent:
@@ -160,14 +183,24 @@ def _from_own_runs(command: Command, runs: Sequence[Run], width: int) -> tuple[E
     elif _was_rewritten(recent[-1], command):
         basis = "this command before its input was rewritten"
         doubt = max(doubt, REWRITTEN_INPUT)
+    return _summary(recent, doubt, basis), doubt == 0
+
+
+def _summary(runs: Sequence[PastRun], doubt: float, what: str) -> Evidence:
     # Of two runs the longer counts, since the shorter may have found its work done.
-    seconds = sorted(run.seconds for run in recent)[len(recent) // 2]
-    squares = sum(min(abs(math.log(run.seconds / seconds)), 4 * USUAL_SCATTER) ** 2 for run in recent)
-    scatter = math.sqrt((2 * REPEAT_SCATTER**2 + squares) / (1 + len(recent)) * (1 + 1 / len(recent)))
-    shares = [run.cpu_seconds / run.seconds for run in recent if run.cpu_seconds is not None]
-    memory = max((run.memory for run in recent if run.memory is not None), default=None)
-    cpu = median(shares) if shares else None
-    return Evidence(seconds, cpu, memory, scatter, doubt, f"{_runs(len(recent))} of {basis}"), doubt == 0
+    middle = sorted(runs, key=_SECONDS)[len(runs) // 2]
+    squares = 2 * REPEAT_SCATTER**2
+    cpu = memory = None
+    for run in runs:
+        if run is not middle:
+            squares += min(abs(math.log(run.seconds / middle.seconds)), 4 * USUAL_SCATTER) ** 2
+        if run.memory is not None and (memory is None or run.memory > memory):
+            memory = run.memory
+        if run.cpu_seconds is not None:
+            cpu = run.cpu_seconds / run.seconds
+    if middle.cpu_seconds is not None:
+        cpu = middle.cpu_seconds / middle.seconds
+    return Evidence(middle.seconds, cpu, memory, math.sqrt(squares / len(runs)), doubt, _basis(len(runs), what))
 
 
 def _same_sizes(sizes: Sequence[int | None], command: Command) -> bool:
@@ -177,7 +210,7 @@ def _same_sizes(sizes: Sequence[int | None], command: Command) -> bool:
     return True
 
 
-def _was_rewritten(run: Run, command: Command) -> bool:
+def _was_rewritten(run: PastRun, command: Command) -> bool:
     return any(was and file and was != file.modified for was, file in zip(run.modified, command.files, strict=False))
 
 
@@ -185,5 +218,6 @@ def _same_version(first: int, second: int) -> bool:
     return first == second or not first or not second
 
 
-def _runs(count: int) -> str:
-    return "1 run" if count == 1 else f"{count} runs"
+@cache
+def _basis(count: int, what: str) -> str:
+    return f"1 run of {what}" if count == 1 else f"{count} runs of {what}"

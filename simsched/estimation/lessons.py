@@ -11,8 +11,8 @@ from simsched.estimation.database import MOST_ROWS, writing
 from simsched.estimation.describing import LOOKING_SECONDS, LOOKING_SECONDS_A_JOB
 from simsched.estimation.drift import BatchError, write_batch_error
 from simsched.estimation.files import FileProbe, within_budget
-from simsched.estimation.knowledge import KEPT_OWN_RUNS, KEPT_RUNS, sizes_of
-from simsched.estimation.runs import Run, read_command_runs, read_shape_runs, write_command_runs, write_shape_runs
+from simsched.estimation.knowledge import KEPT_OWN_RUNS, KEPT_RUNS, modified_of, sizes_of
+from simsched.estimation.runs import PastRun, read_command_runs, read_shape_runs, write_command_runs, write_shape_runs
 from simsched.model import Job, SimschedError
 
 log = logging.getLogger("simsched")
@@ -29,19 +29,20 @@ class Observation(NamedTuple):
     memory: float | None
     cached: bool = False
 
-    def for_group(self, key: bytes, batch: int) -> Run:
+    def for_group(self, key: bytes, batch: int) -> PastRun:
         shape = self.command.shape
         level = shape.keys.index(key)
         member = int.from_bytes(shape.keys[level - 1][:3]) if level else 0
         measured = self.seconds, self.cpu_seconds, self.memory
-        return Run(*measured, sizes_of(self.command), shape.versions[level], batch, self.command.numbers, member)
+        version = shape.versions[level]
+        return PastRun(*measured, sizes_of(self.command), version, batch, numbers=self.command.numbers, member=member)
 
-    def for_command(self) -> Run:
+    def for_command(self) -> PastRun:
         measured = self.seconds, self.cpu_seconds, self.memory
-        modified = tuple(file.modified if file else None for file in self.command.files)
+        modified = modified_of(self.command)
         version = self.command.shape.versions[0]
         width = self.job.shape().width
-        return Run(*measured, sizes_of(self.command), version, modified=modified, cached=self.cached, width=width)
+        return PastRun(*measured, sizes_of(self.command), version, modified=modified, cached=self.cached, width=width)
 
 
 class Lessons(NamedTuple):
@@ -73,7 +74,7 @@ def write_lessons(lessons: Lessons) -> None:
     by_directory: dict[str, list[Observation]] = {}
     for seen in observations:
         by_directory.setdefault(seen.directory, []).append(seen)
-    new_runs: dict[bytes, list[Run]] = {}
+    new_runs: dict[bytes, list[PastRun]] = {}
     for directory, members in by_directory.items():
         for key, seen in zip(command_keys([seen.job for seen in members], directory), members, strict=True):
             if key:
@@ -83,10 +84,17 @@ def write_lessons(lessons: Lessons) -> None:
         before = read_command_runs(database, new_runs)
         kept = {key: _kept_own_runs([*before.get(key, ()), *runs]) for key, runs in new_runs.items()}
         write_command_runs(database, kept, now)
-        before = read_shape_runs(database, samples)
+        only_cached = {seen.command.shape.keys[0] for seen in observations if seen.cached} - samples.keys()
+        before = read_shape_runs(database, samples.keys() | only_cached)
         kept = {}
+        for key in only_cached & before.keys():
+            # One mark for each such batch shows when a shape has become quick for good.
+            if before[key][-1].batch != lessons.batch:
+                real = [run for run in before[key] if not run.cached]
+                marks = [run for run in before[key] if run.cached]
+                kept[key] = [*real, *marks[-KEPT_OWN_RUNS:], PastRun(0.0, batch=lessons.batch, cached=True)]
         for key, sample in samples.items():
-            runs = [run for run in before.get(key, ()) if run.batch != lessons.batch]
+            runs = [run for run in before.get(key, ()) if run.batch != lessons.batch and not run.cached]
             runs += [_without_outputs(seen, written).for_group(key, lessons.batch) for seen in sample]
             kept[key] = runs[-KEPT_RUNS:]
         write_shape_runs(database, kept, now)
@@ -94,7 +102,7 @@ def write_lessons(lessons: Lessons) -> None:
             write_batch_error(database, lessons.batch, lessons.error, now)
 
 
-def _kept_own_runs(runs: Sequence[Run]) -> list[Run]:
+def _kept_own_runs(runs: Sequence[PastRun]) -> list[PastRun]:
     """The last ones at each width."""
     widths = sorted({run.width for run in runs})
     return [kept for width in widths for kept in [run for run in runs if run.width == width][-KEPT_OWN_RUNS:]]

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from simsched.estimation.command_shape import Command
@@ -10,12 +11,12 @@ from simsched.estimation.drift import USUAL_DRIFT, BatchError
 from simsched.estimation.first_run import FirstRunOrder
 from simsched.estimation.knowledge import ENOUGH_RUNS, KEPT_OF_A_BATCH, KEPT_RUNS, Evidence, Group, Knowledge, thinned
 from simsched.estimation.lessons import Lessons, Observation, remember
-from simsched.estimation.runs import Run, ended_at_once
+from simsched.estimation.runs import SHORTEST_WORK, PastRun, ended_at_once
 from simsched.model import Job
 
 __all__ = ["Descriptions", "Lessons", "Prediction", "Predictor", "describe", "remember"]
 
-SHORTEST_RUN = 1e-4  # seconds
+SHORTEST_RUN = 0.0001  # seconds
 LONGEST_PREDICTION = 1e8
 UNKNOWN_SPREAD = 1.5
 WIDEST_SPREAD = 3.0
@@ -23,6 +24,7 @@ EAGER_RUNS = 8  # a group is fitted again after each of its first runs, and then
 GROWTH = 1.5
 SMALL_KIND = 200  # jobs; the order of a larger kind is worked out again only when it has grown by half
 TRUSTED_SPREAD = 0.5  # only a prediction that is surer than this can show that a run found its work done
+MOST_CACHED_BATCHES = 5  # after so many in a row, a shape is taken to have become that quick
 SHORTEST_TELLING_BATCH = 0.5  # seconds of work
 
 
@@ -40,11 +42,11 @@ class _BatchRuns:
 
     def __init__(self) -> None:
         self.observations: list[Observation] = []
-        self.runs: list[Run] = []
+        self.runs: list[PastRun] = []
         self.count = 0
         self.count_when_fitted = 0
 
-    def add(self, observation: Observation, run: Run) -> None:
+    def add(self, observation: Observation, run: PastRun) -> None:
         """Each run of a large batch has the same chance to be in the sample, which holds its extremes too."""
         self.count += 1
         if len(self.runs) >= 4 * KEPT_OF_A_BATCH:
@@ -78,7 +80,7 @@ class Predictor:
         self._jobs: list[Job] = []
         self._directories: list[str] = []
         self._commands: list[Command] = []
-        self._own_runs: dict[int, list[Run]] = {}
+        self._own_runs: dict[int, Sequence[PastRun]] = {}
         self._drift = USUAL_DRIFT
         self._from_history = Knowledge()
         self._knowledge = Knowledge()  # with this batch's runs
@@ -91,6 +93,7 @@ class Predictor:
         self._batch_runs: dict[bytes, _BatchRuns] = {}
         self._new_observations: list[Observation] = []
         self._changed_groups: dict[bytes, None] = {}
+        self._longest_runs: dict[tuple[object, str | None], float] = {}  # by command and directory
         self._errors = _ErrorSum()
 
     def __len__(self) -> int:
@@ -102,7 +105,7 @@ class Predictor:
         self._jobs += descriptions.jobs
         self._directories += [descriptions.directory] * len(descriptions.jobs)
         self._commands += descriptions.commands
-        self._own_runs.update((first + position, list(runs)) for position, runs in descriptions.own_runs.items())
+        self._own_runs.update((first + position, runs) for position, runs in descriptions.own_runs.items())
         self._drift = descriptions.drift
         for key, stored in descriptions.shape_runs.items():
             if key not in self._knowledge.groups:
@@ -191,14 +194,23 @@ class Predictor:
             return knowledge.evidence(self._commands[position], None, 1) if knowledge.groups else None
         if job.max_cores or job.modes:
             return None
-        return knowledge.evidence(self._commands[position], own_runs, job.shape().width)
+        return knowledge.evidence(self._commands[position], own_runs, job.shape().width if job.cores or job.pin else 1)
 
     def _found_work_done(self, position: int, seconds: float, before: Evidence | None) -> bool:
-        """Only earlier batches can tell: within one, a short run is as likely to show what matters."""
+        """Within a batch only the very same command can tell, since a short run of another may show what matters."""
+        job = self._jobs[position]
+        if not job.env:
+            longest = self._longest_runs.get((job.run, job.cwd), 0.0)
+            if ended_at_once(seconds, longest):
+                return True
+            if seconds >= SHORTEST_WORK:
+                self._longest_runs[job.run, job.cwd] = max(longest, seconds)
         if not before or before.spread > TRUSTED_SPREAD or not ended_at_once(seconds, before.seconds):
             return False
+        if any(not run.cached for run in self._own_runs.get(position, ())):
+            return True
         group = self._from_history.groups.get(self._commands[position].shape.keys[0])
-        return position in self._own_runs or (group is not None and len(group.runs) >= ENOUGH_RUNS)
+        return group is not None and len(group.runs) >= ENOUGH_RUNS and group.cached_batches < MOST_CACHED_BATCHES
 
     def _refit(self, key: bytes, batch_runs: _BatchRuns) -> None:
         earlier = self._from_history.groups.get(key)

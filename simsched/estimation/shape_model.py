@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from simsched.estimation.command_shape import Role
-from simsched.estimation.curves import Curve, Feature, best_curve, median
-from simsched.estimation.runs import Run
+from simsched.estimation.corrections import Correction
+from simsched.estimation.curves import FittedCurve, Regressor, best_curve, median
+from simsched.estimation.runs import PastRun
 
 SMALL_FILE = 4096  # bytes; sizes count from here, since opening a file is work too
 MOST_CANDIDATES = 10  # features that a fit looks at
@@ -36,7 +37,7 @@ class Fitted(NamedTuple):
     memory: float | None
     scatter: float  # of one run around the truth
     doubt: float  # of the fit, which the jobs of this shape share
-    rests_on: str
+    rests_on: str  # the end of a phrase
     has_untried_number: bool
 
 
@@ -50,7 +51,7 @@ class ShapeModel:
     """Fitted to the runs, for commands in which the same arguments are files and numbers."""
 
     def __init__(
-        self, runs: Sequence[Run], roles: Sequence[Role], has_size: Sequence[bool], has_number: Sequence[bool]
+        self, runs: Sequence[PastRun], roles: Sequence[Role], has_size: Sequence[bool], has_number: Sequence[bool]
     ) -> None:
         count = self._count = len(roles)
         sized = _usual([run.sizes for run in runs], has_size)
@@ -70,7 +71,9 @@ class ShapeModel:
         self._costs = costs
 
         self._time, errors = self._fit(points, [run.seconds for run in complete])
-        self._level = _lasting_change(errors)
+        if adjusted := _after_lasting_change(complete, errors):
+            self._time, errors = self._fit(points, adjusted)
+        self._correction = self._correction_along(points, errors)
         self._scatter, self._doubt = _spreads(errors, len(self._time.terms))
         self._longest = max(self._time.at(point) for point in points)
         self._shortest = min(self._time.at(point) for point in points)
@@ -107,6 +110,9 @@ class ShapeModel:
             doubt = math.hypot(doubt, EXTRAPOLATION * math.log(seconds / self._longest))
         elif seconds < self._shortest:
             doubt = math.hypot(doubt, EXTRAPOLATION * math.log(self._shortest / seconds))
+        if self._correction:
+            column, correction = self._correction
+            seconds *= correction.at(features[column] or 0.0)
         if self._unused_sizes:
             factor, size_doubt = _beyond_sizes(self._unused_sizes, features[-1] or SMALL_FILE)
             seconds *= factor
@@ -119,22 +125,32 @@ class ShapeModel:
                 has_untried_number = True
         if has_untried_number:
             doubt = math.hypot(doubt, UNTRIED_NUMBER)
-        return Fitted(seconds * self._level, cpu, memory, self._scatter, doubt, rests_on, has_untried_number)
+        return Fitted(seconds, cpu, memory, self._scatter, doubt, rests_on, has_untried_number)
 
     def _is_number(self, index: int) -> bool:
         return self._count <= index < 2 * self._count
 
-    def _fit(self, points: Sequence[Features], targets: Sequence[float]) -> tuple[Curve, list[float]]:
+    def _fit(self, points: Sequence[Features], targets: Sequence[float]) -> tuple[FittedCurve, list[float]]:
         candidates = []
         for index in sorted(self._costs, key=self._costs.__getitem__):
             values = [float(point[index] or 0.0) for point in points]
             is_size = not self._is_number(index)
-            # A line through sizes that hardly differ would follow their noise.
-            if max(values) > (1.2 * min(values) if is_size else min(values) + SAME_NUMBER * abs(min(values))):
-                candidates.append(Feature(index, values, is_size, self._costs[index]))
+            if max(values) - min(values) > SAME_NUMBER * abs(min(values)):
+                candidates.append(Regressor(index, values, is_size, self._costs[index]))
         return best_curve(candidates[:MOST_CANDIDATES], targets)
 
-    def _fit_cpu(self, points: Sequence[Features], runs: Sequence[Run]) -> None:
+    def _correction_along(self, points: Sequence[Features], errors: Sequence[float]) -> tuple[int, Correction] | None:
+        """Along the curve's one feature or, for a constant, along the input sizes if they differ widely."""
+        if len(self._time.terms) > 1:
+            return None
+        column = self._time.terms[0].column if self._time.terms else 2 * self._count
+        _, low, high = _range(points, column)
+        if low <= 0 or (not self._time.terms and high < TELLING_RANGE * low):
+            return None
+        correction = Correction([point[column] or 0.0 for point in points], errors)
+        return (column, correction) if correction.helps else None
+
+    def _fit_cpu(self, points: Sequence[Features], runs: Sequence[PastRun]) -> None:
         """The cores that it keeps busy: one figure, unless that varies, as with threads that need a large input."""
         seen = [(point, run.cpu_seconds, run.seconds) for point, run in zip(points, runs, strict=True)]
         measured = [(point, cpu, seconds) for point, cpu, seconds in seen if cpu is not None]
@@ -142,13 +158,13 @@ class ShapeModel:
         self._cpu_share = median(shares) if shares else None
         self._least_cpu = min(shares, default=0.0)
         self._most_cpu = max(shares, default=0.0)
-        self._cpu_seconds: Curve | None = None
+        self._cpu_seconds: FittedCurve | None = None
         if self._time.terms and self._most_cpu - self._least_cpu > 0.15:
             self._cpu_seconds, _ = self._fit([row[0] for row in measured], [max(row[1], 0.001) for row in measured])
 
-    def _fit_memory(self, points: Sequence[Features], runs: Sequence[Run]) -> None:
+    def _fit_memory(self, points: Sequence[Features], runs: Sequence[PastRun]) -> None:
         measured = [(point, run.memory) for point, run in zip(points, runs, strict=True) if run.memory is not None]
-        self._memory: Curve | None = None
+        self._memory: FittedCurve | None = None
         self._memory_margin = 1.0
         if measured:
             self._memory, errors = self._fit([row[0] for row in measured], [max(row[1], 0.1) for row in measured])
@@ -182,12 +198,23 @@ def _beyond_sizes(seen: _Range, size: float) -> tuple[float, float]:
     return beyond, UNTRIED_SIZE * abs(math.log(beyond))
 
 
-def _lasting_change(errors: Sequence[float]) -> float:
-    """The factor by which the latest runs all miss the curve, as after a change that no file shows."""
-    recent = errors[-RECENT_RUNS:]
-    if len(errors) >= 2 * RECENT_RUNS and (min(recent) > LASTING_CHANGE or max(recent) < -LASTING_CHANGE):
-        return math.exp(median(recent))
-    return 1.0
+def _after_lasting_change(runs: Sequence[PastRun], errors: Sequence[float]) -> list[float] | None:
+    """The runs' times as they would be now, if the latest batches differ from the others as a whole.
+
+    That follows a change that no file shows, such as a new library or a busier server.
+    """
+    first = len(runs) - RECENT_RUNS
+    while first > 0 and runs[first - 1].batch == runs[first].batch:
+        first -= 1
+    if first <= 0:
+        return None
+    usual = median(errors[:first])
+    shifts = [error - usual for error in errors[first:]]
+    agreeing = max(sum(shift > LASTING_CHANGE for shift in shifts), sum(shift < -LASTING_CHANGE for shift in shifts))
+    if agreeing < USUALLY * len(shifts):
+        return None
+    factor = math.exp(median(shifts))
+    return [run.seconds * factor for run in runs[:first]] + [run.seconds for run in runs[first:]]
 
 
 def _spreads(errors: Sequence[float], terms: int) -> tuple[float, float]:

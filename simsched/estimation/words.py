@@ -12,9 +12,12 @@ ARGUMENT = "\0_"  # stands in a shape for a word that may vary
 
 # An argument's place in a shape says whether its number stands in a file's name, where it is mostly a serial number.
 NAME = "\0n"
+LIST = "\0*"  # a long row of names
 
 _SHELL_SYNTAX = re.compile(r"""[|&;<>()`'"\\#\n]""")
 _QUOTING = re.compile(r"""['"\\`#\n]""")
+has_quoting = _QUOTING.search  # or a comment, or several lines
+has_operator = re.compile(r"[|&;<>()]").search
 _OPERATORS = r"(?:(?<!\S)\d)?(?:>>|>&\d|>\||<<<|<<|<&\d|[<>])|&>>?|&&|\|\||\|&|[|&;()`\n]"
 _TOKEN = re.compile(
     rf"""\\\n|\#[^\n]*|({_OPERATORS})|((?:\$'(?:[^'\\]|\\.)*'|[^\s|&;<>()`'"\\]|'[^']*'|"(?:[^"\\]|\\.)*"|\\.)+)""",
@@ -24,7 +27,7 @@ _PLAIN_TOKEN = re.compile(rf"({_OPERATORS})|([^\s|&;<>()]+)")
 _QUOTED = re.compile(r"""\$'((?:[^'\\]|\\.)*)'|'([^']*)'|"((?:[^"\\]|\\.)*)"|\\(.)""", re.DOTALL)
 _ESCAPE_IN_DOUBLE_QUOTES = re.compile(r"""\\([$`"\\])""")
 
-_UNSIGNED = r"(?:\d+(?:_\d{3})*\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?"
+_UNSIGNED = r"(?:\d+(?:_\d{3})*(?:\.\d+|\.$)?|\.\d+)(?:[eE][-+]?\d{1,2})?"
 _QUANTITY = re.compile(rf"([-+]?{_UNSIGNED})(?:([kKMGT]|[mgt](?=i?[bB]))i?[bB]?|([a-z]{{1,3}}|[B%]))?", re.ASCII)
 _MULTIPLES = {"k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
 _ONE_NUMBER = re.compile(r"\D*(\d+(?:\.\d+)?)\D*", re.ASCII)

@@ -17,12 +17,6 @@ from simsched.profiling.profile_file import own_path, stored_profile, write_prof
 from support.profiles import round_profile
 
 
-@pytest.fixture(autouse=True)
-def here(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    return str(tmp_path.resolve())
-
-
 def loaded(**keys):
     return simsched.load({"host": {"cores": 2}, "jobs": [{"run": "work", **keys}]}).jobs[0]
 

@@ -1,0 +1,41 @@
+"""Teaching the history, and asking it, as the daemon does."""
+
+from pathlib import Path
+
+from simsched.estimation.predictor import Predictor, describe, remember
+from simsched.model import Job
+
+MB = 10**6
+
+
+def file(name, size):
+    """A sparse file, which takes no room."""
+    path = Path(name)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("wb") as opened:
+        opened.truncate(round(size))
+    return name
+
+
+def predictor_of(*commands, **keys):
+    predictor = Predictor()
+    jobs = [Job(str(index), run=command, **keys) for index, command in enumerate(commands)]
+    predictor.add(describe(jobs, str(Path.cwd()), 60))
+    return predictor
+
+
+def teach(outcomes):
+    """One batch. An outcome is the seconds, or the seconds, CPU seconds and megabytes."""
+    predictor = predictor_of(*outcomes)
+    for position, outcome in enumerate(outcomes.values()):
+        predictor.observe(position, *(outcome if isinstance(outcome, tuple) else (outcome, outcome, 10)))
+    remember(predictor.lessons())
+
+
+def predicted(command, **keys):
+    return predictor_of(command, **keys).predict(0)
+
+
+def start_order(*commands):
+    predictor = predictor_of(*commands)
+    return sorted(range(len(commands)), key=lambda position: -predictor.priority(position))
