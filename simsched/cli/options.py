@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 from click.core import ParameterSource
 
-from simsched.cli.values import OneOf, Seconds, Target, Whole
+from simsched.cli.values import OneOf, Program, Seconds, Target, Whole
 from simsched.formats.writing import PLAN_FORMATS, plan_format
 from simsched.model import OBJECTIVES, Scenario
 
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 # The names under which `scenario_options` and `planning_options` arrive: keywords of `load` and of `plan`.
-FILE_OPTIONS = ("format", "encoding")  # those that mean nothing for a single command
+FILE_OPTIONS = ("format", "encoding", "shell")  # those that mean nothing for a single command
 LOADING = (*FILE_OPTIONS, "cores", "objective")
 PLANNING = ("algorithm", "time_limit", "evaluations", "seed", "parameters")
 
@@ -86,7 +86,12 @@ objective_option = click.option(
     metavar="NAME",
     help=f"What to minimise: {', '.join(OBJECTIVES)}. [default: the scenario's]",
 )
-scenario_options = together(reading_options, cores_option, objective_option)
+shell_option = click.option(
+    "--shell",
+    type=Program(),
+    help="The shell for the lines that name none, such as bash. [default: the scenario's, else /bin/sh]",
+)
+scenario_options = together(reading_options, shell_option, cores_option, objective_option)
 
 # They arrive as `output` and `to`: the path and the format of `write_plan`.
 output_options = together(

@@ -2,6 +2,7 @@
 
 import math
 import os
+import shutil
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -79,6 +80,18 @@ class OneOf(click.Choice[str]):
         except InputError as error:
             self.fail(str(error), param, ctx)
         return str(value)
+
+
+class Program(click.ParamType):
+    """A program of this machine, so that a misspelt name does not fail every job."""
+
+    name = "program"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        if not shutil.which(value):
+            self.fail(f"it must be the name or path of one program, and there is no {value!r}", param, ctx)
+        # A job with a `cwd` would look for a relative path there.
+        return str(Path(value).absolute()) if "/" in value else str(value)
 
 
 class Target(click.ParamType):
