@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from simsched.formats.machine import Estimate, Machine
 from simsched.model import Host, Job, Mode
+from simsched.model.checks import LARGEST, SMALLEST
 from simsched.model.job import STAND_IN_SECONDS
 
 NO_TIME = "%s no time and no history; planning with %.3g s until a run shows better"
@@ -22,7 +23,7 @@ class IncompleteJob(NamedTuple):
 
 
 def complete(jobs: list[Job], incomplete: Sequence[IncompleteJob], machine: Machine, host: Host) -> None:
-    """Replace the incomplete jobs in the list. The machine is asked once, about all of them."""
+    """Complete these jobs of the list, in place. The machine is asked once, about all of them."""
     if not incomplete:
         return
     asked = [stand_in for entry in incomplete for stand_in in _one_job_for_each_mode(jobs[entry.position])]
@@ -32,7 +33,7 @@ def complete(jobs: list[Job], incomplete: Sequence[IncompleteJob], machine: Mach
         if job.modes:
             jobs[entry.position] = _with_mode_estimates(job, entry, list(islice(estimates, len(job.modes))))
         else:
-            jobs[entry.position] = _with_estimate(job, entry, next(estimates))
+            _apply_estimate(job, entry, next(estimates))
     _guess_times(jobs, [entry.position for entry in incomplete if not entry.timed and jobs[entry.position].guessed])
 
 
@@ -58,11 +59,17 @@ def _within(host: Host, estimate: Estimate) -> Estimate:
     return estimate
 
 
-def _with_estimate(job: Job, entry: IncompleteJob, estimate: Estimate) -> Job:
+def _apply_estimate(job: Job, entry: IncompleteJob, estimate: Estimate) -> None:
     found = {key: value for key in ESTIMATED_KEYS - entry.stated if (value := getattr(estimate, key))}
     if estimate.time and not entry.timed:
-        found |= {"time": estimate.time, "guessed": False, **_uncertainty(estimate)}
-    return replace(job, **found) if found else job
+        found |= {"time": min(max(estimate.time, SMALLEST), LARGEST), "guessed": False, **_uncertainty(estimate)}
+    _set_fields(job, found)
+
+
+def _set_fields(job: Job, values: dict[str, Any]) -> None:
+    """The reader has just built the job, and nothing keeps it yet. A checked copy would cost as much as reading it."""
+    for key, value in values.items():
+        object.__setattr__(job, key, value)
 
 
 def _uncertainty(estimate: Estimate) -> dict[str, Any]:
@@ -93,7 +100,6 @@ def _guess_times(jobs: list[Job], untimed: list[int]) -> None:
     known = [job.time for job in jobs if job.time and not job.guessed]
     seconds = median(known) if known else STAND_IN_SECONDS
     for position in untimed:
-        if jobs[position].time != seconds:
-            jobs[position] = replace(jobs[position], time=seconds)
+        _set_fields(jobs[position], {"time": seconds})
     who = f"job {jobs[untimed[0]].id!r} has" if len(untimed) == 1 else f"{len(untimed):,} jobs have"
     logging.getLogger("simsched").warning(NO_TIME, who, seconds)

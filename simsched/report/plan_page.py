@@ -12,7 +12,7 @@ from simsched.report.bottleneck import Bottleneck, find_bottleneck, find_shared_
 from simsched.report.outcome import compare_jobs
 from simsched.report.page import Table, write_page
 from simsched.report.schedule import colour_key, meters, schedule
-from simsched.report.what_ifs import WhatIf, what_ifs
+from simsched.report.what_ifs import WhatIf, shared_what_ifs, what_ifs
 
 MOST_PIECES = 200_000
 _LONGEST_TEXT = 500
@@ -44,7 +44,7 @@ def write_report(
     else:
         # A run states the CPU time that each job used, which says more than a prediction from guessed times.
         best_known = run if run and run.makespan > 0 else plan
-        changes = []
+        changes = shared_what_ifs(scenario) if what_if_seconds else []
         bottleneck = find_shared_bottleneck(scenario, best_known, changes)
         curves = meters(scenario, best_known, timeline_of(scenario, best_known))
         what_if_table = _shared_what_if_table(changes)

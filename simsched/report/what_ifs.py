@@ -10,8 +10,10 @@ from simsched.model.claims import claims_of, limited_resources, resources
 from simsched.model.contention import uses_bus
 from simsched.planning.bounds import quick_bound
 from simsched.planning.planner import plan as make_plan
+from simsched.simulation.shared import simulate_shared
 
 MOST_JOBS_REPLANNED = 20_000
+_MOST_CORES_DOUBLED = 1 << 16
 
 
 class WhatIf(NamedTuple):
@@ -44,11 +46,24 @@ def what_ifs(scenario: Scenario, plan: Plan, seconds: float) -> list[WhatIf]:
     return found
 
 
+def shared_what_ifs(scenario: Scenario) -> list[WhatIf]:
+    """For jobs that share the cores: simulations on the same cores and on twice as many."""
+    if len(scenario.jobs) > MOST_JOBS_REPLANNED or scenario.host.cores > _MOST_CORES_DOUBLED:
+        return []
+    if any(job.guessed for job in scenario.jobs):  # a figure from stand-ins would only mislead
+        return []
+    doubled = replace(scenario, host=_with_twice_the_cores(scenario.host))
+    return [
+        WhatIf("plan", "Nothing changed", simulate_shared(scenario).makespan, None),
+        WhatIf("cores", f"Twice the cores ({doubled.host.cores})", simulate_shared(doubled).makespan, None),
+    ]
+
+
 def _variants(scenario: Scenario) -> Iterator[tuple[str, str, Scenario]]:
     host = scenario.host
     jobs = scenario.jobs
     changes: list[tuple[str, str, dict[str, object]]] = []
-    if host.cores <= 1 << 16:
+    if host.cores <= _MOST_CORES_DOUBLED:
         changes.append(("cores", f"Twice the cores ({2 * host.cores})", {"host": _with_twice_the_cores(host)}))
     if uses_bus(scenario):
         changes.append(("bus", "Twice the memory bandwidth", {"jobs": [*map(_with_half_the_demand, jobs)]}))
