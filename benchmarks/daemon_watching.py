@@ -35,6 +35,9 @@ def main():
             time.sleep(0.5)
         daemon = psutil.Process(client.daemon()["pid"])
         (supervisor,) = (child for child in daemon.children() if "simsched_daemon.supervisor" in child.cmdline())
+        while len(supervisor.children()) < options.jobs:  # a job counts as running once it is ordered to start
+            assert time.monotonic() < deadline, "the jobs did not all start"
+            time.sleep(0.5)
         watchers = {"daemon": daemon, "supervisor": supervisor}
         before = {name: cpu_seconds(process) for name, process in watchers.items()}
         time.sleep(options.seconds)

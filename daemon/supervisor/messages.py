@@ -58,9 +58,6 @@ class LaunchRecord(TypedDict):
     session: NotRequired[int]
 
 
-Record = LaunchRecord
-
-
 class UsageSample(NamedTuple):
     """What all the processes of a launch have used so far, the dead ones included. In JSON it is a list."""
 
