@@ -1,133 +1,13 @@
-"""What this machine offers simsched, and how to enable what it does not."""
+"""Whether the history can be used."""
 
-import datetime
-import platform
-import sys
-from collections.abc import Iterator
 from contextlib import closing
-from pathlib import Path
-from typing import NamedTuple
 
 from simsched.estimation.database import history_path
 from simsched.estimation.history import History
-from simsched.hardware.affinity import usable_topology
-from simsched.hardware.cgroups import cpu_quota
-from simsched.hardware.cpufreq import Frequencies, journal_path
-from simsched.hardware.identity import processor
-from simsched.hardware.rapl import energy_obstacle, read_zones
-from simsched.hardware.sysfs import ROOT, cpu_list
-from simsched.hardware.topology import Topology
-from simsched.model import InputError, SimschedError
-from simsched.profiling.blas import LIBRARY_VARIABLE, mkl_path
-from simsched.profiling.crew import Crew
-from simsched.profiling.layout import HYBRID, Layout
-from simsched.profiling.profile_file import is_of_this_machine, own_path, stored_profile
-
-FRESH_DAYS = 180
-MEASURE = "run `simsched profile`, which takes about a minute"
+from simsched.profiling.checkup import Finding
 
 
-class Finding(NamedTuple):
-    name: str
-    ok: bool
-    found: str
-    advice: str = ""
-
-
-def check_machine(root: Path = ROOT) -> Iterator[Finding]:
-    linux, topology = sys.platform == "linux", usable_topology(root)
-    advice = "" if linux else "planning and simulation work here; profiling and running batches need Linux"
-    yield Finding("system", linux, f"{platform.system()} {platform.release()} on {processor()}", advice)
-    yield _topology(topology, root)
-    library = None
-    if linux:
-        yield (kernels := _kernels(topology))
-        library = kernels.found
-        yield _frequencies(topology, root)
-        yield _energy(root)
-    yield _profile(topology, library)
-    yield _history()
-
-
-def _topology(topology: Topology, root: Path) -> Finding:
-    found = (
-        f"CPUs {cpu_list(topology.ids)}; cores: {len(topology.cores)}, sockets: {len(topology.packages)},"
-        f" memory nodes: {len(topology.nodes)}, last-level caches: {len(topology.caches)}"
-    )
-    found += f" of {topology.cache_bytes / (1 << 20):g} MB" if topology.cache_bytes else ""
-    if (quota := cpu_quota(root)) is not None:
-        found += f"; the cgroup's quota is {quota:g} CPUs"
-    if topology.hybrid:
-        return Finding("topology", False, found, f"{HYBRID}; start simsched under `taskset` to keep to one kind")
-    smt = len(topology.cores) < len(topology.ids)
-    return Finding("topology", True, found, "jobs get one thread of each core, unless profiled with --smt" * smt)
-
-
-def _kernels(topology: Topology) -> Finding:
-    try:
-        with Crew(topology.ids[:1]) as crew:
-            crew.load(crew.cpus, "qr", 8)
-    except SimschedError as error:
-        return Finding("mkl", False, str(error), f"reinstall the library, or set {LIBRARY_VARIABLE}=scipy")
-    if mkl_path():
-        return Finding("mkl", True, crew.library)
-    if platform.machine() != "x86_64":
-        return Finding("mkl", False, crew.library, "Intel MKL exists for x86-64 only")
-    return Finding("mkl", False, crew.library, f"`pip install mkl` (about 700 MB), with {LIBRARY_VARIABLE} unset")
-
-
-def _frequencies(topology: Topology, root: Path) -> Finding:
-    journal = journal_path()
-    frequencies = Frequencies(journal, root)
-    if obstacle := frequencies.obstacle(topology.ids):
-        advice = (
-            "as root: chown $USER /sys/devices/system/cpu/cpufreq/policy*/scaling_{governor,setspeed,min_freq,max_freq}"
-            if frequencies.policies
-            else "on real hardware, let the system control frequencies in the firmware, and load a cpufreq driver"
-        )
-        return Finding("cpufreq", False, f"{obstacle}; batches run at nominal speed", advice)
-    driver = frequencies.policies[0].driver
-    if journal.exists():
-        found = f"{driver}; simsched has changed the settings, and keeps the earlier ones in {journal}"
-        return Finding("cpufreq", False, found, "if no daemon is running, `simsched daemon start` restores them")
-    found = f"{driver}, speeds from {frequencies.speeds(topology.ids).min:.2f} to 1"
-    return Finding("cpufreq", True, found, "nothing is changed unless you give --dvfs")
-
-
-def _energy(root: Path) -> Finding:
-    zones = read_zones(root)
-    if obstacle := energy_obstacle(root):
-        advice = (
-            "as root: chown $USER /sys/class/powercap/intel-rapl:*/energy_uj"
-            if zones
-            else "on real Intel or AMD hardware, as root: modprobe intel_rapl_msr"
-        )
-        return Finding("rapl", False, f"{obstacle}; energy is modelled, not measured", advice)
-    return Finding("rapl", True, f"zones {', '.join(zone.name for zone in zones)}")
-
-
-def _profile(topology: Topology, library: str | None) -> Finding:
-    try:
-        profile = stored_profile()
-    except InputError as error:
-        return Finding("profile", False, str(error))
-    if profile is None:
-        return Finding("profile", False, "there is none", MEASURE)
-    found = f"{own_path()}, of {profile.measured}"
-    if not is_of_this_machine(profile):
-        fault = f"it is of {profile.processor}"
-    elif unseen := topology.ids - Layout(topology, profile).measured_bus.keys():
-        fault = f"it does not cover CPU {cpu_list(unseen)}"
-    elif library and library != profile.library:
-        fault = f"it was measured with {profile.library}"
-    elif profile.measured < str(datetime.date.today() - datetime.timedelta(FRESH_DAYS)):
-        fault = f"it is over {FRESH_DAYS} days old"
-    else:
-        return Finding("profile", True, "; ".join([found, *profile.notes]))
-    return Finding("profile", False, f"{found}; {fault}", MEASURE)
-
-
-def _history() -> Finding:
+def check_history() -> Finding:
     with closing(History()) as history:
         count = history.count()
         if history.is_unreadable:

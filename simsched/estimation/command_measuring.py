@@ -11,11 +11,13 @@ from typing import Self
 
 from simsched.estimation.command_key import command_key
 from simsched.estimation.history import record_measured
+from simsched.estimation.lessons import write_lessons
 from simsched.estimation.measurement import Failure, Measurement
+from simsched.estimation.predictor import Predictor, describe
 from simsched.hardware.load import cpu_times
 from simsched.model import InputError, Job, Mode, Scenario, SimschedError
 from simsched.model.host import MOST_CORES
-from simsched.profiling.crew import Crew
+from simsched.profiling.kernel_workers import KernelWorkers
 from simsched.profiling.layout import this_layout
 from simsched.profiling.processes import (
     Launch,
@@ -29,7 +31,8 @@ from simsched.profiling.processes import (
 from simsched.profiling.streams import Rounds, Streams, Thoroughness
 from simsched.shell.invocation import arguments, variables
 
-ROUNDS, MOST_ROUNDS = 5, 15
+ROUNDS = 5
+MOST_ROUNDS = 15
 CLEAR = 0.1  # a job gets no extra round once a slowdown of this size would show
 EXTRA_SECONDS = 30.0  # nor once it has run for so long
 GROUP_SECONDS = 30.0  # for one run of each of the jobs that take turns; an interruption loses only that group
@@ -62,9 +65,13 @@ class Bench:
     def __init__(self, rounds: int | None, *, scaling: bool = False, thoroughness: Thoroughness | None = None) -> None:
         """Without a number of `rounds`, short jobs get more of them while the noise is high."""
         require_linux()
-        self._rounds, self._most_rounds = rounds or ROUNDS, rounds or MOST_ROUNDS
-        self._scaling, self._thoroughness = scaling, thoroughness or Thoroughness(rounds=10)
-        self._layout, self._directory, self._stack = this_layout(), str(Path.cwd()), ExitStack()
+        self._rounds = rounds or ROUNDS
+        self._most_rounds = rounds or MOST_ROUNDS
+        self._scaling = scaling
+        self._thoroughness = thoroughness or Thoroughness(rounds=10)
+        self._layout = this_layout()
+        self._directory = str(Path.cwd())
+        self._stack = ExitStack()
         self._bus = max(self._layout.chosen(), key=len)
 
     def __enter__(self) -> Self:
@@ -79,8 +86,8 @@ class Bench:
         for job in (scenario.jobs[index] for index in scenario.topological_order):
             if key := command_key(job, self._directory):
                 first = jobs.setdefault(key, job)
-                if more := set(_own_widths(job)) - set(_own_widths(first)):
-                    modes = tuple(Mode(1.0, width) for width in [*_own_widths(first), *sorted(more)])
+                if more := set(_stated_widths(job)) - set(_stated_widths(first)):
+                    modes = tuple(Mode(1.0, width) for width in [*_stated_widths(first), *sorted(more)])
                     jobs[key] = replace(first, modes=modes, cores=None, pin=None, max_cores=None, malleable=False)
         if not jobs:
             raise InputError("no job of the scenario has a `run` or a `kernel`, so there is nothing to measure")
@@ -101,7 +108,9 @@ class Bench:
         `ran` hears of each run that was sure to come. Short jobs take turns, so that each is measured over a longer
         time and all meet the same disturbances. A job starts once those that it depends on have had all their runs.
         """
-        wanted, failed, broken = {job.id: job for job in jobs}, set[str](), set[bytes | None]()
+        wanted = {job.id: job for job in jobs}
+        failed = set[str]()
+        broken = set[bytes | None]()
         group: list[_Subject] = []
         unfinished: set[str] = set()  # the group, and what depends on it
 
@@ -131,7 +140,8 @@ class Bench:
 
     def _warm_up(self, job: Job, ran: Callable[[Job], None]) -> _Subject:
         """The first run is not timed. It shows that the command works, and brings its files into the page cache."""
-        (width, *others), key = self._widths(job), command_key(job, self._directory)
+        (width, *others) = self._widths(job)
+        key = command_key(job, self._directory)
         assert key is not None
         subject = _Subject(job, key, Rounds(width), {cores: [] for cores in others})
         with subject.noting_failure():
@@ -139,7 +149,8 @@ class Bench:
         return subject
 
     def _measure_in_turns(self, group: list[_Subject], ran: Callable[[Job], None]) -> Iterator[Measurement | Failure]:
-        cpus, loads = self._layout.topology.ids, []
+        cpus = self._layout.topology.ids
+        loads = []
         before = cpu_times(cpus)
         for turn in range(self._most_rounds):
             for subject in group:
@@ -154,8 +165,9 @@ class Bench:
     def _round(self, subject: _Subject, ran: Callable[[Job], None] | None) -> None:
         """Without `ran` it is an extra round, for the bus demand alone."""
         rounds = subject.rounds
-        for cores, times in subject.other_widths.items() if ran else ():
-            times.append(self._run(subject, cores, ran).seconds)
+        if ran:
+            for cores, times in subject.other_widths.items():
+                times.append(self._run(subject, cores, ran).seconds)
         if rounds.width < len(self._bus):
             self._streams.calibrate(PAIRS_A_ROUND)
             self._streams.contend(lambda: self._run(subject, rounds.width, ran).seconds, rounds)
@@ -182,11 +194,23 @@ class Bench:
         contention = self._streams.contention(rounds) if rounds.beside else None
         found = Measurement(subject.job, rounds.width, times, subject.memory, contention, disturbances)
         record_measured(subject.key, {cores: found.record(cores) for cores in times})
+        if subject.job.run is not None:
+            self._teach_shape(found)
         return found
+
+    def _teach_shape(self, found: Measurement) -> None:
+        """So that similar commands learn from it too, and a change of its input is noticed."""
+        predictor = Predictor()
+        for cores in found.times:
+            job = replace(found.job, cores=cores, modes=(), pin=None, max_cores=None, malleable=False, time=1.0)
+            predictor.add(describe([job], self._directory))
+            for seconds in found.typical_times(cores):
+                predictor.observe(len(predictor) - 1, seconds, None, found.memory or None)
+        write_lessons(predictor.lessons()._replace(error=None))
 
     def _widths(self, job: Job) -> list[int]:
         """Its own first. Scaling adds the powers of two up to the job's `max_cores`, or the machine's cores."""
-        widths = _own_widths(job)
+        widths = _stated_widths(job)
         if self._scaling:
             most = min(job.max_cores or MOST_CORES, sum(map(len, self._layout.chosen())))
             widths += [*(1 << power for power in range(most.bit_length())), most]
@@ -205,8 +229,8 @@ class Bench:
     @cached_property
     def _streams(self) -> Streams:
         working_set = self._thoroughness.working_set(self._layout.topology, len(self._bus))
-        return Streams(self._stack.enter_context(Crew(self._bus)), self._bus, working_set, self._thoroughness)
+        return Streams(self._stack.enter_context(KernelWorkers(self._bus)), self._bus, working_set, self._thoroughness)
 
 
-def _own_widths(job: Job) -> list[int]:
+def _stated_widths(job: Job) -> list[int]:
     return list(dict.fromkeys(shape.width for shape in job.shapes(1)))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from simsched.estimation.command_shape import Command
 from simsched.estimation.curves import median
-from simsched.estimation.runs import PastRun
+from simsched.estimation.runs import PastRun, ended_at_once
 from simsched.estimation.shape_model import SMALL_FILE, USUAL_SCATTER, Fitted, ShapeModel
 
 KEPT_RUNS = 48  # of a group
@@ -32,8 +32,6 @@ CHANGED_PROGRAM = 0.6
 RESCALED_PROGRAM = 0.2  # the new program has run, but the curve is still the old one's
 OTHER_WIDTH = 0.5
 UNLIKE_SCRIPTS = 0.4  # scripts whose times scatter more than this say nothing of another
-
-_SECONDS = attrgetter("seconds")
 
 
 class Evidence(NamedTuple):
@@ -187,20 +185,23 @@ def _from_own_runs(command: Command, runs: Sequence[PastRun], width: int) -> tup
 
 
 def _summary(runs: Sequence[PastRun], doubt: float, what: str) -> Evidence:
-    # Of two runs the longer counts, since the shorter may have found its work done.
-    middle = sorted(runs, key=_SECONDS)[len(runs) // 2]
+    times = sorted([run.seconds for run in runs])
+    seconds = times[len(times) // 2]
+    lower = times[(len(times) - 1) // 2]
+    if lower < seconds and not ended_at_once(lower, seconds):
+        seconds = (lower + seconds) / 2
     squares = 2 * REPEAT_SCATTER**2
-    cpu = memory = None
+    memory = None
+    shares = []
     for run in runs:
-        if run is not middle:
-            squares += min(abs(math.log(run.seconds / middle.seconds)), 4 * USUAL_SCATTER) ** 2
+        if run.seconds != seconds:
+            squares += min(abs(math.log(run.seconds / seconds)), 4 * USUAL_SCATTER) ** 2
         if run.memory is not None and (memory is None or run.memory > memory):
             memory = run.memory
         if run.cpu_seconds is not None:
-            cpu = run.cpu_seconds / run.seconds
-    if middle.cpu_seconds is not None:
-        cpu = middle.cpu_seconds / middle.seconds
-    return Evidence(middle.seconds, cpu, memory, math.sqrt(squares / len(runs)), doubt, _basis(len(runs), what))
+            shares.append(run.cpu_seconds / run.seconds)
+    cpu = median(shares) if shares else None
+    return Evidence(seconds, cpu, memory, math.sqrt(squares / len(runs)), doubt, _basis(len(runs), what))
 
 
 def _same_sizes(sizes: Sequence[int | None], command: Command) -> bool:

@@ -4,7 +4,7 @@ import statistics
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from simsched.estimation.history import CommandRecord
+from simsched.estimation.history import RECENT_RUNS, CommandRecord
 from simsched.estimation.observation import undisturbed
 from simsched.model import Job
 from simsched.model.bus import equal_share
@@ -52,6 +52,10 @@ class Measurement:
 
     def spread(self, width: int | None = None) -> float:
         return spread(self.times[width or self.width])
+
+    def typical_times(self, width: int) -> list[float]:
+        """The times nearest to the median, as many as an estimate follows."""
+        return sorted(self.times[width], key=lambda seconds: abs(seconds - self.time(width)))[:RECENT_RUNS]
 
     def record(self, width: int) -> CommandRecord:
         """At another width the job moves the same data in another time, which gives its demand there."""

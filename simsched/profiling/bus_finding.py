@@ -16,7 +16,8 @@ def candidates(topology: Topology) -> list[Groups]:
 
 def trials(topology: Topology) -> list[tuple[int, ...]]:
     """Sets of CPUs that tell the candidates apart: ever more neighbours, and as many as fill one group, spread out."""
-    ids, groupings = topology.ids, candidates(topology)
+    ids = topology.ids
+    groupings = candidates(topology)
     counts = {1 << power for power in range(len(ids).bit_length())}
     counts |= {times * len(groups[0]) for groups in groupings for times in (1, 2)}
     packed = [ids[:count] for count in sorted(counts) if count <= len(ids)]
@@ -30,7 +31,7 @@ def find_buses(
     """The buses, and the samples that they rest on. `rate` streams on some CPUs, and gives the slowest one's GB/s."""
     rates: dict[tuple[int, ...], list[float]] = {cpus: [] for cpus in trials(topology)}
     for _ in range(rounds):
-        for cpus, own in rates.items():
-            own.append(rate(cpus))
-    samples = tuple(Sample(cpus, round(statistics.median(own), 3)) for cpus, own in rates.items())
+        for cpus, measured in rates.items():
+            measured.append(rate(cpus))
+    samples = tuple(Sample(cpus, round(statistics.median(measured), 3)) for cpus, measured in rates.items())
     return best_buses(samples, candidates(topology)), samples

@@ -7,14 +7,14 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from simsched.hardware.topology import Groups
-from simsched.model import BUS_CAPACITY
-from simsched.model.physics import water_level
+from simsched.model.bus import equal_share, pace_beside
 from simsched.profiling.noise import Slowdown
 from simsched.profiling.profile import Sample
 
-DEMANDS = [step / 4 for step in range(4 * int(BUS_CAPACITY) + 1)]
+DEMANDS = [step / 4 for step in range(4 * int(equal_share(1)) + 1)]
 # Measurement overrules the topology only where it cuts the fit's error by this part, and by this many points.
-CLEARLY_BETTER, LEAST_GAIN = 0.3, 0.02
+CLEARLY_BETTER = 0.3
+LEAST_GAIN = 0.02
 
 
 class ScalingFit(NamedTuple):
@@ -26,17 +26,17 @@ class ScalingFit(NamedTuple):
 
 def fit_scaling(samples: Sequence[Sample], buses: Groups) -> ScalingFit:
     """The rate and demand that best give each sample's slowest thread, which is one on its fullest bus."""
-    crowds = [max(len(set(bus).intersection(sample.cpus)) for bus in buses) for sample in samples]
+    sharers = [max(len(set(bus).intersection(sample.cpus)) for bus in buses) for sample in samples]
     measured = [sample.gigabytes_per_second for sample in samples]
 
     def fit(demand: float) -> ScalingFit:
-        paces = [_pace(demand, [demand] * (crowd - 1)) for crowd in crowds]
-        rate = _least_relative_error([own / pace for own, pace in zip(measured, paces, strict=True)])
+        paces = [pace_beside(demand, [demand] * (count - 1)) for count in sharers]
+        rate = _least_relative_error([seen / pace for seen, pace in zip(measured, paces, strict=True)])
         rates = tuple(rate * pace for pace in paces)
-        error = statistics.fmean(abs(fitted / own - 1) for fitted, own in zip(rates, measured, strict=True))
+        error = statistics.fmean(abs(fitted / seen - 1) for fitted, seen in zip(rates, measured, strict=True))
         return ScalingFit(rate, demand, error, rates)
 
-    return min(map(fit, DEMANDS), key=lambda own: round(own.error, 9))
+    return min(map(fit, DEMANDS), key=lambda found: round(found.error, 9))
 
 
 def best_buses(samples: Sequence[Sample], candidates: Sequence[Groups]) -> Groups:
@@ -48,20 +48,20 @@ def best_buses(samples: Sequence[Sample], candidates: Sequence[Groups]) -> Group
 
 def demand_of_copies(slowdown: Slowdown, copies: int) -> float:
     """Copies that slow each other each get an equal share, and their pace is that share over their demand."""
-    return min(BUS_CAPACITY / copies * slowdown.factor, BUS_CAPACITY) if slowdown.real else 0.0
+    return min(equal_share(copies) * slowdown.factor, equal_share(1)) if slowdown.real else 0.0
 
 
-def demand_beside_streams(own: Slowdown, theirs: Slowdown, streams: int, stream_demand: float) -> float:
+def demand_beside_streams(of_job: Slowdown, of_streams: Slowdown, streams: int, stream_demand: float) -> float:
     """The least demand that best explains how a job and so many streaming kernels slowed each other.
 
     Each slowdown weighs as much as it is precise. The answer is 0 unless it explains one that is more than noise.
     """
     others = [stream_demand] * (streams - 1)
-    before = _pace(stream_demand, others)
+    before = pace_beside(stream_demand, others)
 
     def misfit(demand: float, only_real: bool = False) -> float:
-        paces = _pace(demand, [*others, stream_demand]), _pace(stream_demand, [*others, demand]) / before
-        pairs = zip((own, theirs), paces, strict=True)
+        paces = pace_beside(demand, [*others, stream_demand]), pace_beside(stream_demand, [*others, demand]) / before
+        pairs = zip((of_job, of_streams), paces, strict=True)
         return round(sum(seen.misfit(1 / pace) for seen, pace in pairs if seen.real or not only_real), 9)
 
     best = min(DEMANDS, key=misfit)
@@ -73,7 +73,3 @@ def _least_relative_error(values: Sequence[float]) -> float:
     ordered = sorted(values)
     weights = list(accumulate(1 / value for value in ordered))
     return ordered[bisect_left(weights, weights[-1] / 2)]
-
-
-def _pace(demand: float, others: Sequence[float]) -> float:
-    return min(water_level(sorted([demand, *others])) / demand, 1.0) if demand else 1.0

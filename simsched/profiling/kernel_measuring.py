@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from simsched.hardware.topology import Topology
 from simsched.model.job import KERNELS
 from simsched.profiling.bus_fit import demand_of_copies
-from simsched.profiling.crew import Crew
+from simsched.profiling.kernel_workers import KernelWorkers
 from simsched.profiling.kernels import size_filling, working_bytes
 from simsched.profiling.noise import Slowdown, spread
 from simsched.profiling.processes import Launch, foreign_load, time_process
@@ -36,14 +36,22 @@ class _Times:
 
 class KernelMeasurement:
     def __init__(
-        self, crew: Crew, cpus: Sequence[int], topology: Topology, working_set: int, thoroughness: Thoroughness
+        self,
+        workers: KernelWorkers,
+        cpus: Sequence[int],
+        topology: Topology,
+        working_set: int,
+        thoroughness: Thoroughness,
     ) -> None:
-        self._crew, self._cpus, self._working_set, self._thoroughness = crew, cpus, working_set, thoroughness
+        self._workers = workers
+        self._cpus = cpus
+        self._working_set = working_set
+        self._thoroughness = thoroughness
         self._own_cache = topology.cpus[0].own_cache_bytes or USUAL_OWN_CACHE
         self._cache = cache = topology.cache_bytes or USUAL_CACHE
         # The time for each element steps up at each cache's edge, so the sizes bracket those.
         sets = {SMALLEST_SET, self._own_cache // 2, 2 * self._own_cache, cache // 4, cache // 2, cache, 2 * cache}
-        self._sets = sorted({min(own, working_set) for own in (*sets, working_set)})
+        self._sets = sorted({min(size, working_set) for size in (*sets, working_set)})
         self._times: dict[str, dict[int, _Times]] = {}
         self._startups: dict[str, list[float]] = {kernel: [] for kernel in KERNELS}
         self._allocations: dict[str, list[float]] = {kernel: [] for kernel in KERNELS}
@@ -54,7 +62,7 @@ class KernelMeasurement:
         """Measure. `report` hears what comes next, and what part of the whole is done."""
         sweeps = min(SWEEPS, self._thoroughness.rounds)
         steps = [kernel for _ in range(sweeps) for kernel in KERNELS]
-        with Crew(self._cpus, wide=True) as wide:
+        with KernelWorkers(self._cpus, wide=True) as wide:
             for step, kernel in enumerate(steps):
                 report(f"{kernel}, sweep {step // len(KERNELS) + 1} of {sweeps}", step / (len(steps) + 2))
                 self.loads.append(foreign_load(self._cpus, 5 * self._thoroughness.seconds))
@@ -67,12 +75,12 @@ class KernelMeasurement:
         return {kernel: self._curve(kernel) for kernel in KERNELS}
 
     def _sizes(self, kernel: str) -> list[int]:
-        sizes = sorted({size_filling(kernel, own) for own in self._sets})
+        sizes = sorted({size_filling(kernel, held) for held in self._sets})
         if kernel != "qr":
             return sizes
         probe = min(sizes[-1], 600)
-        self._crew.load(self._cpus[:1], kernel, probe)
-        seconds = min(self._crew.time(self._cpus[:1], 1) for _ in range(3))
+        self._workers.load(self._cpus[:1], kernel, probe)
+        seconds = min(self._workers.time(self._cpus[:1], 1) for _ in range(3))
         largest = min(int(probe * (self._thoroughness.longest_pass / seconds) ** (1 / 3)), sizes[-1])
         # Its time grows smoothly, and its passes are long: sizes a factor of two or more apart are enough.
         kept = [max(largest, 1)]
@@ -92,19 +100,21 @@ class KernelMeasurement:
         # some seconds, and those cost many times as much, so the first of these two may not be typical.
         self._allocations[kernel].append(min(seconds(max(self._times[kernel]), 0) for _ in range(2)))
 
-    def _time_passes(self, kernel: str, size: int, times: _Times, rounds: int, wide: Crew) -> None:
-        crew, first, seconds = self._crew, self._cpus[:1], self._thoroughness.seconds
+    def _time_passes(self, kernel: str, size: int, times: _Times, rounds: int, wide: KernelWorkers) -> None:
+        workers = self._workers
+        first = self._cpus[:1]
+        seconds = self._thoroughness.seconds
         shared = len(self._cpus) > 1 and working_bytes(kernel, size) > self._own_cache
-        crew.load(self._cpus if shared else first, kernel, size)
+        workers.load(self._cpus if shared else first, kernel, size)
         if not times.passes:
-            times.passes = crew.passes_in(seconds, first[0])[0]
+            times.passes = workers.passes_in(seconds, first[0])[0]
         enough = time.monotonic() + 6 * rounds * seconds
         for turn in range(rounds if shared else math.ceil(rounds / 2)):
             if shared:
-                alone, together = crew.pair(self._cpus, len(times.alone), times.passes)
+                alone, together = workers.pair(self._cpus, len(times.alone), times.passes)
                 times.together.append(together)
             else:
-                alone = crew.time(first, times.passes)
+                alone = workers.time(first, times.passes)
             times.alone.append(alone)
             if time.monotonic() > enough and (kernel == "qr" or turn):  # long passes get fewer rounds
                 break
@@ -122,7 +132,8 @@ class KernelMeasurement:
         return Curve(_rounded(startup), _rounded(allocation), tuple(points))
 
     def _point(self, kernel: str, size: int, times: _Times) -> Point:
-        seconds, copies = statistics.median(times.alone), len(self._cpus)
+        seconds = statistics.median(times.alone)
+        copies = len(self._cpus)
         slowdown = Slowdown.of(times.alone, times.together or times.alone)
         demand = demand_of_copies(slowdown, copies)
         if not demand and times.together and working_bytes(kernel, size) >= self._cache:
@@ -135,18 +146,21 @@ class KernelMeasurement:
 
     def _past_the_cache(self, kernel: str) -> Slowdown:
         """All sizes that fill the cache work from memory, so their rounds together show what one size's may not."""
-        pooled = [own for size, own in self._times[kernel].items() if working_bytes(kernel, size) >= self._cache]
-        pairs = [pair for own in pooled for pair in zip(own.alone, own.together, strict=False)]
+        pooled = [times for size, times in self._times[kernel].items() if working_bytes(kernel, size) >= self._cache]
+        pairs = [pair for times in pooled for pair in zip(times.alone, times.together, strict=False)]
         return Slowdown.of(*zip(*pairs, strict=True))
 
     def _demand_beside_streams(self, kernel: str, point: Point) -> float:
         """Copies that do not slow each other show only an upper limit. Beside the streams, less demand shows."""
-        crew, first, thoroughness = self._crew, self._cpus[:1], self._thoroughness
-        self._streams = self._streams or Streams(crew, self._cpus, self._working_set, thoroughness)
-        crew.load(first, kernel, point.size)
-        passes, rounds = math.ceil(6 * thoroughness.seconds / point.seconds), Rounds(1)
+        workers = self._workers
+        first = self._cpus[:1]
+        thoroughness = self._thoroughness
+        self._streams = self._streams or Streams(workers, self._cpus, self._working_set, thoroughness)
+        workers.load(first, kernel, point.size)
+        passes = math.ceil(6 * thoroughness.seconds / point.seconds)
+        rounds = Rounds(1)
         for _ in range(min(thoroughness.rounds, 5)):
-            self._streams.contend(lambda: crew.time(first, passes), rounds)
+            self._streams.contend(lambda: workers.time(first, passes), rounds)
         return self._streams.contention(rounds).demand
 
 

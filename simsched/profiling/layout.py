@@ -23,14 +23,17 @@ class Layout:
     @property
     def measured_bus(self) -> dict[int, int]:
         """The profile's bus of each usable CPU that it covers. A core's first thread speaks for its others."""
-        bus_of = {cpu: bus for bus, cpus in enumerate(self.profile.buses if self.profile else ()) for cpu in cpus}
+        if self.profile is None:
+            return {}
+        bus_of = {cpu: bus for bus, cpus in enumerate(self.profile.buses) for cpu in cpus}
         found = {cpu.id: bus_of.get(cpu.id, bus_of.get(cpu.core)) for cpu in self.topology.cpus}
         return {cpu: bus for cpu, bus in found.items() if bus is not None}
 
     @property
     def buses(self) -> Groups:
         """Every usable CPU, as the profile found them to contend, else by memory node. Second threads come last."""
-        groups, found = self.topology.nodes, self.measured_bus
+        groups = self.topology.nodes
+        found = self.measured_bus
         if len(found) == len(self.topology.cpus):
             groups = tuple(tuple(cpu for cpu in found if found[cpu] == bus) for bus in sorted(set(found.values())))
         first = set(self.topology.one_thread_per_core().ids)
@@ -38,7 +41,8 @@ class Layout:
 
     def chosen(self, cores: int | None = None) -> Groups:
         """So many CPUs by bus, spread evenly. By default one thread of each core, or all if the profile says so."""
-        first, turns = set(self.topology.one_thread_per_core().ids), in_turns(self.buses)
+        first = set(self.topology.one_thread_per_core().ids)
+        turns = in_turns(self.buses)
         if cores is None:
             cores = len(turns) if self.profile and self.profile.smt else len(first)
         wanted = set(sorted(turns, key=lambda cpu: cpu not in first)[:cores])
@@ -60,11 +64,15 @@ class Layout:
             )
         wanted = host.bus_cores
         for real in (self.chosen(host.cores), self.chosen(), self.buses):
-            if len(real) == len(wanted) and all(len(own) <= len(cpus) for own, cpus in zip(wanted, real, strict=True)):
-                pairs = (pair for own, cpus in zip(wanted, real, strict=True) for pair in zip(own, cpus, strict=False))
+            if len(real) != len(wanted):
+                continue
+            buses = list(zip(wanted, real, strict=True))
+            if all(len(cores) <= len(cpus) for cores, cpus in buses):
+                pairs = (pair for cores, cpus in buses for pair in zip(cores, cpus, strict=False))
                 return tuple(cpu for _, cpu in sorted(pairs))
-        in_order = (cpu for cpus in self.chosen(host.cores) for cpu in cpus)
-        return tuple(cpu for _, cpu in sorted(zip((core for own in wanted for core in own), in_order, strict=True)))
+        all_cores = (core for cores in wanted for core in cores)
+        all_cpus = (cpu for cpus in self.chosen(host.cores) for cpu in cpus)
+        return tuple(cpu for _, cpu in sorted(zip(all_cores, all_cpus, strict=True)))
 
 
 def this_layout() -> Layout:

@@ -16,8 +16,8 @@ from simsched.home import private_home
 from simsched.model import Power, SimschedError
 from simsched.profiling.blas import mkl_path
 from simsched.profiling.bus_finding import find_buses
-from simsched.profiling.crew import Crew
 from simsched.profiling.kernel_measuring import KernelMeasurement
+from simsched.profiling.kernel_workers import KernelWorkers
 from simsched.profiling.kernels import size_filling
 from simsched.profiling.layout import HYBRID
 from simsched.profiling.power_fit import fit_power
@@ -41,20 +41,21 @@ def measure_machine(
     require_linux()
     topology = usable_topology(root) if smt else usable_topology(root).one_thread_per_core()
     working_set = thoroughness.working_set(topology, len(topology.ids))
-    notes, before = [HYBRID] if topology.hybrid else [], cpu_times(topology.ids)
+    notes = [HYBRID] if topology.hybrid else []
+    before = cpu_times(topology.ids)
     with contextlib.ExitStack() as stack:
         frequencies = stack.enter_context(_frequencies(topology, root)) if dvfs else None
         speeds = frequencies.speeds(topology.ids) if frequencies else None
-        crew = stack.enter_context(Crew(topology.ids))
+        workers = stack.enter_context(KernelWorkers(topology.ids))
         report("finding the buses", 0)
-        buses, scaling = _measure_buses(crew, topology, working_set, thoroughness)
+        buses, scaling = _measure_buses(workers, topology, working_set, thoroughness)
         cpus = max(buses, key=len)
-        measurement = KernelMeasurement(crew, cpus, topology, working_set, thoroughness)
+        measurement = KernelMeasurement(workers, cpus, topology, working_set, thoroughness)
         curves = measurement.curves(lambda what, done: report(what, 0.03 + 0.94 * done))
         power = None
         if not energy_obstacle(root):
             report("power", 0.97)
-            power = _measure_power(crew, EnergyMeter(root), frequencies, thoroughness, notes)
+            power = _measure_power(workers, EnergyMeter(root), frequencies, thoroughness, notes)
     if not mkl_path():
         notes.append("Intel MKL was not used; `simsched doctor` says how to get it")
     if working_set < 3 * topology.cache_bytes:
@@ -65,7 +66,7 @@ def measure_machine(
         version=VERSION,
         processor=processor(),
         measured=datetime.date.today().isoformat(),
-        library=crew.library,
+        library=workers.library,
         buses=buses,
         copies=len(cpus),
         kernels=curves,
@@ -87,20 +88,24 @@ def _frequencies(topology: Topology, root: Path) -> Frequencies:
 
 
 def _measure_buses(
-    crew: Crew, topology: Topology, working_set: int, thoroughness: Thoroughness
+    workers: KernelWorkers, topology: Topology, working_set: int, thoroughness: Thoroughness
 ) -> tuple[Groups, tuple[Sample, ...]]:
     size = size_filling(STREAM, working_set)
-    crew.load(crew.cpus, STREAM, size)
-    passes = crew.passes_in(thoroughness.seconds, crew.cpus[0])[0]
+    workers.load(workers.cpus, STREAM, size)
+    passes = workers.passes_in(thoroughness.seconds, workers.cpus[0])[0]
     gigabytes = size * STREAM_BYTES / 1e9
-    return find_buses(topology, lambda cpus: gigabytes / crew.time(cpus, passes), min(thoroughness.rounds, 9))
+    return find_buses(topology, lambda cpus: gigabytes / workers.time(cpus, passes), min(thoroughness.rounds, 9))
 
 
 def _measure_power(
-    crew: Crew, meter: EnergyMeter, frequencies: Frequencies | None, thoroughness: Thoroughness, notes: list[str]
+    workers: KernelWorkers,
+    meter: EnergyMeter,
+    frequencies: Frequencies | None,
+    thoroughness: Thoroughness,
+    notes: list[str],
 ) -> Power | None:
     try:
-        fit = fit_power(read_power(crew, meter, frequencies, thoroughness.power_seconds))
+        fit = fit_power(read_power(workers, meter, frequencies, thoroughness.power_seconds))
     except SimschedError as error:
         notes.append(f"power was not measured: {error}")
         return None

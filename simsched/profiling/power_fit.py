@@ -37,7 +37,8 @@ def fit_power(readings: Sequence[Reading]) -> PowerFit:
         return misfit, Power(alpha, float(core), float(idle)), float(np.abs(terms @ (idle, core) - 1).mean())
 
     def best(hundredths: Iterable[int]) -> int:
-        return min((own for own in hundredths if 100 < own <= 100 * HIGHEST_ALPHA), key=lambda own: solve(own / 100)[0])
+        allowed = [value for value in hundredths if 100 < value <= 100 * HIGHEST_ALPHA]
+        return min(allowed, key=lambda value: solve(value / 100)[0])
 
     alpha = Power().alpha
     if alpha_fitted:

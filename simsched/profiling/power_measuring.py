@@ -6,26 +6,28 @@ from collections.abc import Sequence
 from simsched.hardware.cpufreq import Frequencies
 from simsched.hardware.rapl import EnergyMeter
 from simsched.model import SimschedError
-from simsched.profiling.crew import Crew
+from simsched.profiling.kernel_workers import KernelWorkers
 from simsched.profiling.power_fit import Reading
 
 LOAD = ("qr", 160)  # stays in a core's own cache, so that its pace is 1 at every speed
 SPEEDS = 4
 
 
-def read_power(crew: Crew, meter: EnergyMeter, frequencies: Frequencies | None, seconds: float) -> list[Reading]:
-    cpus = crew.cpus
+def read_power(
+    workers: KernelWorkers, meter: EnergyMeter, frequencies: Frequencies | None, seconds: float
+) -> list[Reading]:
+    cpus = workers.cpus
     speeds: Sequence[float] = [1.0]
     if frequencies:
         allowed = frequencies.speeds(cpus)
         evenly = (allowed.min + (1 - allowed.min) * step / (SPEEDS - 1) for step in range(SPEEDS))
         speeds = sorted({allowed.nearest(speed) for speed in evenly})
-    crew.load(cpus, *LOAD)
+    workers.load(cpus, *LOAD)
     readings = [Reading(0, 1.0, _watts(meter, seconds))]
     for speed in speeds:
         for busy in sorted({max(len(cpus) // 2, 1), len(cpus)}):
             in_force = frequencies.set(cpus[:busy], speed) if frequencies else speed
-            with crew.streaming(cpus[:busy], []):
+            with workers.streaming(cpus[:busy], []):
                 readings.append(Reading(busy, in_force, _watts(meter, seconds)))
             if frequencies:
                 frequencies.release(cpus)
@@ -36,6 +38,7 @@ def read_power(crew: Crew, meter: EnergyMeter, frequencies: Frequencies | None, 
 
 def _watts(meter: EnergyMeter, seconds: float) -> float:
     time.sleep(seconds / 4)
-    joules, began = meter.joules(), time.perf_counter()
+    joules = meter.joules()
+    began = time.perf_counter()
     time.sleep(seconds)
     return (meter.joules() - joules) / (time.perf_counter() - began)

@@ -44,7 +44,8 @@ def time_process(launch: Launch, cpus: Sequence[int], *, watch_memory: bool = Fa
     with tempfile.TemporaryFile() as errors:
         began = time.perf_counter()
         process = _start(launch, cpus, errors.fileno())
-        ended, peaks = threading.Event(), [0] if watch_memory else []
+        ended = threading.Event()
+        peaks = [0] if watch_memory else []
         watcher = threading.Thread(target=_watch, args=(process.pid, launch.timeout, ended, peaks))
         try:
             watcher.start()
@@ -93,7 +94,7 @@ def steal_note(cpus: Sequence[int], before: CpuTimes) -> str | None:
 
 def _start(launch: Launch, cpus: Sequence[int], errors: int) -> "subprocess.Popen[bytes]":
     """A child inherits the affinity of the thread that starts it, so it is pinned before it executes."""
-    own = os.sched_getaffinity(0)
+    allowed = os.sched_getaffinity(0)
     os.sched_setaffinity(0, cpus)
     try:
         return subprocess.Popen(
@@ -108,7 +109,7 @@ def _start(launch: Launch, cpus: Sequence[int], errors: int) -> "subprocess.Pope
     except OSError as error:
         raise SimschedError(f"it cannot start: {error.filename}: {error.strerror}") from None
     finally:
-        os.sched_setaffinity(0, own)
+        os.sched_setaffinity(0, allowed)
 
 
 def _watch(pid: int, timeout: float | None, ended: threading.Event, peaks: list[int]) -> None:

@@ -7,18 +7,20 @@ from typing import Annotated, NamedTuple
 
 from msgspec import Meta, Struct
 
-from simsched.model import BUS_CAPACITY, Host, Power, Speeds
+from simsched.model import Host, Power, Speeds
+from simsched.model.bus import equal_share
 from simsched.model.job import KERNELS
+from simsched.model.tolerances import FINE_ROUNDING, SHORTEST_SECONDS
 from simsched.profiling.kernels import vector_threads, working_bytes
 
 VERSION = 1
 
 Count = Annotated[int, Meta(ge=1, le=10**15)]
-Positive = Annotated[float, Meta(ge=1e-12, le=1e15)]
+Positive = Annotated[float, Meta(ge=FINE_ROUNDING, le=1e15)]
 Amount = Annotated[float, Meta(ge=0, le=1e15)]
 
 
-class Estimate(NamedTuple):
+class KernelEstimate(NamedTuple):
     """What is known of a job on a given number of cores."""
 
     time: float
@@ -51,11 +53,13 @@ class Curve(Struct, frozen=True):
     def at(self, size: int, growth: int) -> Point:
         """Interpolated on logarithmic scales. Past the largest size, the time grows as size to the power `growth`."""
         position = bisect_left(self.points, size, key=lambda point: point.size)
-        low, high = self.points[max(position - 1, 0)], self.points[min(position, len(self.points) - 1)]
+        low = self.points[max(position - 1, 0)]
+        high = self.points[min(position, len(self.points) - 1)]
         if low is high:
             return Point(size, low.seconds * (size / low.size) ** growth, low.spread, 1, low.bus, low.parallel)
         part = math.log(size / low.size) / math.log(high.size / low.size)
-        bus, parallel = low.bus + part * (high.bus - low.bus), low.parallel + part * (high.parallel - low.parallel)
+        bus = low.bus + part * (high.bus - low.bus)
+        parallel = low.parallel + part * (high.parallel - low.parallel)
         return Point(size, low.seconds * (high.seconds / low.seconds) ** part, high.spread, 1, bus, parallel)
 
 
@@ -93,7 +97,7 @@ class Profile(Struct, frozen=True, kw_only=True, omit_defaults=True):
     def host(self) -> Host:
         return host_of(self.buses, self.memory, self)
 
-    def estimate(self, kernel: str, size: int, repeat: int = 1, width: int = 1) -> Estimate:
+    def estimate(self, kernel: str, size: int, repeat: int = 1, width: int = 1) -> KernelEstimate:
         """A kernel job's whole process on so many cores, with all the bus it asks for."""
         curve = self.kernels[kernel]
         point = curve.at(size, 3 if kernel == "qr" else 1)
@@ -103,22 +107,23 @@ class Profile(Struct, frozen=True, kw_only=True, omit_defaults=True):
         passes = repeat * point.seconds / speedup
         time = curve.startup + allocating + passes
         demand = self._over_whole_job(point.bus, passes / time) * speedup
-        return Estimate(max(time, 1e-6), demand, working_bytes(kernel, size) / (1 << 20))
+        return KernelEstimate(max(time, SHORTEST_SECONDS), demand, working_bytes(kernel, size) / (1 << 20))
 
     def _over_whole_job(self, demand: float, part: float) -> float:
         """The steady demand that stands for this one over a part of the job, and none over the rest.
 
         Where copies slow each other, it is the one that slows them as much in all. The mean would hide that.
         """
-        equal_share = BUS_CAPACITY / self.copies
-        return part * demand + (1 - part) * equal_share if demand > equal_share and part > 0.5 else part * demand
+        share = equal_share(self.copies)
+        return part * demand + (1 - part) * share if demand > share and part > 0.5 else part * demand
 
 
 def host_of(buses: tuple[tuple[int, ...], ...], memory: float | None, profile: Profile | None) -> Host:
     """The host whose cores are these CPUs, numbered bus by bus."""
     numbers = iter(range(sum(map(len, buses))))
     cores = tuple(tuple(next(numbers) for _ in bus) for bus in buses)
-    speeds, power = (profile and profile.speeds) or Speeds(), (profile and profile.power) or Power()
+    speeds = (profile and profile.speeds) or Speeds()
+    power = (profile and profile.power) or Power()
     return Host(sum(map(len, buses)), cores if len(cores) > 1 else 1, speeds, power, memory)
 
 

@@ -41,7 +41,8 @@ def shipped_profiles() -> dict[str, Path]:
 
 def find_profile(name: str, relative_to: Path) -> Profile:
     """The profile at this path or, failing that, the shipped one of this name."""
-    path, shipped = relative_to / os.path.expanduser(name), shipped_profiles()  # noqa: PTH111 (leaves unknown users be)
+    path = relative_to / os.path.expanduser(name)  # noqa: PTH111 (leaves unknown users be)
+    shipped = shipped_profiles()
     if os.path.isfile(path):  # noqa: PTH113 (false for a name that no path can have)
         return read_profile(path)
     if name in shipped:

@@ -37,7 +37,8 @@ def run(kernel: str, size: int, repeat: int, width: int) -> str:
         helper.join()
     if right != [True] * parts:
         raise ArithmeticError(f"{library.name} did not give the right result")
-    threads, seconds = width if kernel == "qr" else parts, time.monotonic() - began
+    threads = width if kernel == "qr" else parts
+    seconds = time.monotonic() - began
     return f"{kernel} of size {size}, repeat {repeat}, threads {threads}: {seconds:.3f} s with {library.name}"
 
 

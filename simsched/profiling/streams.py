@@ -9,9 +9,9 @@ import psutil
 
 from simsched.hardware.identity import MEGABYTE, memory_megabytes
 from simsched.hardware.topology import Topology
-from simsched.model import BUS_CAPACITY
+from simsched.model.bus import equal_share
 from simsched.profiling.bus_fit import demand_beside_streams, demand_of_copies
-from simsched.profiling.crew import Crew
+from simsched.profiling.kernel_workers import KernelWorkers
 from simsched.profiling.kernels import size_filling
 from simsched.profiling.noise import Slowdown
 
@@ -22,7 +22,7 @@ USUAL_CACHE = 32 * MEGABYTE
 
 @dataclass(frozen=True)
 class Thoroughness:
-    rounds: int = 24  # pairs of measurements, alone and in company
+    rounds: int = 24  # pairs of measurements, alone and side by side
     seconds: float = 0.015  # of each; short, so that both of a pair meet the same disturbances
     least_working_set: int = 128 * MEGABYTE
     longest_pass: float = 1.0  # qr is not measured at a size that would take longer
@@ -39,13 +39,13 @@ class Thoroughness:
 class Contention(NamedTuple):
     """How a job and the streams slowed each other."""
 
-    own: Slowdown
-    theirs: Slowdown
+    of_job: Slowdown
+    of_streams: Slowdown
     demand: float
 
     @property
     def noise(self) -> float:
-        return max(self.own.noise, self.theirs.noise)
+        return max(self.of_job.noise, self.of_streams.noise)
 
 
 @dataclass
@@ -62,36 +62,42 @@ class Rounds:
 class Streams:
     """The streaming kernel on the CPUs of one bus, calibrated by how its own copies slow each other."""
 
-    def __init__(self, crew: Crew, cpus: Sequence[int], working_set: int, thoroughness: Thoroughness) -> None:
-        self._crew, self._cpus, self._size = crew, cpus, size_filling(STREAM, working_set)
-        crew.load(cpus, STREAM, self._size)
-        self._passes, each = crew.passes_in(thoroughness.seconds, cpus[0])
+    def __init__(
+        self, workers: KernelWorkers, cpus: Sequence[int], working_set: int, thoroughness: Thoroughness
+    ) -> None:
+        self._workers = workers
+        self._cpus = cpus
+        self._size = size_filling(STREAM, working_set)
+        workers.load(cpus, STREAM, self._size)
+        self._passes, each = workers.passes_in(thoroughness.seconds, cpus[0])
         self._window = max(10 * thoroughness.seconds, 2 * each * len(cpus))
         self._pairs: list[tuple[float, float]] = []
         self.calibrate(thoroughness.rounds)
 
     def calibrate(self, pairs: int) -> None:
         """Add to the calibration. A virtual machine's contention changes as its host moves its CPUs about."""
-        self._crew.load(self._cpus, STREAM, self._size)
+        self._workers.load(self._cpus, STREAM, self._size)
         for _ in range(pairs):
-            self._pairs.append(self._crew.pair(self._cpus, len(self._pairs), self._passes))
+            self._pairs.append(self._workers.pair(self._cpus, len(self._pairs), self._passes))
 
     def contend(self, run: Callable[[], float], rounds: Rounds) -> None:
         """One more round: time `run` alone and beside the streams, in the order opposite to the last."""
-        others, alone_first = self._cpus[rounds.width :], len(rounds.alone) % 2 == 0
-        self._crew.load(others, STREAM, self._size)
+        others = self._cpus[rounds.width :]
+        alone_first = len(rounds.alone) % 2 == 0
+        self._workers.load(others, STREAM, self._size)
         if alone_first:
             rounds.alone.append(run())
-        with self._crew.streaming(others, rounds.streams_alone):
+        with self._workers.streaming(others, rounds.streams_alone):
             time.sleep(self._window)
-        with self._crew.streaming(others, rounds.streams_beside):
+        with self._workers.streaming(others, rounds.streams_beside):
             rounds.beside.append(run())
         if not alone_first:
             rounds.alone.append(run())
 
     def contention(self, rounds: Rounds) -> Contention:
-        own, theirs = Slowdown.of(rounds.alone, rounds.beside), Slowdown.of(rounds.streams_alone, rounds.streams_beside)
+        of_job = Slowdown.of(rounds.alone, rounds.beside)
+        of_streams = Slowdown.of(rounds.streams_alone, rounds.streams_beside)
         copies = len(self._cpus)
         # Copies that do not slow each other ask for an equal share at most.
-        each = demand_of_copies(Slowdown.of(*zip(*self._pairs, strict=True)), copies) or BUS_CAPACITY / copies
-        return Contention(own, theirs, demand_beside_streams(own, theirs, copies - rounds.width, each))
+        each = demand_of_copies(Slowdown.of(*zip(*self._pairs, strict=True)), copies) or equal_share(copies)
+        return Contention(of_job, of_streams, demand_beside_streams(of_job, of_streams, copies - rounds.width, each))

@@ -33,7 +33,8 @@ def serve(cpus: list[int]) -> None:
             _answer(None)
             continue
         assert workload is not None
-        began, passes = clock(), 0
+        began = clock()
+        passes = 0
         if verb == "time":
             passes = int(words[0])
             for _ in range(passes):

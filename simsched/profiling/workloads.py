@@ -10,7 +10,8 @@ from simsched.profiling.blas import Library
 from simsched.profiling.kernels import DOUBLE
 
 LONGEST_CALL = 1 << 30  # elements, to stay within the libraries' 32-bit counts
-_ZERO, _ONE = byref(c_int(0)), byref(c_int(1))
+_ZERO = byref(c_int(0))
+_ONE = byref(c_int(1))
 
 
 class Array:
@@ -34,7 +35,9 @@ class Sum:
     """asum: reads one vector."""
 
     def __init__(self, library: Library, size: int) -> None:
-        self._library, self._source, self._total = library, Array(library, size, -1.0), 0.0
+        self._library = library
+        self._source = Array(library, size, -1.0)
+        self._total = 0.0
 
     def step(self) -> None:
         self._total = sum(self._library.dasum(count, address, _ONE) for count, address in self._source.spans)
@@ -47,8 +50,12 @@ class Copy:
     """copy: reads one vector and writes another."""
 
     def __init__(self, library: Library, size: int) -> None:
-        self._library, self._source, self._target = library, Array(library, size, 1.0), Array(library, size, 0.0)
-        self._spans = [(*own, other[1]) for own, other in zip(self._source.spans, self._target.spans, strict=True)]
+        self._library = library
+        self._source = Array(library, size, 1.0)
+        self._target = Array(library, size, 0.0)
+        self._spans = [
+            (*source, target[1]) for source, target in zip(self._source.spans, self._target.spans, strict=True)
+        ]
 
     def step(self) -> None:
         for count, source, target in self._spans:
@@ -75,12 +82,16 @@ class Qr:
     """qr: factorises a random square matrix. That overwrites it, so each pass starts with a copy."""
 
     def __init__(self, library: Library, size: int) -> None:
-        self._library, self._size, self._status = library, size, c_int(0)
-        self._matrix, self._factors = Array(library, size * size, 0.0), Array(library, size * size, 0.0)
+        self._library = library
+        self._size = size
+        self._status = c_int(0)
+        self._matrix = Array(library, size * size, 0.0)
+        self._factors = Array(library, size * size, 0.0)
         seed = (c_int * 4)(1, 2, 3, 5)
         for count, address in self._matrix.spans:
             library.dlarnv(_ONE, seed, count, address)
-        self._scales, best_length = Array(library, size, 0.0), c_double()
+        self._scales = Array(library, size, 0.0)
+        best_length = c_double()
         self._factorise(ctypes.addressof(best_length), -1)
         self._scratch = Array(library, max(int(best_length.value), size), 0.0)
 
@@ -95,7 +106,9 @@ class Qr:
         return self._status.value == 0 and math.isclose(abs(self._factors.values[0]), length)
 
     def _factorise(self, scratch: int, length: int) -> None:
-        order, factors, scales = byref(c_int(self._size)), self._factors.address, self._scales.address
+        order = byref(c_int(self._size))
+        factors = self._factors.address
+        scales = self._scales.address
         self._library.dgeqrf(order, order, factors, order, scales, scratch, byref(c_int(length)), byref(self._status))
 
 

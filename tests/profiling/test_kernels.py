@@ -9,7 +9,7 @@ from simsched.model import Job, SimschedError
 from simsched.model.job import KERNELS
 from simsched.profiling import workloads
 from simsched.profiling.blas import Library, mkl_path
-from simsched.profiling.crew import Crew
+from simsched.profiling.kernel_workers import KernelWorkers
 from simsched.shell.invocation import kernel_command
 
 
@@ -67,5 +67,8 @@ def test_a_job_too_large_for_the_machine_fails_with_the_reason():
 
 
 def test_a_worker_that_fails_is_reported():
-    with pytest.raises(SimschedError, match=r"kernel on CPU \d+ failed: .*memory"), Crew(usable_cpus()[:1]) as crew:
-        crew.load(crew.cpus, "asum", 10**15)
+    with (
+        pytest.raises(SimschedError, match=r"kernel on CPU \d+ failed: .*memory"),
+        KernelWorkers(usable_cpus()[:1]) as workers,
+    ):
+        workers.load(workers.cpus, "asum", 10**15)

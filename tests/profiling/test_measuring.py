@@ -11,11 +11,11 @@ import pytest
 
 import simsched
 from simsched.cli.main import main
-from simsched.estimation.checkup import check_machine
 from simsched.estimation.command_measuring import Bench
 from simsched.hardware.affinity import usable_cpus
 from simsched.hardware.cpufreq import Frequencies
 from simsched.model import Host, Job, Scenario, SimschedError
+from simsched.profiling.checkup import check_machine
 from simsched.profiling.machine_measuring import measure_machine
 from simsched.profiling.processes import Launch, busy_note, time_process
 from simsched.profiling.profile_file import own_path, read_profile, write_profile

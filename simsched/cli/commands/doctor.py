@@ -12,10 +12,11 @@ def command(as_json: bool) -> None:
 
     Nothing that it lacks stops planning or simulation, so the exit status is 0 either way.
     """
-    from simsched.estimation.checkup import check_machine
+    from simsched.estimation.checkup import check_history
+    from simsched.profiling.checkup import check_machine
     from simsched.report.profiles import show_findings
 
-    findings = list(check_machine())
+    findings = [*check_machine(), check_history()]
     if as_json:
         print_json({"version": 1, "checks": [finding._asdict() for finding in findings]})
     else:

@@ -141,7 +141,7 @@ def _scenario_of(words: tuple[str, ...], options: dict[str, Any]) -> Scenario:
 
 def _load(source: str, options: dict[str, Any]) -> Scenario:
     """That its jobs have no times is no news here."""
-    from simsched.formats.job_entries import NO_TIME
+    from simsched.formats.completion import NO_TIME
 
     def is_news(record: logging.LogRecord) -> bool:
         return record.msg != NO_TIME

@@ -11,7 +11,7 @@ from typing import Any, Self
 from simsched.model import SimschedError
 
 
-class Crew:
+class KernelWorkers:
     """One worker on each CPU or, if `wide`, one with a thread on each, known by the first. Times are for one pass."""
 
     def __init__(self, cpus: Sequence[int], *, wide: bool = False) -> None:
@@ -62,13 +62,13 @@ class Crew:
 
         The slowest of many against one alone would show their noise, and their unequal speeds, as contention.
         """
-        own = turn % len(cpus)
+        timed = turn % len(cpus)
         times = []
-        for company in cpus[own : own + 1], cpus:
-            if passes > 2:  # the data may fit the cache, which must first settle to this company
-                self._ask(company, f"time {math.ceil(passes / 8)}")
-            times.append(self._ask(company, f"time {passes}"))
-        return times[0][0], times[1][own]
+        for running in cpus[timed : timed + 1], cpus:
+            if passes > 2:  # the data may fit the cache, which must first settle with these workers running
+                self._ask(running, f"time {math.ceil(passes / 8)}")
+            times.append(self._ask(running, f"time {passes}"))
+        return times[0][0], times[1][timed]
 
     @contextmanager
     def streaming(self, cpus: Sequence[int], times: list[float]) -> Iterator[None]:
@@ -77,9 +77,9 @@ class Crew:
         try:
             yield
         finally:
-            own = self._ask([cpu for cpu in cpus if cpu in self._workers], "stop")
-        if own:
-            times.append(len(own) / sum(1 / seconds for seconds in own))
+            each_time = self._ask([cpu for cpu in cpus if cpu in self._workers], "stop")
+        if each_time:
+            times.append(len(each_time) / sum(1 / seconds for seconds in each_time))
 
     def _ask(self, cpus: Sequence[int], request: str) -> list[Any]:
         for cpu in cpus:
