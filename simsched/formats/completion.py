@@ -27,7 +27,7 @@ def complete(jobs: list[Job], incomplete: Sequence[IncompleteJob], machine: Mach
     if not incomplete:
         return
     asked = [stand_in for entry in incomplete for stand_in in _one_job_for_each_mode(jobs[entry.position])]
-    estimates = (_within(host, estimate) for estimate in estimate_all(machine, asked))
+    estimates = (_within(host, estimate) for estimate in machine.estimate_all(asked))
     for entry in incomplete:
         job = jobs[entry.position]
         if job.modes:
@@ -35,12 +35,6 @@ def complete(jobs: list[Job], incomplete: Sequence[IncompleteJob], machine: Mach
         else:
             _apply_estimate(job, entry, next(estimates))
     _guess_times(jobs, [entry.position for entry in incomplete if not entry.timed and jobs[entry.position].guessed])
-
-
-def estimate_all(machine: Any, jobs: Sequence[Job]) -> list[Estimate]:
-    if hasattr(machine, "estimate_all"):
-        return list(machine.estimate_all(jobs))
-    return [machine.estimate(job) for job in jobs]
 
 
 def _one_job_for_each_mode(job: Job) -> list[Job]:

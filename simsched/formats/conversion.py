@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from simsched.formats.completion import estimate_all
 from simsched.formats.machine import Estimate, Machine
 from simsched.formats.reading import read_scenario
 from simsched.formats.scenario_document import to_document
@@ -34,7 +33,7 @@ class _NamedProfileOnly:
         unstated = Estimate(_Unstated(1.0))
         if not self._named:
             return [unstated] * len(jobs)
-        of_kernels = iter(estimate_all(self._machine, [job for job in jobs if job.kernel]))
+        of_kernels = iter(self._machine.estimate_all([job for job in jobs if job.kernel]))
         return [next(of_kernels) if job.kernel else unstated for job in jobs]
 
 

@@ -87,4 +87,4 @@ def _as_one_job(source: Source, program: list[str]) -> str:
 
 def _refusal(source: Source, line: int, cause: str, program: list[str]) -> InputError:
     advice = f"{_as_one_job(source, program)}; if each line is a job of its own, give --format commands"
-    return source.error(line, f"{cause}. In a list each line runs by itself, so nothing was run; {advice}")
+    return source.error(line, f"{cause}, and in a list each line runs by itself; {advice}")
