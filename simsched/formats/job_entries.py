@@ -6,7 +6,6 @@ from typing import Any
 
 from simsched.formats import fields, job_arrays, limits
 from simsched.formats.completion import ESTIMATED_KEYS, IncompleteJob
-from simsched.formats.completion import NO_TIME as NO_TIME
 from simsched.model import FieldError, Job, Mode
 from simsched.model.job import STAND_IN_SECONDS
 
