@@ -151,7 +151,7 @@ def test_output_that_cannot_be_written_is_kept(run):
 @pytest.mark.parametrize("flags", [["-k"], ["-k", "--lb"]])
 def test_attaching_prints_the_rest_once(run, number, flags):
     job = f"echo {{}}1; [ {{}} = a ] || {WAIT_FOR_GATE}; echo {{}}2; [ {{}} != c ]"
-    process = run.start(*flags, "-j2", "--tag", "--joblog", "log", job, ":::", "a", "b", "c")
+    process = run.start(*flags, "-j2", "--in-order", "--tag", "--joblog", "log", job, ":::", "a", "b", "c")
     expected = [f"{name}\t{name}{step}\n".encode() for name in "abc" for step in (1, 2)]
     early = [process.stdout.readline() for _ in range(3 if "--lb" in flags else 2)]
     until(lambda: psutil.Process(process.pid).cpu_percent(0.1) == 0)
