@@ -17,7 +17,7 @@ import pytest
 from click.testing import CliRunner
 
 import simsched
-from simsched.cli.main import simsched as program
+from simsched.cli.command_group import simsched as program
 
 ROOT = Path(__file__).parent.parent
 PAGES = {

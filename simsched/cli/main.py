@@ -30,9 +30,3 @@ def _run_without_click(arguments: list[str]) -> None:
             signal.raise_signal(-status)
         status = 128 - status
     os._exit(status)  # nothing is buffered, and a thread may still be waiting for input
-
-
-def __getattr__(name: str) -> object:
-    from simsched.cli import command_group
-
-    return getattr(command_group, name)

@@ -70,5 +70,5 @@ class RunOptions:
 
     @property
     def starts_in_order(self) -> bool:
-        """Under --halt the order decides which jobs run at all, so it is kept."""
-        return self.in_order or self.slots == 1 or self.halt is not None
+        """Under --halt the order decides which jobs run at all, and -k --lb would be silent until the first starts."""
+        return self.in_order or self.slots == 1 or self.halt is not None or (self.keep_order and self.line_buffer)

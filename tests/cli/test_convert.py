@@ -4,7 +4,7 @@ import pytest
 from click.testing import CliRunner
 
 from simsched import load
-from simsched.cli.main import simsched
+from simsched.cli.command_group import simsched
 from support import workloads
 
 AWKWARD = (

@@ -1,7 +1,7 @@
 import pytest
 from click.testing import CliRunner
 
-from simsched.cli.main import simsched
+from simsched.cli.command_group import simsched
 
 
 @pytest.mark.parametrize("command", ["sweep", "tradeoff", "compare", "simulate", "profile", "generate"])

@@ -4,7 +4,7 @@ import json
 import pytest
 from click.testing import CliRunner
 
-from simsched.cli.main import simsched
+from simsched.cli.command_group import simsched
 from simsched.model import InputError
 from support.daemon import daemon, scenario_of  # noqa: F401
 

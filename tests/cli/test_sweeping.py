@@ -11,7 +11,7 @@ from itertools import product
 import pytest
 from click.testing import CliRunner
 
-from simsched.cli.main import simsched
+from simsched.cli.command_group import simsched
 from simsched.experiments.sweeps import Row
 from simsched.home import home
 from simsched.model import InputError
