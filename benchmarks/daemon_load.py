@@ -13,6 +13,7 @@ from daemon_home import SIMSCHED, batch_of, keep_bytecode, own_home, report, sec
 
 from simsched.client.folder import Folder
 from simsched.client.messages import Planning
+from simsched.dispatching.states import BatchState, JobState
 from simsched_daemon.records import Header, JobRecord
 from simsched_daemon.store import Store, job_row
 
@@ -25,11 +26,14 @@ def fill(home, jobs):
     folder = Folder(home)
     folder.make()
     store = Store(folder)
-    records = [JobRecord(str(n), "done", 0, None, 1, n, n + 1, [0], n) for n in range(JOBS_PER_BATCH)]
+    records = [
+        JobRecord(id=str(n), position=n, state=JobState.DONE, exit_code=0, attempts=1, start=n, end=n + 1, cpus=[0])
+        for n in range(JOBS_PER_BATCH)
+    ]
     documents = dict.fromkeys(("scenario", "plan", "run"), f'"{"x" * 120 * JOBS_PER_BATCH}"')
     for serial in range(jobs // JOBS_PER_BATCH):
-        header = Header(name="old", planning=Planning(), submitted=1, finished=2, state="done")
-        store.add_batch(f"old-{serial}", header, documents, [(f'"{job.id}"', job_row(job)) for job in records])
+        header = Header(name="old", planning=Planning(), submitted=1, finished=2, state=BatchState.DONE)
+        store.add_batch(f"old-{serial}", header, documents, map(job_row, records))
         store.put_header(header)
     store.commit()
     store.consolidate()

@@ -129,8 +129,8 @@ def test_the_values_of_an_array_stay_text(shared):
     "line", ["cd /", "exit 3", "echo -e x", "A=1 env", "ls *", "ls ~", "a;b", "a\nb", ". f", "! a"]
 )
 def test_a_line_that_means_something_to_the_shell_goes_to_it(line):
-    assert arguments(Job("a", 1, run=line), 1) == ["/bin/sh", "-c", line]
+    assert arguments(Job("a", 1, run=line), 1, 1, {}) == ["/bin/sh", "-c", line]
 
 
 def test_a_plain_line_needs_no_shell():
-    assert arguments(Job("a", 1, run="./solve  --in=a.txt -j{cores}"), 4) == ["./solve", "--in=a.txt", "-j4"]
+    assert arguments(Job("a", 1, run="./solve  --in=a.txt -j{cores}"), 4, 1, {}) == ["./solve", "--in=a.txt", "-j4"]
