@@ -3,9 +3,19 @@
 import os
 import re
 from collections.abc import Sequence
+from itertools import compress
+from operator import ne
 from typing import NamedTuple
 
-from simsched.estimation.command_shape import Command, CommandShape, Role, combined_version, group_key, layout_of
+from simsched.estimation.command_shape import (
+    Command,
+    CommandShape,
+    Role,
+    combined_version,
+    command_of,
+    group_key,
+    layout_of,
+)
 from simsched.estimation.files import FileFacts, FileProbe
 from simsched.estimation.words import (
     ARGUMENT,
@@ -16,6 +26,7 @@ from simsched.estimation.words import (
     has_operator,
     has_quoting,
     is_code,
+    match_plain_name,
     number_in,
     split_code,
     split_line,
@@ -30,6 +41,8 @@ SCRIPT_EXTENSIONS = (
     *(".py", ".sh", ".bash", ".zsh", ".pl", ".rb", ".R", ".r", ".jl", ".js", ".mjs", ".ts", ".lua", ".php", ".tcl"),
     *(".awk", ".sed", ".jar", ".m", ".exe", ".gp", ".nf", ".smk"),
 )
+_ONE_NAME = (NAME,)
+_SCRIPT_ENDINGS = (*SCRIPT_EXTENSIONS, "sh")
 _END = (0, "")
 _OUTPUT_OPERATOR = re.compile(r"\0(\d?>[>|]?|&>>?)")
 _COMMAND_SEPARATORS = frozenset(OPERATOR + text for text in ("|", "||", "|&", "&", "&&", ";", "(", "`", "\n"))
@@ -99,28 +112,49 @@ class CommandReader:
         template = self._template
         if template is None or len(texts) != len(template.texts):
             return None
-        files = list(template.command.files)
-        numbers = list(template.command.numbers)
-        for index, text in enumerate(texts):
-            if text == template.texts[index]:
-                continue
+        command = template.command
+        files = list(command.files)
+        numbers = list(command.numbers)
+        sizes = list(command.sizes)
+        for index in compress(range(len(texts)), map(ne, texts, template.texts)):
+            text = texts[index]
             if index not in template.places or has_operator(text):
                 return None
-            if found := template.places[index]:
-                slot, before = found
-                known_words = self._words[directory]
-                word = known_words.get(text) or known_words.setdefault(text, self._word(text, directory))
-                if word.tokens != before.tokens or text.endswith("sh"):
+            if not (found := template.places[index]):
+                continue
+            slot, before = found
+            arguments = self._arguments_like(before, text, directory)
+            if arguments is None:
+                return None
+            for file, number in arguments:
+                if (file is None) != (files[slot] is None) or (number is None) != (numbers[slot] is None):
                     return None
-                for (file, number, label, script), earlier in zip(word.arguments, before.arguments, strict=True):
-                    if label != earlier.label or script or (file is None) != (earlier.file is None):
-                        return None
+                if file:
                     files[slot] = file
-                    numbers[slot] = number
-                    slot += 1
+                    sizes[slot] = file.size
+                numbers[slot] = number
+                slot += 1
         if not any(files) and not any(numbers):
             return None
-        return Command(template.command.shape, tuple(files), tuple(numbers))
+        return Command(command.shape, tuple(files), tuple(numbers), tuple(sizes), command.present)
+
+    def _arguments_like(
+        self, before: _Word, text: str, directory: str
+    ) -> list[tuple[FileFacts | None, float | None]] | None:
+        """The files and numbers of a word that stands where this one stood. None if it changes the shape."""
+        if before.tokens == _ONE_NAME and not text.endswith(_SCRIPT_ENDINGS) and (name := match_plain_name(text)):
+            digits = name[1]
+            return [(self._probe.facts(directory, text), float(digits) if digits else None)]
+        known_words = self._words[directory]
+        word = known_words.get(text) or known_words.setdefault(text, self._word(text, directory))
+        if word.tokens != before.tokens or text.endswith("sh"):
+            return None
+        arguments = []
+        for (file, number, label, script), earlier in zip(word.arguments, before.arguments, strict=True):
+            if script or label != earlier.label:
+                return None
+            arguments.append((file, number))
+        return arguments
 
     def _read_in_full(self, job: Job, directory: str, texts: list[str] | None) -> Command:
         """With `texts`, the line as spaces divide it, the line becomes the template if it can."""
@@ -146,7 +180,7 @@ class CommandReader:
         shape = self._shape(parts, (*labels, directory) if is_bare else labels)
         if Role.SECRET in shape.roles:
             numbers = tuple(None if role is Role.SECRET else n for role, n in zip(shape.roles, numbers, strict=True))
-        command = Command(shape, files, numbers)
+        command = command_of(shape, files, numbers)
         if texts and parts.places and not is_bare and Role.SECRET not in shape.roles and LIST not in parts.tokens:
             self._template = _Template(texts, parts.places, command)
         return command

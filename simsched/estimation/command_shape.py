@@ -6,6 +6,8 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import msgspec
+
 from simsched.estimation.command_key import this_processor
 from simsched.estimation.files import FileFacts
 from simsched.estimation.words import (
@@ -42,12 +44,20 @@ class CommandShape(NamedTuple):
     roles: tuple[Role, ...]  # of each argument
 
 
-class Command(NamedTuple):
-    """One job's command. The tuples have an item for each argument."""
+class Command(msgspec.Struct, frozen=True, gc=False):
+    """One job's command. The tuples have an item for each argument. `command_of` builds one."""
 
     shape: CommandShape
     files: tuple[FileFacts | None, ...]
     numbers: tuple[float | None, ...]
+    sizes: tuple[int | None, ...]  # of the files
+    present: bytes  # whether each file, and then each number, is there
+
+
+def command_of(shape: CommandShape, files: Sequence[FileFacts | None], numbers: Sequence[float | None]) -> Command:
+    sizes = tuple(file.size if file else None for file in files)
+    present = bytes(value is not None for value in (*sizes, *numbers))
+    return Command(shape, tuple(files), tuple(numbers), sizes, present)
 
 
 def layout_of(tokens: tuple[str, ...]) -> tuple[bytes, tuple[Role, ...]]:

@@ -64,7 +64,9 @@ class FittedCurve(NamedTuple):
                 logarithm += power * math.log(value)
             else:
                 logarithm -= LARGEST_LOGARITHM
-        return self.offset + math.exp(max(-LARGEST_LOGARITHM, min(logarithm, LARGEST_LOGARITHM)))
+        if not -LARGEST_LOGARITHM < logarithm < LARGEST_LOGARITHM:
+            logarithm = math.copysign(LARGEST_LOGARITHM, logarithm)
+        return self.offset + math.exp(logarithm)
 
 
 def median(values: Sequence[float]) -> float:

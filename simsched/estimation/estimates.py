@@ -200,4 +200,4 @@ def _from_prediction(job: Job, prediction: Prediction, seen: tuple[int, CommandR
     if seen and seconds and (job.bus or bus):
         record = seen[1]
         seconds *= record.time(job.bus or bus or 0) / max(record.time(0), SHORTEST_SECONDS) or 1.0
-    return Estimate(seconds, bus, memory, cpu=cpu, spread=spread, shared_spread=shared_spread, basis=basis)
+    return Estimate(seconds, bus, memory, cpu, spread, shared_spread, basis)

@@ -15,7 +15,8 @@ import stat
 import threading
 from collections.abc import Callable, Mapping
 from time import monotonic
-from typing import NamedTuple
+
+import msgspec
 
 MOST_ENTRIES = 5000  # of one folder or pattern; the size of a larger one is that of the entries seen
 FOLDER_SHARE = 0.2  # of the budget, for one folder
@@ -30,7 +31,7 @@ _VARIABLE = re.compile(r"\$(?:(\w+)|\{(\w+)\})")
 _stuck_threads: list[threading.Thread] = []
 
 
-class FileFacts(NamedTuple):
+class FileFacts(msgspec.Struct, frozen=True, gc=False):
     path: str
     size: int  # bytes; for a folder or a pattern, of all its files
     modified: float
@@ -47,6 +48,7 @@ class FileProbe:
         self._spent = 0.0
         self._call_began: float | None = None
         self._versions: dict[str, int] = {}
+        self._folders: dict[str, FileFacts] = {}
         self._listings: dict[str, list[str]] = {}
 
     @property
@@ -103,9 +105,11 @@ class FileProbe:
         except (OSError, ValueError):
             return None
         if stat.S_ISREG(status.st_mode):
-            return FileFacts(path, status.st_size, status.st_mtime, bool(status.st_mode & 0o111))
+            return FileFacts(path, status.st_size, status.st_mtime, status.st_mode & 0o111 != 0)
         if stat.S_ISDIR(status.st_mode):
-            return self._folder_facts(path, status)
+            if path not in self._folders:
+                self._folders[path] = self._folder_facts(path, status)
+            return self._folders[path]
         return None
 
     def _folder_facts(self, path: str, status: os.stat_result) -> FileFacts:

@@ -5,12 +5,11 @@ from collections.abc import Sequence
 from functools import cache
 from itertools import takewhile
 from operator import attrgetter
-from typing import NamedTuple
 
-from simsched.estimation.command_shape import Command
+from simsched.estimation.command_shape import Command, Role
 from simsched.estimation.curves import median
 from simsched.estimation.runs import PastRun, ended_at_once
-from simsched.estimation.shape_model import SMALL_FILE, USUAL_SCATTER, Fitted, ShapeModel
+from simsched.estimation.shape_model import SMALL_FILE, USUAL_SCATTER, Evidence, ShapeModel
 
 KEPT_RUNS = 48  # of a group
 KEPT_OF_A_BATCH = 32
@@ -32,24 +31,6 @@ CHANGED_PROGRAM = 0.6
 RESCALED_PROGRAM = 0.2  # the new program has run, but the curve is still the old one's
 OTHER_WIDTH = 0.5
 UNLIKE_SCRIPTS = 0.4  # scripts whose times scatter more than this say nothing of another
-
-
-class Evidence(NamedTuple):
-    seconds: float
-    cpu: float | None
-    memory: float | None
-    scatter: float  # what is this job's alone
-    doubt: float  # what it shares with the batch's other jobs, apart from the machine's drift
-    basis: str
-    has_untried_number: bool = False
-
-    @property
-    def spread(self) -> float:
-        return math.hypot(self.scatter, self.doubt)
-
-
-def sizes_of(command: Command) -> tuple[int | None, ...]:
-    return tuple([file.size if file else None for file in command.files])
 
 
 def modified_of(command: Command) -> tuple[float | None, ...]:
@@ -74,36 +55,37 @@ class Group:
         self.has_usage = any(run.cpu_seconds is not None or run.memory is not None for run in runs)
         self._models: dict[tuple[object, ...], tuple[ShapeModel, float, float, str]] = {}
 
-    def evidence(self, command: Command, sizes: tuple[int | None, ...], version: int, what: str) -> Evidence:
-        numbers = command.numbers
-        pattern = (version, what, *[size is None for size in sizes], *[number is None for number in numbers])
+    def evidence(self, command: Command, version: int, what: str) -> Evidence:
+        pattern = version, what, command.present
         if pattern not in self._models:
             if len(self._models) >= MOST_MODELS:
                 # The patterns are many, so one model without features serves the rest.
-                sizes = numbers = (None,) * len(sizes)
-                pattern = (version, what)
+                pattern = version, what, bytes(len(command.present))
             if pattern not in self._models:
-                self._models[pattern] = self._fit(command._replace(numbers=numbers), sizes, version, what)
+                self._models[pattern] = self._fit(command.shape.roles, *pattern)
         model, factor, doubt, basis = self._models[pattern]
-        seconds, cpu, memory, scatter, fit_doubt, rests_on, has_untried_number = model.predict(sizes, numbers)
-        doubt = math.hypot(doubt, fit_doubt)
-        return Evidence(seconds * factor, cpu, memory, scatter, doubt, basis + rests_on, has_untried_number)
+        found = model.predict(command.sizes, command.numbers)
+        found.basis = _joined(basis, found.basis)
+        if doubt:
+            found.seconds *= factor
+            found.doubt = math.hypot(doubt, found.doubt)
+        return found
 
     def _fit(
-        self, command: Command, sizes: Sequence[int | None], version: int, what: str
+        self, roles: Sequence[Role], version: int, what: str, present: bytes
     ) -> tuple[ShapeModel, float, float, str]:
         """The model, a factor on its times, a doubt to add, and the basis."""
-        has_size = [size is not None for size in sizes]
-        has_number = [number is not None for number in command.numbers]
+        has_size = [bool(flag) for flag in present[: len(roles)]]
+        has_number = [bool(flag) for flag in present[len(roles) :]]
         current = [run for run in self.runs if _same_version(run.version, version)]
         earlier = [run for run in self.runs if not _same_version(run.version, version)]
         if len(current) >= min(ENOUGH_RUNS, len(earlier)):
-            model = ShapeModel(current, command.shape.roles, has_size, has_number)
+            model = ShapeModel(current, roles, has_size, has_number)
             return model, 1.0, 0.0, _basis(len(current), what)
-        model = ShapeModel(earlier, command.shape.roles, has_size, has_number)
+        model = ShapeModel(earlier, roles, has_size, has_number)
         if not current:
             return model, 1.0, CHANGED_PROGRAM, _basis(len(earlier), f"{what} before the program changed")
-        fits: list[Fitted] = [model.predict(run.sizes, run.numbers) for run in current]
+        fits = [model.predict(run.sizes, run.numbers) for run in current]
         factor = median([run.seconds / fit.seconds for run, fit in zip(current, fits, strict=True)])
         return model, factor, RESCALED_PROGRAM, _basis(len(current), f"{what} since the program changed")
 
@@ -115,7 +97,9 @@ class Knowledge:
         self.groups: dict[bytes, Group] = {}
 
     def evidence(self, command: Command, own_runs: Sequence[PastRun] | None, width: int) -> Evidence | None:
-        from_own, is_unchanged = _from_own_runs(command, own_runs, width) if own_runs else (None, False)
+        if not own_runs:
+            return self._from_groups(command)
+        from_own, is_unchanged = _from_own_runs(command, own_runs, width)
         if from_own and is_unchanged:
             group = self.groups.get(command.shape.kind)
             if from_own.memory is not None or group is None or not group.has_usage:
@@ -125,10 +109,11 @@ class Knowledge:
             return from_own or from_groups
         if not is_unchanged and from_groups.spread <= from_own.spread:
             return from_groups
-        return from_own._replace(
-            cpu=from_groups.cpu if from_own.cpu is None else from_own.cpu,
-            memory=from_groups.memory if from_own.memory is None else from_own.memory,
-        )
+        if from_own.cpu is None:
+            from_own.cpu = from_groups.cpu
+        if from_own.memory is None:
+            from_own.memory = from_groups.memory
+        return from_own
 
     def _from_groups(self, command: Command) -> Evidence | None:
         best = None
@@ -139,7 +124,7 @@ class Knowledge:
             needed = 1 if level == 0 else ENOUGH_SCRIPTS if is_past_kind else ENOUGH_WORDS
             if group and group.members >= needed:
                 what = "similar commands" if level else "this command shape"
-                found = group.evidence(command, sizes_of(command), versions[level], what)
+                found = group.evidence(command, versions[level], what)
                 if level == 0 and len(group.runs) >= ENOUGH_RUNS:
                     return found
                 is_telling = not is_past_kind or found.scatter <= UNLIKE_SCRIPTS
@@ -151,7 +136,7 @@ class Knowledge:
 
 def _from_own_runs(command: Command, runs: Sequence[PastRun], width: int) -> tuple[Evidence | None, bool]:
     """What the very same command took before, and whether its program and its input are surely as they were then."""
-    sizes = sizes_of(command)
+    sizes = command.sizes
     version = command.shape.versions[0]
     recent = runs[-RECENT_RUNS:]
     # The commonest case, in which nothing has changed, is told quickly, since a list may be long.
@@ -185,6 +170,10 @@ def _from_own_runs(command: Command, runs: Sequence[PastRun], width: int) -> tup
 
 
 def _summary(runs: Sequence[PastRun], doubt: float, what: str) -> Evidence:
+    if len(runs) == 1:
+        (run,) = runs
+        cpu = run.cpu_seconds and run.cpu_seconds / run.seconds
+        return Evidence(run.seconds, cpu, run.memory, math.sqrt(2) * REPEAT_SCATTER, doubt, _basis(1, what))
     times = sorted([run.seconds for run in runs])
     seconds = times[len(times) // 2]
     lower = times[(len(times) - 1) // 2]
@@ -217,6 +206,12 @@ def _was_rewritten(run: PastRun, command: Command) -> bool:
 
 def _same_version(first: int, second: int) -> bool:
     return first == second or not first or not second
+
+
+@cache
+def _joined(start: str, end: str) -> str:
+    """One string for all the jobs that have this basis."""
+    return start + end
 
 
 @cache

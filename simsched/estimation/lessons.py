@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from simsched.estimation.command_key import command_keys
-from simsched.estimation.command_shape import Command, Role
+from simsched.estimation.command_shape import Command, Role, command_of
 from simsched.estimation.database import MOST_ROWS, writing
 from simsched.estimation.describing import LOOKING_SECONDS, LOOKING_SECONDS_A_JOB
 from simsched.estimation.drift import BatchError, write_batch_error
 from simsched.estimation.files import FileProbe, within_budget
-from simsched.estimation.knowledge import KEPT_OWN_RUNS, KEPT_RUNS, modified_of, sizes_of
+from simsched.estimation.knowledge import KEPT_OWN_RUNS, KEPT_RUNS, modified_of
 from simsched.estimation.runs import PastRun, read_command_runs, read_shape_runs, write_command_runs, write_shape_runs
 from simsched.model import Job, SimschedError
 
@@ -35,14 +35,14 @@ class Observation(NamedTuple):
         member = int.from_bytes(shape.keys[level - 1][:3]) if level else 0
         measured = self.seconds, self.cpu_seconds, self.memory
         version = shape.versions[level]
-        return PastRun(*measured, sizes_of(self.command), version, batch, numbers=self.command.numbers, member=member)
+        return PastRun(*measured, self.command.sizes, version, batch, numbers=self.command.numbers, member=member)
 
     def for_command(self) -> PastRun:
         measured = self.seconds, self.cpu_seconds, self.memory
         modified = modified_of(self.command)
         version = self.command.shape.versions[0]
         width = self.job.shape().width
-        return PastRun(*measured, sizes_of(self.command), version, modified=modified, cached=self.cached, width=width)
+        return PastRun(*measured, self.command.sizes, version, modified=modified, cached=self.cached, width=width)
 
 
 class Lessons(NamedTuple):
@@ -138,4 +138,4 @@ def without_outputs(command: Command, written: set[str]) -> Command:
             if file and file.modified and roles[slot] is not Role.OUTPUT:
                 files[slot] = file
                 break
-    return command._replace(files=tuple(files))
+    return command_of(command.shape, files, command.numbers)

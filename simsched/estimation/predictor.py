@@ -9,9 +9,10 @@ from simsched.estimation.command_shape import Command
 from simsched.estimation.describing import Descriptions, describe
 from simsched.estimation.drift import USUAL_DRIFT, BatchError
 from simsched.estimation.first_run import FirstRunOrder
-from simsched.estimation.knowledge import ENOUGH_RUNS, KEPT_OF_A_BATCH, KEPT_RUNS, Evidence, Group, Knowledge, thinned
+from simsched.estimation.knowledge import ENOUGH_RUNS, KEPT_OF_A_BATCH, KEPT_RUNS, Group, Knowledge, thinned
 from simsched.estimation.lessons import Lessons, Observation, remember
 from simsched.estimation.runs import SHORTEST_WORK, PastRun, ended_at_once
+from simsched.estimation.shape_model import Evidence
 from simsched.model import Job
 
 __all__ = ["Descriptions", "Lessons", "Prediction", "Predictor", "describe", "remember"]

@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import msgspec
+
 from simsched.estimation.command_shape import Role
 from simsched.estimation.corrections import Correction
 from simsched.estimation.curves import FittedCurve, Regressor, best_curve, median
@@ -31,14 +33,20 @@ _TOTAL_SIZE_COST = 0.5
 Features = list[float | None]  # each argument's size, each argument's number, and the size of all the inputs
 
 
-class Fitted(NamedTuple):
+class Evidence(msgspec.Struct, gc=False):
+    """What some runs say of a command."""
+
     seconds: float
     cpu: float | None
     memory: float | None
-    scatter: float  # of one run around the truth
-    doubt: float  # of the fit, which the jobs of this shape share
-    rests_on: str  # the end of a phrase
-    has_untried_number: bool
+    scatter: float  # of one run around the truth, which is this job's alone
+    doubt: float  # of the fit, which the batch's jobs share
+    basis: str
+    has_untried_number: bool = False
+
+    @property
+    def spread(self) -> float:
+        return math.hypot(self.scatter, self.doubt)
 
 
 class _Range(NamedTuple):
@@ -62,6 +70,7 @@ class ShapeModel:
             complete = list(runs)
             sized = []
             numbered = []
+        self._sized = sized
         self._inputs = [slot for slot in sized if roles[slot] is not Role.OUTPUT]
         points = [self.features(run.sizes, run.numbers) for run in complete]
         costs = {slot: _SIZE_COSTS.get(roles[slot], 0.0) for slot in sized}
@@ -95,9 +104,13 @@ class ShapeModel:
         total = SMALL_FILE
         for slot in self._inputs:
             total += sizes[slot] or 0
-        return [*[None if size is None else size + SMALL_FILE for size in sizes], *numbers, total]
+        features: Features = [*sizes, *numbers, total]
+        for slot in self._sized:
+            features[slot] = (sizes[slot] or 0) + SMALL_FILE
+        return features
 
-    def predict(self, sizes: Sequence[int | None], numbers: Sequence[float | None]) -> Fitted:
+    def predict(self, sizes: Sequence[int | None], numbers: Sequence[float | None]) -> Evidence:
+        """Its basis is only the end of a phrase, which says what the time depends on."""
         features = self.features(sizes, numbers)
         seconds = self._time.at(features)
         cpu = self._cpu_share
@@ -125,7 +138,7 @@ class ShapeModel:
                 has_untried_number = True
         if has_untried_number:
             doubt = math.hypot(doubt, UNTRIED_NUMBER)
-        return Fitted(seconds, cpu, memory, self._scatter, doubt, rests_on, has_untried_number)
+        return Evidence(seconds, cpu, memory, self._scatter, doubt, rests_on, has_untried_number)
 
     def _is_number(self, index: int) -> bool:
         return self._count <= index < 2 * self._count

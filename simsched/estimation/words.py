@@ -41,6 +41,12 @@ _CODE_ATOM = re.compile(r"""'([^'\s]+)'|"([^"\s]+)"|([\w./]+)|(\S)""")
 _CODE_SIGNS = re.compile(r"[;|$<>={]|\w\(")
 _EXTENSION = re.compile(r"\.[A-Za-z]\w{0,7}$")
 
+# The commonest word that varies: a file's name with an extension, whose one short number, if any, is group 1.
+match_plain_name = re.compile(
+    r"(?!-)(?:[\w.-]*/)*(?:[A-Za-z_-]*(?:(\d{1,7})[A-Za-z_-]*)?|[A-Za-z_-]*\d+[A-Za-z_-]+\d[\w-]*)\.[A-Za-z]\w{0,7}",
+    re.ASCII,
+).fullmatch
+
 # A whole number of more digits is an id, a seed or a secret, unless it is round.
 MOST_DIGITS = 7
 

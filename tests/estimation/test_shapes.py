@@ -1,3 +1,4 @@
+import itertools
 import os
 import shlex
 import threading
@@ -104,7 +105,8 @@ def test_the_numbers_in_a_command(command, expected):
 
 
 VOCABULARY = "a.x b.x out.x s.py t.py 3 0 x9 -k -n4 -n5 --n=1 --n=a.x > < | && sh -c -m cd N=1 N=2 u v 2>&1 a>b --pin"
-WORDS = st.sampled_from(VOCABULARY.split())
+NAMES = "a1.x 7.x d/3f9a.x d2/b.x a-1_b.x 123456789.x 1.5.x a1.tar.x .x -a.x a.bash"
+WORDS = st.sampled_from(VOCABULARY.split() + NAMES.split())
 
 
 def test_a_command_reads_the_same_alone_and_after_a_similar_one():
@@ -118,6 +120,11 @@ def test_a_command_reads_the_same_alone_and_after_a_similar_one():
             assert read(program + lines[0], program + lines[1])[1] == read(program + lines[1])[0]
 
     check()
+
+
+def test_each_name_reads_the_same_alone_and_after_another():
+    for first, second in itertools.product(NAMES.split(), repeat=2):
+        assert read(f"p 1 {first}", f"p 1 {second}")[1] == read(f"p 1 {second}")[0]
 
 
 def test_any_text_is_read():
