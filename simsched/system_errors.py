@@ -60,6 +60,15 @@ def cause_of(error: OSError) -> str:
     return _CAUSES.get(error.errno, words)
 
 
+def explain_exhaustion(error: Exception) -> str | None:
+    """The cause, where Python reports a lack of memory or of threads as something other than an OSError."""
+    if isinstance(error, MemoryError) or (isinstance(error, ImportError) and "failed to map segment" in str(error)):
+        return _CAUSES[errno.ENOMEM]
+    if isinstance(error, RuntimeError) and str(error) == "can't start new thread":
+        return "no more threads may be started (see `ulimit -u`, `ulimit -v` and the cgroup's pids.max)"
+    return None
+
+
 def _file_name(error: OSError) -> str:
     """The target of a rename, since its source is a temporary file. A descriptor's number tells a user nothing."""
     name = error.filename2 or error.filename

@@ -1,5 +1,7 @@
 import errno
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -42,3 +44,19 @@ def test_no_error_is_shown_as_a_number():
         assert "Errno" not in explain(OSError(number, os.strerror(number), b"caf\xe9"), "go on")
     assert "ulimit -u" in explain(OSError(errno.EAGAIN, "Resource temporarily unavailable"))
     assert "json.py" not in explain(OSError(errno.EMFILE, "Too many open files", "/usr/lib/json.py"))
+
+
+@pytest.mark.parametrize(
+    "work", ["bytearray(1 << 40)", "threading.stack_size(1 << 40); threading.Thread(target=print).start()"]
+)
+def test_a_lack_of_memory_or_threads_is_named(work):
+    code = f"""
+import resource, threading
+from simsched.system_errors import explain_exhaustion
+resource.setrlimit(resource.RLIMIT_AS, (1 << 32, 1 << 32))
+try:
+    {work}
+except Exception as error:
+    print(explain_exhaustion(error))
+"""
+    assert "`ulimit -v`" in subprocess.check_output([sys.executable, "-c", code], text=True)

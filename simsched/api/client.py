@@ -1,19 +1,17 @@
 """`simsched.Client`: it knows the batches on clusters (c1, c2, …) as well as the daemon's."""
 
-import shutil
-import time
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from simsched.client import messages
 from simsched.client.batch import Batch
-from simsched.client.client import BatchId, id_of, log_chunks
-from simsched.client.client import Client as DaemonClient
-from simsched.cluster.batches.handle import Handle
-from simsched.cluster.batches.shelf import BATCH_ID, Shelf
-from simsched.model import InputError
+from simsched.client.client import BatchId, DaemonClient, id_of
+from simsched.client.cluster_names import cluster_batches_folder, is_cluster_batch
+
+if TYPE_CHECKING:
+    from simsched.cluster.batches.access import ClusterBatches
 
 
 class Client(DaemonClient):
@@ -32,55 +30,47 @@ class Client(DaemonClient):
         return self._transport.address is not None
 
     def batches(self, finished: int = 20) -> list[Batch]:
-        own = [Batch(handle.summary()) for handle in self._all()]
-        if not own:
-            return super().batches(finished)
-        found = sorted(super().batches(finished) + own, key=lambda batch: -batch.document["submitted"])
+        found = super().batches(finished)
+        if not self._has_used_a_cluster():
+            return found
+        found += map(Batch, self._cluster_batches.summaries())
+        found.sort(key=lambda batch: -batch.document["submitted"])
         surplus = {*[batch.id for batch in found if batch.finished][finished:]}
         return [batch for batch in found if batch.id not in surplus]
 
     def logs(self, batch: BatchId, job: str | None = None, *, follow: bool = False) -> Iterator[bytes]:
-        if not self._is_on_cluster(name := id_of(batch)):
-            yield from super().logs(batch, job, follow=follow)
-            return
-        from simsched.cluster.batches.logs import LogReader
-
-        with LogReader(self._handle(name), job, follow) as reader:
-            yield from log_chunks(reader.chunk, follow)
+        if self._is_on_cluster(id_of(batch)):
+            return self._cluster_batches.logs(id_of(batch), job, follow)
+        return super().logs(batch, job, follow=follow)
 
     def clean(
         self, batches: Sequence[BatchId] = (), *, older_than: float = 0.0, keep_failed: bool = False
     ) -> list[str]:
         names = dict.fromkeys(map(id_of, batches))
-        others = [name for name in names if not self._is_on_cluster(name)]
-        chosen = []
-        for handle in [self._handle(name) for name in names if name not in others] if names else self._all():
-            folder = handle.folder
-            summary = folder.document("summary")
-            if summary["finished"] is None and names:
-                raise InputError(f"batch {folder.id} has not finished; `simsched cancel {folder.id}` ends it")
-            old = summary["finished"] is not None and summary["finished"] <= time.time() - older_than
-            if names or (old and not (keep_failed and summary["state"] == "failed")):
-                chosen.append(folder)
-        deleted = super().clean(others, older_than=older_than, keep_failed=keep_failed) if others or not names else []
-        for folder in chosen:
-            shutil.rmtree(folder.path)
-        return deleted + [folder.id for folder in chosen]
+        local = [name for name in names if not self._is_on_cluster(name)]
+        on_cluster = [name for name in names if self._is_on_cluster(name)]
+        if on_cluster:
+            self._cluster_batches.check_finished(on_cluster)
+        elif not names and self._has_used_a_cluster():
+            on_cluster = self._cluster_batches.finished(older_than, keep_failed)
+        deleted = super().clean(local, older_than=older_than, keep_failed=keep_failed) if local or not names else []
+        if on_cluster:
+            self._cluster_batches.delete(on_cluster)
+        return deleted + on_cluster
 
     def _ask(self, request: messages.AboutBatch) -> Any:
         if self._is_on_cluster(request.batch):
-            return self._handle(request.batch).answer(request)
+            return self._cluster_batches.answer(request)
         return super()._ask(request)
 
     def _is_on_cluster(self, batch: str) -> bool:
-        return not self.is_remote and bool(BATCH_ID.fullmatch(batch))
+        return not self.is_remote and is_cluster_batch(batch)
 
-    def _all(self) -> list[Handle]:
-        return [] if self.is_remote else [Handle(folder, self.home) for folder in Shelf(self.home).all()]
-
-    def _handle(self, batch: str) -> Handle:
-        return self._handles.setdefault(batch, Handle(Shelf(self.home).find(batch), self.home))
+    def _has_used_a_cluster(self) -> bool:
+        return not self.is_remote and cluster_batches_folder(self.home).exists()
 
     @cached_property
-    def _handles(self) -> dict[str, Handle]:
-        return {}
+    def _cluster_batches(self) -> "ClusterBatches":
+        from simsched.cluster.batches.access import ClusterBatches
+
+        return ClusterBatches(self.home)

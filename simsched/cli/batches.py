@@ -120,7 +120,11 @@ def _progress() -> Iterator[Callable[["Batch"], None]]:
 
 def whole_of(batch: "Batch") -> str | None:
     """The batch on a cluster, submitted from this home, that this one is a part of."""
-    from simsched.cluster.batches.shelf import Shelf
+    from simsched.client.cluster_names import parse_part_name
     from simsched.home import home
 
-    return Shelf(home()).whole_of(batch.name)
+    if parse_part_name(batch.name) is None:
+        return None
+    from simsched.cluster.batches.store import ClusterStore
+
+    return ClusterStore(home()).whole_of(batch.name)

@@ -1,9 +1,7 @@
 """`--cluster`: the flag, and what `sweep`, `plan` and `submit` do when it is given."""
 
-import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -80,12 +78,11 @@ def read_for_hosts(source: str, options: dict[str, Any]) -> Scenario:
 def submit_to(
     address: str, client: "Client", scenario: Scenario, env: dict[str, str], simulate: bool, **options: Any
 ) -> "Batch":
-    from simsched.client.messages import Context, Planning
+    from simsched.client.context import own_context
+    from simsched.client.messages import Planning
     from simsched.cluster.batches.submitting import submit
 
     if simulate or client.is_remote:
         raise click.UsageError(f"--cluster and {'--simulate' if simulate else '--connect'} do not go together")
-    os.umask(umask := os.umask(0o077))
     planning = Planning(**shared.take(options, *Planning.__struct_fields__))
-    context = Context(str(Path.cwd()), env, umask)
-    return client.status(submit(client.home, address, scenario, context, planning, **options))
+    return client.status(submit(client.home, address, scenario, own_context(env=env), planning, **options))

@@ -2,6 +2,7 @@
 
 import json
 import os
+import resource
 import signal
 import time
 from collections import Counter
@@ -208,3 +209,29 @@ def test_a_local_cluster_s_batch_outlives_its_coordinator_and_stands_for_its_par
     assert desk.command("report", "-o", "page.html").returncode == 0
     assert "<title>Batch c1" in (desk.work / "page.html").read_text()
     assert "batch 1 is a part of c1" in desk.command("retry", 1).stderr
+
+
+def test_jobs_get_the_submitters_limits_niceness_and_shell_and_every_attempt_costs_energy(cluster, desk):
+    def restrict():
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+        resource.setrlimit(resource.RLIMIT_NOFILE, (321, 654))
+        os.nice(3)
+
+    jobs = [
+        job("context", "echo $(ulimit -Sn) $(ulimit -Hn) $(nice) {1..3}"),
+        job("thrice", "sleep 0.4; false", retries=2),
+        job("skipped", after=["thrice"]),
+    ]
+    (desk.work / "batch.json").write_text(json.dumps({"shell": "/bin/bash", "jobs": jobs}))
+    flags = "--cluster", cluster.address, "--cores", 1, "-a", "list", "--wait", "--json"
+    batch = json.loads(desk.command("submit", "batch.json", *flags, preexec_fn=restrict).stdout)
+    assert desk.command("logs", "c1", "context").stdout == f"321 654 {min(os.nice(0) + 3, 19)} 1 2 3\n"
+    assert [entry["state"] for entry in batch["jobs"]] == ["done", "failed", "skipped"]
+    last_attempts = sum(piece["end"] - piece["start"] for piece in batch["run"]["pieces"])
+    assert batch["run"]["energy"] >= last_attempts + 2 * 0.4  # a host without a profile draws 1 W for each busy core
+
+
+def test_local_commands_load_nothing_of_the_cluster(desk):
+    for arguments in (["submit", "--wait", "--", "true"], ["status"], ["logs", "1"], ["retry", "1"], ["clean"]):
+        loaded = desk.command(*arguments, env=desk.env | {"PYTHONPROFILEIMPORTTIME": "1"}).stderr
+        assert "simsched.client.transport" in loaded and "simsched.cluster" not in loaded

@@ -33,10 +33,6 @@ class ClusterBatches:
         with LogReader(self._handle(batch), job, follow) as reader:
             yield from log_chunks(reader.chunk, follow)
 
-    def whole_of(self, name: str) -> str | None:
-        """The batch that a daemon's batch of this name is a part of."""
-        return self._store.whole_of(name)
-
     def check_finished(self, batches: Sequence[str]) -> None:
         for batch in batches:
             if self._store.find(batch).document("summary")["finished"] is None:

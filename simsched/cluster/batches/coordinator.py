@@ -209,17 +209,16 @@ class Coordinator:
         return DesiredPart(number, None, scenario, self._options(part.site), part.seen, state.paused, False, called_off)
 
     def _options(self, site: int) -> dict[str, Any]:
-        """Jobs get the submitter's environment, and so nothing of the worker's."""
+        """Jobs get the submitter's context and nothing of the worker's. The submitter's CPU ids mean nothing there."""
         submission = self._submission
         context = self._state.context
         assert context
+        env = context.env | {"SIMSCHED_HOST": submission.sites[site].name}
         return msgspec.structs.asdict(submission.planning) | {
             "name": f"part of {self._folder.id} {submission.name}",
             "fail_fast": submission.fail_fast,
             "priority": submission.priority,
-            "cwd": context.cwd,
-            "env": context.env | {"SIMSCHED_HOST": submission.sites[site].name},
-            "umask": context.umask,
+            "context": msgspec.structs.replace(context, env=env, cpus=None),
         }
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from simsched.client.client import Client
+from simsched.client.client import DaemonClient
 from simsched.cluster.batches.files import is_locked, write_whole
 from simsched.cluster.batches.host_sync import FENCED, WORKER_LOCK, parts_here
 from simsched.model import InputError
@@ -19,7 +19,7 @@ _POLL_SECONDS = 0.05
 
 def guard(folder: Path, lost_after: float) -> None:
     """Pause the parts at once. A worker that returns resumes them; otherwise they are cancelled."""
-    client = Client()
+    client = DaemonClient()
     alone_since = None
     paused: set[str] = set()
     with suppress(FileNotFoundError):  # the folder goes when the batch has finished

@@ -91,6 +91,3 @@ class BatchHandle:
             raise SimschedError(f"the coordinator of batch {folder.id} keeps ending; see {folder.log}")
         if start_detached("coordinator", folder.lock, folder.log, str(folder.path), home=self._home):
             self._starts += 1
-
-
-Handle = BatchHandle

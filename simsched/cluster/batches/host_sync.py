@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from simsched.client.batch import Batch
-from simsched.client.client import Client
+from simsched.client.client import DaemonClient
 from simsched.client.folder import Folder
 from simsched.client.messages import Logs, to_json
 from simsched.client.transport import Transport
@@ -46,7 +46,7 @@ class DesiredPart:
     number: int
     batch: str | None  # the daemon's id, once it is known
     scenario: Scenario | None  # until then; none if the part is no longer wanted
-    options: dict[str, Any]  # of `Client.submit`
+    options: dict[str, Any]  # of `DaemonClient.submit`
     seen: str
     paused: bool
     cancelled: bool
@@ -94,7 +94,7 @@ async def fetch_log_chunk(batch: str, job: str, offset: int) -> Any:
     return await asyncio.to_thread(log_chunk, batch, job, offset)
 
 
-def parts_here(client: Client, folder: Path) -> dict[str, str]:
+def parts_here(client: DaemonClient, folder: Path) -> dict[str, str]:
     """The daemon's ids of the batch's parts, by their numbers.
 
     A worker can die between handing a part over and noting it, so the names of the daemon's batches are read too.
@@ -113,7 +113,7 @@ def _read_ids(path: Path) -> dict[str, str]:
 
 def _sync_host(request: SyncRequest) -> list[PartReport]:
     folder = private_folder(home(), HOSTED_BATCHES, request.key)
-    client = Client()
+    client = DaemonClient()
     if request.key not in _worker_locks:
         _worker_locks[request.key] = take_lock(folder / WORKER_LOCK, shared=True, wait=True)
     lock = take_lock(folder / SYNC_LOCK, wait=True)  # a request that was given up on may still be under way
@@ -126,7 +126,7 @@ def _sync_host(request: SyncRequest) -> list[PartReport]:
         return [_sync_part(client, folder, part, unfinished) for part in request.parts]
 
 
-def _sync_part(client: Client, folder: Path, desired: DesiredPart, unfinished: dict[str, Batch]) -> PartReport:
+def _sync_part(client: DaemonClient, folder: Path, desired: DesiredPart, unfinished: dict[str, Batch]) -> PartReport:
     try:
         if (name := desired.batch or _hand_over(client, folder, desired)) is None:
             return PartReport(desired.number, refusal="it was called off before it reached its host")
@@ -149,7 +149,7 @@ def _sync_part(client: Client, folder: Path, desired: DesiredPart, unfinished: d
     return PartReport(desired.number, _digest(batch), batch.document | {"plan": None}, age, fenced=fenced)
 
 
-def _hand_over(client: Client, folder: Path, desired: DesiredPart) -> str | None:
+def _hand_over(client: DaemonClient, folder: Path, desired: DesiredPart) -> str | None:
     """The daemon answers a token that it has seen with the batch that it made then."""
     known = parts_here(client, folder)
     if desired.scenario is None:
@@ -161,7 +161,7 @@ def _hand_over(client: Client, folder: Path, desired: DesiredPart) -> str | None
     return name
 
 
-def _set_paused(client: Client, name: str, paused: bool) -> Batch:
+def _set_paused(client: DaemonClient, name: str, paused: bool) -> Batch:
     try:
         return client.pause(name) if paused else client.resume(name)
     except InputError:  # it has just finished

@@ -35,6 +35,11 @@ def publish(folder: BatchFolder, submission: Submission, ledger: Ledger, problem
         "error": None,
         "problem": problem,
         "waiting": next((_why_waiting(ledger, job) for job in state.jobs if job.state is JobState.QUEUED), None),
+        "shared": False,
+        "open": False,
+        "predicted_range": None,
+        "seconds_left": None,
+        "halted_by": None,
         "cluster": submission.address,
         "hosts": [
             {"name": site.name, "first_core": first, "cores": len(site.cpus), "lost": number in state.lost}
@@ -48,10 +53,13 @@ def publish(folder: BatchFolder, submission: Submission, ledger: Ledger, problem
 
 
 def _shown(ledger: Ledger, job: JobEntry) -> dict[str, Any]:
-    return {key: getattr(job, key) for key in SHOWN_FIELDS} | {
+    shown = {key: getattr(job, key) for key in SHOWN_FIELDS} | {
         "host": None if job.site is None else ledger.layout.names[job.site],
         "host_batch": None if job.part is None else ledger.state.parts[job.part].batch,
     }
+    if job.state is JobState.QUEUED:
+        shown["waiting"] = _why_waiting(ledger, job)
+    return shown
 
 
 def _why_waiting(ledger: Ledger, job: JobEntry) -> str:

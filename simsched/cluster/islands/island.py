@@ -12,6 +12,7 @@ from simsched.model import Piece, Plan, Scenario
 from simsched.planning import clock
 from simsched.planning.best_plan import BestPlan
 from simsched.planning.effort import Draft, Effort
+from simsched.planning.special_searches import REASSIGNING
 from simsched.planning.table import PLANNERS
 
 _interrupts: WeakValueDictionary[str, threading.Event] = WeakValueDictionary()  # by search, while it runs here
@@ -76,7 +77,7 @@ def _anneal(scenario: Scenario, effort: Effort, heat: float | None) -> Draft:
         from simsched.planning.search import reassigning
         from simsched.planning.search.campaign import Campaign
 
-    if reassigning.applies(scenario):
+    if REASSIGNING.accepts(scenario):
         return reassigning.plan(scenario, effort)
     best = BestPlan(scenario, effort, effort.baseline)
     if effort.start_from:
