@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from simsched.client.messages import to_json
+from simsched.dispatching.states import JobState
 from simsched.estimation.history import record_run
 from simsched.estimation.observation import Neighbour
 from simsched.estimation.predictor import Lessons, remember
@@ -91,7 +92,10 @@ def _exclusive_run(observed: Observed, algorithm: str) -> Plan:
     pieces = _with_work(_pieces(observed, last_attempts))
     earlier = [(job.id, attempt.spans) for job in observed.jobs for attempt in job.earlier_attempts]
     every_piece = _pieces(observed, last_attempts + earlier) if earlier else pieces
-    if fresh := [job for job in observed.jobs if job.state == "done" and not job.learnt]:
+    fresh = [job for job in observed.jobs if job.state is JobState.DONE and not job.learnt]
+    # A job that was paused may have gone on waiting meanwhile, so its spans tell too little.
+    fresh = [job for job in fresh if not job.was_stopped or scenario.may_cut(scenario.jobs[job.position])]
+    if fresh:
         record_run(
             scenario,
             pieces,

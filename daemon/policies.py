@@ -10,6 +10,7 @@ from simsched.dispatching.shared.batch import SharedBatch
 from simsched.dispatching.states import UNFINISHED, JobState
 from simsched.hardware.claims import CpuClaims
 from simsched.model.core_sharing import seconds_alone
+from simsched.model.load import nominal_seconds
 
 from .batch import ActiveBatch
 from .cores import Cores, DaemonCpus
@@ -173,9 +174,13 @@ class Policies:
 
 def _observe(batch: ActiveBatch, job: JobRecord, delay_seconds: float) -> bool:
     """Teach the predictor, if the job ran undisturbed. Returns whether the order of its kind may have changed."""
-    if len(job.spans) != 1 or job.spans[0].setting.speed != 1:
+    if not job.spans or job.was_stopped:
         return False
-    seconds = job.spans[0].end - job.spans[0].start
+    observed = job.spans[-1].end - job.spans[0].start
     if batch.is_shared:
-        seconds = seconds_alone(seconds, job.cpu_seconds, delay_seconds, batch.host.cores)
-    return batch.predictor.observe(job.position, seconds, job.cpu_seconds, job.peak)
+        seconds = seconds_alone(observed, job.cpu_seconds, delay_seconds, batch.host.cores)
+        return batch.predictor.observe(job.position, seconds, job.cpu_seconds, job.peak)
+    shape = batch.stated[job.position].shape()
+    seconds = sum(nominal_seconds(shape, setting.speed, end - start) for start, end, setting in job.spans)
+    cpu_seconds = job.cpu_seconds * seconds / observed if observed else 0.0
+    return batch.predictor.observe(job.position, seconds, cpu_seconds, job.peak)

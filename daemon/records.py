@@ -1,5 +1,6 @@
 """What the store keeps of a batch and of each of its jobs."""
 
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import msgspec
@@ -115,6 +116,11 @@ class JobRecord(TrackedJob):
     signal: int | None = None  # that ended its first process
     timed_out: bool = False
     serial: int = 0  # of its latest change, counted over its batch
+
+    @property
+    def was_stopped(self) -> bool:
+        """Whether its last attempt was suspended on the way. A span also ends where only the speed changes."""
+        return any(earlier.end < later.start for earlier, later in pairwise(self.spans))
 
 
 KEPT_FIELDS = JobRecord.__struct_fields__[len(SHOWN_FIELDS) :]

@@ -35,9 +35,9 @@ class Retention:
             self._loop.after(self, DELAY, self._apply)
 
     def _apply(self) -> None:
-        self._loop.aside(self._delete_files, self._delete_batches, lambda error: log.warning("%s", error))
+        self._loop.aside(self.delete_files, self._delete_batches, lambda error: log.warning("%s", error))
 
-    def _delete_files(self) -> list[int]:
+    def delete_files(self) -> list[int]:
         """Returns the batches that are too old to be kept at all."""
         headers = self._archive.finished_commands()
         room = {True: MOST_DELIVERED, False: MOST_UNDELIVERED}

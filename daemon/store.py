@@ -20,6 +20,7 @@ from .records import KEPT_FIELDS, Header, JobRecord
 from .reserve import DiskReserve
 
 VERSION = 2
+DELETED_AT_ONCE = 200  # jobs, on a full disk
 
 _VERSION_1 = """
 CREATE TABLE batches (
@@ -56,11 +57,15 @@ class StoreError(SimschedError):
 def explained(path: Path) -> Iterator[None]:
     try:
         yield
+    except sqlite3.ProgrammingError:  # a fault in simsched, and none of the file's
+        raise
     except (sqlite3.Error, json.JSONDecodeError, msgspec.ValidationError) as error:
         code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
         if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
             advice = "Restore it from a backup, try sqlite3's `.recover`, or move it away to start afresh"
             raise StoreError(f"{path} is damaged ({error}), and was left as it is. {advice}") from None
+        if code == sqlite3.SQLITE_FULL:
+            raise StoreError(f"cannot write {path}: the disk is full; `simsched clean` frees space") from None
         hint = "; is the disk full?" if code in (sqlite3.SQLITE_IOERR, sqlite3.SQLITE_CANTOPEN) else ""
         raise StoreError(f"cannot use {path}: {error}{hint}") from None
 
@@ -211,17 +216,38 @@ class Store:
         return int(row[0]) if row else None
 
     def delete(self, batches: Sequence[int]) -> None:
+        """The batches go first, in a write so small that the reserve has room for it. Their rows follow in portions."""
+
         def write() -> None:
             with self._transaction() as database:
-                for table, key in (("jobs", "batch"), ("documents", "batch"), ("batches", "id")):
-                    database.executemany(f"DELETE FROM {table} WHERE {key} = ?", [(batch,) for batch in batches])
+                numbers = [(batch,) for batch in batches]
+                database.executemany("DELETE FROM batches WHERE id = ?", numbers)
+                database.executemany("DELETE FROM documents WHERE batch = ? AND kind = 'context'", numbers)
 
         self._with_reserve(write)
         gone = set(batches)
         self._headers = {batch: header for batch, header in self._headers.items() if batch not in gone}
         self._jobs = {key: job for key, job in self._jobs.items() if key[0] not in gone}
         self._documents = {key: body for key, body in self._documents.items() if key[0] not in gone}
+        with suppress(StoreError):  # what is left goes with the next deletion
+            self._delete_orphans()
         self.consolidate()  # the log may still hold the deleted environments
+
+    def _delete_orphans(self) -> None:
+        """Deleting needs room in the write-ahead log, so on a full disk it goes in portions, with that log emptied."""
+        orphaned = "batch NOT IN (SELECT id FROM batches)"
+        try:
+            with self._transaction() as database:
+                database.execute(f"DELETE FROM jobs WHERE {orphaned}")
+                database.execute(f"DELETE FROM documents WHERE {orphaned}")
+        except StoreError:
+            for table, key, portion in (("jobs", "batch, position", DELETED_AT_ONCE), ("documents", "batch, kind", 1)):
+                chosen = f"SELECT {key} FROM {table} WHERE {orphaned} LIMIT {portion}"
+                deleted = portion
+                while deleted:
+                    self.consolidate()
+                    with self._transaction() as database:
+                        deleted = database.execute(f"DELETE FROM {table} WHERE ({key}) IN ({chosen})").rowcount
 
     def consolidate(self) -> None:
         """Empty the write-ahead log into the database file, if the disk and the readers allow."""

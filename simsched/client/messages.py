@@ -112,7 +112,7 @@ class AboutBatch(Request):
 class Watching(AboutBatch, kw_only=True):
     """A job that sends such a request is waiting for the batch, and lends its cores meanwhile."""
 
-    launch: Count | None = None  # the mark of the job that the sender belongs to
+    launch: Limit | None = None  # the mark of the job that the sender belongs to
 
 
 class Status(Watching):

@@ -20,7 +20,7 @@ def test_a_command_list_starts_without_a_search_and_is_known_the_second_time(dae
     monkeypatch.chdir(daemon.work)
     (daemon.work / "commands").write_text("sleep 0.3\ntrue\nfalse\n")
     first = daemon.wait(daemon.client.submit(simsched.load("commands", cores=1)))
-    assert first.plan.algorithm == "list"
+    assert (first.plan.algorithm, first.plan.evaluations) == ("auto", 0)
     process = psutil.Process(daemon.pid)
     assert [child.pid for child in process.children()] in ([daemon.supervisor()], [])
     assert not any("numpy" in mapping.path for mapping in process.memory_maps())

@@ -5,14 +5,15 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import chdir, suppress
 from pathlib import Path
 
 import psutil
 import pytest
 
-from simsched.client.client import Client
+from simsched.client.client import DaemonClient
 from simsched.client.folder import Folder
+from simsched.dispatching.control import Control
 from simsched.formats.scenario_document import from_document
 from simsched.hardware.affinity import usable_cpus
 
@@ -36,10 +37,14 @@ def is_alive(pid):
         return False
 
 
+def entries_of(*jobs, first=0):
+    entries = [job if isinstance(job, dict) else {"run": job} for job in jobs]
+    return [{"id": str(position)} | entry for position, entry in enumerate(entries, first)]
+
+
 def scenario_of(*jobs, cores=1, **keys):
     """Jobs are mappings, or just what they run. Their ids count from "0", and their times are tiny unless stated."""
-    entries = [job if isinstance(job, dict) else {"run": job} for job in jobs]
-    entries = [{"id": str(position), "time": 0.01} | entry for position, entry in enumerate(entries)]
+    entries = [{"time": 0.01} | entry for entry in entries_of(*jobs)]
     return from_document({"host": {"cores": cores}, "jobs": entries} | keys)
 
 
@@ -47,7 +52,7 @@ class Daemon:
     """The daemon of one home. Its client starts it on first use, and jobs run in `work`."""
 
     def __init__(self, home, work=None):
-        self.home, self.folder, self.client = Path(home), Folder(home), Client(home=home, timeout=PATIENCE)
+        self.home, self.folder, self.client = Path(home), Folder(home), DaemonClient(home=home, timeout=PATIENCE)
         self.work = Path(work or self.home / "work")
         self.work.mkdir(parents=True, exist_ok=True)
         self.env = os.environ | {"SIMSCHED_HOME": str(home)}
@@ -97,6 +102,11 @@ class Daemon:
 
     def run(self, *jobs, **options):
         return self.wait(self.submit(*jobs, **options))
+
+    def share(self, *jobs, open=False, env=None, **control):
+        """Submit commands as `simsched run` does. Their ids count from "0"."""
+        with chdir(self.work):
+            return self.client.submit_commands(entries_of(*jobs), control=Control(**control), open=open, env=env)
 
     def wait(self, batch):
         return self.client.wait(batch, PATIENCE)

@@ -49,7 +49,7 @@ class SharedBatch:
         self.stated_memory = 0.0
         self.ramp = Ramp()
         self.last_start = -math.inf
-        self.overlaps_tail = False  # its last jobs start without waiting for a core
+        self.tail_peak: float | None = None  # set once its last jobs start without waiting for a core
         self.tail_checked_at = -math.inf
         self.held_up_by: str | None = None  # why its next job did not start
         self.seconds_seen = 0.0  # of the jobs that have ended
@@ -87,7 +87,7 @@ class SharedBatch:
                 self._missing[position] = len(earlier)
             else:
                 self.offer(position)
-        self.overlaps_tail = False
+        self.tail_peak = None
 
     def offer(self, position: int) -> None:
         """The job waits for no other."""

@@ -165,7 +165,7 @@ class SharedPolicy:
             threads = len(cpus)
         else:
             cpus = self._shared_cpus(batch)
-            idle = cores - max(self.totals.cores_held, round(self.totals.demand)) - round(max(self.foreign_load, 0.0))
+            idle = cores - max(self.totals.threads, round(self.totals.demand)) - round(max(self.foreign_load, 0.0))
             threads = tail.threads_for(batch, position, cores, idle, now)
         self._begin(batch, position, cpus, threads, now)
         batch.last_start = now
@@ -227,17 +227,18 @@ class SharedPolicy:
     def _may_overlap_tail(self, batch: SharedBatch, position: int, cores: int, now: float) -> bool:
         if len(batch.ready) >= cores or len(self.batches) > 1 or _is_dedicated(batch.jobs[position]):
             return False
-        if not batch.overlaps_tail and now < batch.tail_checked_at + TAIL_CHECK_COST * len(batch.running) ** 2:
-            return False
-        batch.tail_checked_at = now
         peak = batch.expectations.of(position).memory
-        if peak is None:
-            peak = tail.provisional_peak(batch, position, now)
-            fits = peak is not None and self._memory.admits_extra(peak * len(batch.ready), cores, unknown_peaks=0)
-        else:
-            fits = self._memory.admits_extra(peak, cores)
-        batch.overlaps_tail = fits and (batch.overlaps_tail or tail.overlap_pays(batch, cores, now))
-        return batch.overlaps_tail
+        if batch.tail_peak is None:
+            if now < batch.tail_checked_at + TAIL_CHECK_COST * len(batch.running) ** 2:
+                return False
+            batch.tail_checked_at = now
+            likely_peak = tail.provisional_peak(batch, position, now) if peak is None else peak
+            if likely_peak is None or not tail.overlap_pays(batch, cores, now):
+                return False
+            batch.tail_peak = likely_peak
+        if peak is None:  # the jobs that have only just started will grow to the same size
+            return self._memory.admits_extra(batch.tail_peak * cores, cores, unknown_peaks=0)
+        return self._memory.admits_extra(peak, cores)
 
     def _cpus_to_dedicate(self, batch: SharedBatch, job: Job) -> tuple[int, ...]:
         """Empty if they are not free. One CPU is always left to the running jobs that share."""

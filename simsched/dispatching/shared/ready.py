@@ -6,7 +6,8 @@ from heapq import heapify, heappop, heappush
 from simsched.dispatching.expectations import Expectations
 
 KINDS_TRIED = 4  # for one start, in search of a kind that is not running
-URGENT_SHARE = 0.25  # of one core's part of the waiting work: a job this long is not put off for a better mix
+URGENT_SHARE = 0.25  # of one core's part of the waiting work: a job this long gives way only to one nearly as long
+NEARLY_AS_LONG = 0.5
 
 Entry = tuple[float, int, float]  # its rank, lowest first; its position; its size
 
@@ -56,12 +57,13 @@ class ReadyJobs:
         heads = [self._pop_head()]
         chosen = heads[0]
         (_, _, size), kind = chosen
-        if not self._in_order and kind in running_kinds and size * cores < URGENT_SHARE * self.total_size:
+        if not self._in_order and kind in running_kinds:
             while len(heads) < min(KINDS_TRIED, len(self._by_kind)):
                 head = self._pop_head()
                 if head not in heads:
                     heads.append(head)
-            chosen = next((head for head in heads if head[1] not in running_kinds), chosen)
+            least = NEARLY_AS_LONG * size if size * cores >= URGENT_SHARE * self.total_size else 0.0
+            chosen = next((head for head in heads if head[1] not in running_kinds and head[0][2] >= least), chosen)
         for head in heads:
             heappush(self._heads, head)
         return chosen[0][1]

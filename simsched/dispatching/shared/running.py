@@ -85,6 +85,7 @@ class Totals:
 
     def __init__(self) -> None:
         self.cores_held = 0
+        self.threads = 0
         self.demand = 0.0
         self.memory = 0.0
         self.resident = 0.0
@@ -92,6 +93,7 @@ class Totals:
 
     def count(self, run: SharedRun, sign: int) -> None:
         self.cores_held += sign * run.cores_held
+        self.threads += sign * (0 if run.suspended or run.lending else run.threads)
         self.demand += sign * run.demand
         self.memory += sign * run.memory
         self.resident += sign * run.usage.resident

@@ -1,0 +1,206 @@
+"""The shared policy on simulated machines of 2 and 64 cores."""
+
+import random
+
+import pytest
+
+from simsched.dispatching.actions import Repin, Start, StartShared
+from simsched.dispatching.control import Control
+from simsched.dispatching.expectations import Expectations
+from simsched.dispatching.scheduler import Scheduler
+from simsched.dispatching.shared.batch import SharedBatch
+from simsched.model import Host, Job, Scenario
+from simsched.model.core_sharing import seconds_alone, shared_makespan, shared_paces
+from simsched.simulation.noise import forecast
+from simsched.simulation.shared import simulate_shared
+from support.rig import list_plan
+from support.shared_machine import SharedMachine, Task, under_xargs
+
+any_size = pytest.mark.parametrize("cores", [2, 64])
+DOWNLOAD = Task(1.0, cpu=0.05, uses_server=True)
+
+
+def test_cores_are_shared_max_min_by_threads():
+    assert shared_paces([1, 1], 2) == [1, 1]
+    assert shared_paces([1, 1, 0.2], 2) == pytest.approx([0.9, 0.9, 1])  # the two split the 1.8 that is left
+    assert shared_paces([2, 1], 2) == pytest.approx([2 / 3, 2 / 3])  # three threads
+    assert shared_makespan([(1, 1)] * 3, cores=2, slots=2) == pytest.approx(2)
+    assert shared_makespan([(1, 1)] * 3, cores=2, slots=3) == pytest.approx(1.5)
+
+
+def test_time_spent_waiting_for_a_cpu_is_taken_out():
+    assert seconds_alone(3, cpu_seconds=2, delay_seconds=1, cores=2) == 2
+    assert seconds_alone(3, cpu_seconds=4, delay_seconds=2, cores=2) == 2  # two threads
+    assert seconds_alone(5, cpu_seconds=0.1, delay_seconds=0.1, cores=2) == 4.9
+
+
+@any_size
+def test_busy_jobs_run_one_to_a_core_in_file_order(cores):
+    machine = SharedMachine(cores).add(0, [Task(1.0)] * 4 * cores).run()
+    assert machine.most_running == cores
+    assert [position for (_, position), _ in machine.starts] == list(range(4 * cores))
+    assert {action.threads for _, action in machine.starts} == {1}
+
+
+@any_size
+@pytest.mark.parametrize("strangers", [0, 1])
+def test_waiting_jobs_share_cores_up_to_eight_each(cores, strangers):
+    tasks = [DOWNLOAD] * 16 * cores
+    machine = SharedMachine(cores, strangers=strangers).add(0, tasks).run()
+    assert machine.most_running == 8 * cores
+    assert machine.now < 0.3 * under_xargs(tasks, cores, strangers=strangers)
+
+
+@any_size
+def test_a_server_that_gets_no_faster_is_mostly_left_at_one_job_a_core(cores):
+    tasks = [DOWNLOAD] * 60 * cores
+    machine = SharedMachine(cores, server_workers=cores).add(0, tasks).run()
+    assert machine.most_running <= 3 * cores
+    assert sorted(machine.counts)[len(machine.counts) // 2] == cores
+    assert machine.now <= 1.03 * under_xargs(tasks, cores, server_workers=cores)
+
+
+@pytest.mark.parametrize("slots", [1, 5, 200])
+def test_slots_are_obeyed_whatever_the_jobs_do(slots):
+    for task in (Task(0.5), DOWNLOAD):
+        assert SharedMachine(64).add(0, [task] * 3 * slots, slots=slots).run().most_running == slots
+
+
+@any_size
+def test_waiting_jobs_go_beyond_the_cores_only_as_far_as_their_memory_fits(cores):
+    late_peak = DOWNLOAD._replace(memory=80_000 / cores, grows=(0.7, 0.8))
+    machine = SharedMachine(cores).add(0, [late_peak] * 5 * cores).run()
+    assert machine.most_running == cores
+    assert machine.now <= 1.04 * under_xargs([late_peak] * 5 * cores, cores)
+
+
+def test_jobs_that_each_need_two_fifths_of_the_memory_are_no_slower_than_under_xargs():
+    tasks = [Task(4.0, memory=40_000, grows=(0, 0.3))] * 7
+    machine = SharedMachine(2).add(0, tasks).run()
+    assert machine.most_resident <= 80_000
+    assert machine.now <= 1.04 * 16  # four rounds
+
+
+def test_two_large_jobs_that_the_order_brings_together_do_not_exhaust_the_memory():
+    large = Task(5.0, memory=60_000, grows=(0, 0.5), size=10)
+    machine = SharedMachine(2).add(0, [large, *[Task(1.0)] * 8, large]).run()
+    assert machine.most_resident < 100_000
+
+
+def test_a_last_job_that_starts_early_is_held_if_its_kind_turns_out_to_need_much_memory():
+    machine = SharedMachine(2).add(0, [Task(6.0, memory=40_000, grows=(0.5, 0.7))] * 3).run()
+    assert machine.most_running == 3
+    assert machine.most_resident < 100_000
+
+
+@any_size
+def test_a_short_last_round_runs_beside_the_one_before(cores):
+    machine = SharedMachine(cores).add(0, [Task(6.0)] * (cores + cores // 2)).run()
+    assert machine.now < 0.85 * 12
+
+
+def test_the_last_jobs_do_not_slow_a_long_one_or_one_with_a_timeout():
+    assert SharedMachine(2).add(0, [Task(9.0, size=9), Task(2.0, size=2), Task(2.0, size=2)]).run().most_running == 2
+    jobs = [Job(str(position), run="x", timeout=7) for position in range(3)]
+    assert SharedMachine(2).add(0, [Task(6.0)] * 3, jobs).run().most_running == 2
+
+
+def test_few_jobs_are_told_to_split_the_machine_between_them():
+    machine = SharedMachine(64).add(0, [Task(16.0, obeys_threads=True)] * 4).run()
+    assert [action.threads for _, action in machine.starts] == [16] * 4
+
+
+@any_size
+def test_a_job_that_is_most_of_the_batch_goes_first_and_is_told_to_use_most_cores(cores):
+    small = Task(0.5, obeys_threads=True, size=0.5)
+    machine = SharedMachine(cores).add(0, [small] * 2 * cores + [Task(9.0 * cores, obeys_threads=True, size=9 * cores)])
+    (_, position), action = machine.run().starts[0]
+    assert position == 2 * cores and action.threads >= 0.85 * cores
+    assert machine.now < 1.1 * 10  # all the work, spread evenly
+
+
+def test_unlike_programs_run_side_by_side():
+    machine = SharedMachine(2).add(0, [Task(1.0, kind=0)] * 10 + [Task(1.0, kind=1)] * 10).run()
+    kinds = [position // 10 for (_, position), _ in machine.starts]
+    assert all(sorted(kinds[first : first + 2]) == [0, 1] for first in range(0, 14, 2))
+
+
+@any_size
+def test_two_batches_come_to_half_the_machine_each_and_the_later_starts_at_once(cores):
+    machine = SharedMachine(cores).add("a", [Task(2.0)] * 10 * cores).run(until=1)
+    machine.add("b", [Task(2.0)] * 10 * cores).run(until=1.1)
+    assert sum(key == "b" for key, _ in machine.running) == cores // 2
+    machine.run(until=9)
+    assert sorted(key for key, _ in machine.running) == ["a"] * (cores // 2) + ["b"] * (cores // 2)
+
+
+def random_tasks(rng, cores):
+    cpu = [rng.choice([0.05, 0.5, 1.0, 1.0, 2.0]) for _ in range(3)]
+    tasks = []
+    for _ in range(rng.randint(cores, 5 * cores)):
+        kind, size = rng.randrange(3), rng.uniform(0.5, 2)
+        tasks.append(Task(size * rng.uniform(0.9, 1.1), cpu[kind], kind=kind, size=size))
+    return tasks
+
+
+@pytest.mark.parametrize(("cores", "batches"), [(2, 40), (64, 3)])
+def test_random_batches_end_sooner_than_under_xargs(cores, batches):
+    """File order can be lucky on a single batch, by up to the length of a short job."""
+    ratios = []
+    for seed in range(batches):
+        tasks = random_tasks(random.Random(seed), cores)
+        ours, theirs = SharedMachine(cores).add(0, tasks).run().now, under_xargs(tasks, cores)
+        assert ours <= theirs + 0.75
+        ratios.append(ours / theirs)
+    assert sum(ratios) / batches < 0.97
+
+
+def test_the_forecast_runs_the_policy():
+    jobs = [Job(str(position), time=1, cpu=0.05, run="x") for position in range(32)]
+    scenario = Scenario(Host(2), jobs)
+    plan = simulate_shared(scenario)
+    assert (plan.slots, plan.makespan) == (16, pytest.approx(4))  # rounds of 2, 6, 16 and 8
+    assert plan.energy == pytest.approx(32 * 0.05)
+    assert 3.5 < forecast(scenario, plan, noise=0.05, runs=20).makespan["p50"] < 5.5
+
+
+def shared_batch(jobs, cores):
+    batch = SharedBatch("shared", jobs, Expectations(jobs), Control(), range(cores), 0.0)
+    batch.extend()
+    return batch
+
+
+def test_shared_jobs_leave_a_cpu_when_its_owner_comes_and_get_it_back():
+    scheduler = Scheduler(range(2))
+    scheduler.restart_exclusive(Host(2), [0, 1])
+    scheduler.shared.add(shared_batch([Job("s", run="x")], 2))
+    assert scheduler.decide(0) == [StartShared("shared", "s", (0, 1), 2)]
+    pinned = Scenario(Host(2), [Job("p", 1), Job("q", 1)])
+    scheduler.exclusive.add("pinned", pinned, list_plan(pinned), 1)
+    assert scheduler.decide(1) == [Repin("shared", "s", (1,)), Start("pinned", "p", (0,), 1.0, None)]
+    scheduler.exclusive.cancel("pinned", 2)
+    scheduler.exclusive.ended("pinned", "p", 2)
+    assert scheduler.decide(2) == [Repin("shared", "s", (0, 1))]
+
+
+def test_neither_side_starves_the_other():
+    scheduler = Scheduler(range(2))
+    scheduler.restart_exclusive(Host(2), [0, 1])
+    wide = Scenario(Host(2), [Job(f"w{number}", 1, cores=2) for number in range(20)])
+    scheduler.exclusive.add("pinned", wide, list_plan(wide), 0)
+    scheduler.shared.add(shared_batch([Job(f"s{number}", run="x") for number in range(20)], 2))
+    started = []
+    for now in range(10):
+        actions = [action for action in scheduler.decide(now) if not isinstance(action, Repin)]
+        assert len({action.batch for action in actions}) == 1
+        for action in actions:
+            started.append(action.batch)
+            policy = scheduler.exclusive if action.batch == "pinned" else scheduler.shared
+            policy.ended(action.batch, action.job, now + 1, ok=True, retry=False)
+    assert started.count("pinned") == 5
+
+
+def test_a_quota_limits_the_number_of_jobs_and_not_their_cpus():
+    scheduler = Scheduler(range(64), quota=4.0)
+    scheduler.shared.add(shared_batch([Job(str(number), run="x") for number in range(99)], 64))
+    assert [action.cpus for action in scheduler.decide(0)] == [tuple(range(64))] * 4

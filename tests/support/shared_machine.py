@@ -1,0 +1,148 @@
+"""A simulated machine under the shared policy, with the measurements that a daemon would take of it."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from simsched.dispatching.actions import Repin, ResumeShared, StartShared, Suspend
+from simsched.dispatching.control import Control
+from simsched.dispatching.expectations import Expectation
+from simsched.dispatching.shared.batch import SharedBatch
+from simsched.dispatching.shared.policy import SharedPolicy
+from simsched.dispatching.shared.running import Usage
+from simsched.model import Job
+from simsched.model.core_sharing import shared_paces
+
+TICK = 0.05
+
+
+class Task(NamedTuple):
+    """How a job really behaves. Its memory grows evenly between two fractions of its work."""
+
+    seconds: float
+    cpu: float = 1.0
+    memory: float = 10.0
+    grows: tuple[float, float] = (0.0, 0.1)
+    kind: int = 0
+    size: float = 1.0  # all that can be seen of it beforehand
+    obeys_threads: bool = False  # `seconds` is then its time on one thread
+    uses_server: bool = False
+
+
+class Learner:
+    """Knows a kind once one of its jobs has ended, and scales its time by the size."""
+
+    def __init__(self, tasks):
+        self.tasks, self.seen = tasks, {}
+
+    def kind(self, position):
+        return self.tasks[position].kind
+
+    def size(self, position):
+        return self.of(position).seconds or self.tasks[position].size
+
+    def of(self, position):
+        task = self.tasks[position]
+        if (seen := self.seen.get(task.kind)) is None:
+            return Expectation(None, None, None)
+        return Expectation(seen.seconds * task.size / seen.size, seen.cpu, seen.memory)
+
+
+@dataclass
+class Process:
+    task: Task
+    threads: int
+    done: float = 0.0
+    cpu: float = 0.0
+    delay: float = 0.0
+    stopped: bool = False
+
+    @property
+    def demand(self):
+        return 0.0 if self.stopped else self.threads if self.task.obeys_threads else self.task.cpu
+
+    @property
+    def resident(self):
+        first, last = self.task.grows
+        return self.task.memory * min(max((self.done - first) / (last - first), 0.0), 1.0)
+
+
+@dataclass
+class SharedMachine:
+    cores: int
+    memory: float = 100_000.0
+    strangers: int = 0
+    server_workers: float = float("inf")
+    now: float = 0.0
+    most_running: int = 0
+    most_resident: float = 0.0
+    running: dict = field(default_factory=dict)
+    starts: list = field(default_factory=list)
+    ends: dict = field(default_factory=dict)
+    counts: list = field(default_factory=list)
+
+    def __post_init__(self):
+        self.policy = SharedPolicy(range(self.cores))
+
+    def add(self, key, tasks, jobs=None, **control):
+        jobs = jobs or [Job(str(position), run="x") for position in range(len(tasks))]
+        batch = SharedBatch(key, jobs, Learner(tasks), Control(**control), range(self.cores), self.now)
+        batch.extend()
+        self.policy.add(batch)
+        return self
+
+    def run(self, until=10_000.0):
+        idle = self.cores
+        while self.policy.batches and self.now < until:
+            resident = sum(process.resident for process in self.running.values())
+            self.policy.note_machine(self.now, idle, max(self.memory - resident, 0.0), 0.0, 0.0)
+            self._decide()
+            self.most_running = max(self.most_running, len(self.running))
+            self.counts.append(len(self.running))
+            idle = self._tick()
+        return self
+
+    def _decide(self):
+        for action in self.policy.decide(self.now):
+            name = action.batch, int(action.job)
+            if isinstance(action, StartShared):
+                task = self.policy.batches[action.batch].expectations.tasks[name[1]]
+                self.running[name] = Process(task, action.threads)
+                self.starts.append((name, action))
+            elif not isinstance(action, Repin):
+                assert isinstance(action, Suspend | ResumeShared)
+                self.running[name].stopped = isinstance(action, Suspend)
+
+    def _tick(self):
+        self.now += TICK
+        demands = [process.demand for process in self.running.values()] + [1.0] * self.strangers
+        paces = shared_paces(demands, self.cores)
+        clients = sum(process.task.uses_server for process in self.running.values())
+        for (name, process), pace in zip(list(self.running.items()), paces, strict=False):
+            served = min(self.server_workers / clients, 1.0) if process.task.uses_server else 1.0
+            process.cpu += TICK * process.demand * pace * served
+            process.delay += TICK * process.demand * (1 - pace)
+            if not process.stopped:
+                threads = process.threads if process.task.obeys_threads else 1
+                process.done += TICK * pace * served * threads / process.task.seconds
+            self.policy.note_usage(*name, Usage(self.now, process.cpu, process.delay, process.resident))
+        self.most_resident = max(self.most_resident, sum(process.resident for process in self.running.values()))
+        for name, process in list(self.running.items()):
+            if process.done >= 1 - 1e-9:
+                self._end(name, process)
+        return max(self.cores - sum(demands), 0.0)
+
+    def _end(self, name, process):
+        key, position = name
+        del self.running[name]
+        self.ends[name] = self.now
+        batch = self.policy.batches[key]
+        self.policy.ended(key, str(position), self.now, True, False, process.cpu)
+        if process.task.kind not in batch.expectations.seen:
+            batch.expectations.seen[process.task.kind] = process.task
+            self.policy.learnt(key, process.task.kind)
+        if batch.over:
+            self.policy.remove(key)
+
+
+def under_xargs(tasks, cores, **machine):
+    return SharedMachine(cores, **machine).add(0, tasks, slots=cores, in_order=True).run().now
