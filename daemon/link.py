@@ -1,9 +1,6 @@
 """The daemon's connection to the supervisor, which it starts when there is none."""
 
 import socket
-import subprocess
-import sys
-import threading
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -12,6 +9,7 @@ from simsched.client.folder import Folder
 from .loop import Loop
 from .supervisor import messages
 from .supervisor.messages import Channel, EndOrder, ForgetOrder, Order
+from .supervisor_process import start_supervisor
 
 
 class Link:
@@ -48,12 +46,8 @@ class Link:
         """Raises OSError. The supervisor's greeting comes later, like any message."""
         with self._folder.socket_path(messages.SOCKET) as path, socket.socket(socket.AF_UNIX) as stream:
             if stream.connect_ex(path):
-                (self._folder.path / messages.SOCKET).unlink(missing_ok=True)
-                with socket.socket(socket.AF_UNIX) as listener:
-                    listener.bind(path)
-                    listener.listen()
-                    self._start_supervisor(listener)
-                    stream.connect(path)
+                start_supervisor(self._folder, self._arguments)
+                stream.connect(path)
             self._channel = Channel(stream.dup())
         self._loop.watch(self._channel.stream.fileno(), self._attend)
 
@@ -103,13 +97,3 @@ class Link:
         for message in received or ():
             self._hear(message)
         self._send([])
-
-    def _start_supervisor(self, listener: socket.socket) -> None:
-        supervisor = subprocess.Popen(
-            [sys.executable, "-P", "-m", "simsched_daemon.supervisor", *self._arguments],
-            stdin=listener.fileno(),
-            stdout=subprocess.DEVNULL,
-            cwd=self._folder.path,
-            start_new_session=True,
-        )
-        threading.Thread(target=supervisor.wait, daemon=True).start()

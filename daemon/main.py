@@ -17,7 +17,7 @@ from simsched.client.folder import Folder
 from simsched.client.starting import ALREADY_RUNNING, EXIT_STATUS, READY
 from simsched.hardware.sysfs import ROOT
 from simsched.model import SimschedError
-from simsched.system_errors import explain
+from simsched.system_errors import explain, explain_exhaustion
 
 LARGEST_LOG = 4 << 20  # bytes, past which a start sets the log aside
 FEWEST_FILES = 32  # open at once; with fewer, libzmq may abort before the first client is served
@@ -83,6 +83,17 @@ def _settings(folder: Folder, options: argparse.Namespace) -> dict[str, Any]:
     return settings
 
 
+def _start_supervisor_early(folder: Folder, root: Path) -> None:
+    """A job is probably on its way. If this fails, the daemon tries again when it has the job, and says why."""
+    from simsched.hardware.cpufreq import journal_path
+
+    from .supervisor_process import has_supervisor, start_supervisor
+
+    with suppress(OSError, RuntimeError), folder.log.open("ab") as log:
+        if not has_supervisor(folder):
+            start_supervisor(folder, [str(journal_path()), str(root)], log)
+
+
 def _serve(options: argparse.Namespace, root: Path) -> None:
     gc.disable()  # what is imported lives for good, and need not be searched for garbage now or later
     folder = Folder()
@@ -91,6 +102,8 @@ def _serve(options: argparse.Namespace, root: Path) -> None:
     _prepare_process(options)
     _lock(folder)
     settings = _settings(folder, options)
+    if options.on_demand:
+        _start_supervisor_early(folder, root)
 
     from .server import Server
 
@@ -161,8 +174,11 @@ def main(arguments: Sequence[str] | None = None, root: Path = ROOT) -> None:
             words += f"{EXIT_STATUS}{status}\n"
         with suppress(OSError):
             os.write(2, words.encode(errors="backslashreplace"))
-    except Exception:
-        logging.exception("the daemon ends on a fault in simsched; running jobs go on, and the next one adopts them")
+    except Exception as error:
+        if cause := explain_exhaustion(error):
+            logging.error("%s", cause)
+        else:
+            logging.exception("the daemon ends on a fault in simsched; running jobs go on, and the next adopts them")
         status = 1
     os._exit(status)  # without waiting for threads that wait for workers, which end when we do
 

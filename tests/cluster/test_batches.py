@@ -171,7 +171,9 @@ def test_pause_and_cancel_reach_every_host(cluster, desk):
 def test_jobs_of_unknown_length_go_to_the_host_that_is_free(cluster, desk):
     """The first job ends only after eight others have, which an even split would never allow."""
     slow = {"id": "slow", "run": "until [ -e started ] && [ $(wc -l < started) -ge 8 ]; do sleep 0.1; done"}
-    client, batch = hand_in(cluster, desk, slow, *({"id": f"quick{number}", "run": MARK} for number in range(9)))
+    unseen = "printenv SIMSCHED_JOB | tee -a started"  # the hosts have learnt the time of MARK
+    client, batch = hand_in(cluster, desk, slow, *({"id": f"quick{number}", "run": unseen} for number in range(9)))
+    assert batch.document["predicted_makespan"] is None
     assert client.wait(batch, PATIENCE).state == "done"
     assert len(set(desk.lines("started"))) == len(desk.lines("started")) == 9
 
