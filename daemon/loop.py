@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 import zmq
 
 from simsched.model import SimschedError
-from simsched.system_errors import explain
+from simsched.system_errors import explain, explain_exhaustion
 
 Result = TypeVar("Result")
 THREADS = 4
@@ -29,6 +29,8 @@ def as_message(error: Exception) -> SimschedError:
         return error
     if isinstance(error, OSError):
         return SimschedError(explain(error))
+    if cause := explain_exhaustion(error):
+        return SimschedError(cause)
     import traceback
 
     log.error("%s\n%s", type(error).__name__, "".join(traceback.format_tb(error.__traceback__)))

@@ -14,7 +14,7 @@ from simsched.estimation.predictor import Lessons, remember
 from simsched.formats.plan_json import plan_to_document
 from simsched.model import Piece, Plan, Scenario
 from simsched.model.figures import figures
-from simsched.model.load import demand_at
+from simsched.model.load import demand_at, nominal_seconds, shape_of
 from simsched.model.validation import limit_breaches
 from simsched.planning.retiming import end_after
 from simsched.profiling.profile import Profile
@@ -89,7 +89,7 @@ def _shared_run(observed: Observed) -> Plan:
 def _exclusive_run(observed: Observed, algorithm: str) -> Plan:
     scenario = observed.scenario
     last_attempts = [(job.id, job.spans) for job in observed.jobs]
-    pieces = _with_work(_pieces(observed, last_attempts))
+    pieces = _with_work(scenario, _pieces(observed, last_attempts))
     earlier = [(job.id, attempt.spans) for job in observed.jobs for attempt in job.earlier_attempts]
     every_piece = _pieces(observed, last_attempts + earlier) if earlier else pieces
     fresh = [job for job in observed.jobs if job.state is JobState.DONE and not job.learnt]
@@ -124,10 +124,15 @@ def _pieces(observed: Observed, attempts: Iterable[tuple[str, list[RunSpan]]]) -
     return pieces
 
 
-def _with_work(pieces: list[Piece]) -> list[Piece]:
+def _with_work(scenario: Scenario, pieces: list[Piece]) -> list[Piece]:
     """A cut job's work is not seen from outside, so it is shared out by core-seconds."""
     counts = Counter(piece.job for piece in pieces)
-    sizes = [(piece.end - piece.start) * piece.speed * len(piece.cores) for piece in pieces]
+    if len(counts) == len(pieces):
+        return pieces
+    sizes = [
+        nominal_seconds(shape_of(scenario, piece), piece.speed, piece.end - piece.start) * len(piece.cores)
+        for piece in pieces
+    ]
     totals: dict[str, float] = {}
     for piece, size in zip(pieces, sizes, strict=True):
         totals[piece.job] = totals.get(piece.job, 0.0) + size
