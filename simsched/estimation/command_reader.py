@@ -301,7 +301,9 @@ class CommandReader:
             versions = [combined_version(parts.programs)]
             if parts.scripts:
                 keys.append(group_key([name for name, _ in parts.scripts], keys[-1]))
-                versions.append(combined_version([*parts.programs, *(version for _, version in parts.scripts)]))
+                of_scripts = [version for _, version in parts.scripts]
+                # A script that could not be read must not look like a changed one.
+                versions.append(combined_version([*parts.programs, *of_scripts]) if all(of_scripts) else 0)
             kind = keys[-1]
             if any(labels):
                 keys.append(group_key([label or "" for label in labels], kind))

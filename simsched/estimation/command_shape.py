@@ -2,7 +2,6 @@
 
 import enum
 import hashlib
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -16,9 +15,11 @@ from simsched.estimation.words import (
     NAME,
 )
 
-_OUTPUT_OPTION = re.compile(r"-[oO]|of=|.*\b(out|output|outfile|outdir|dest|target|log|logfile|result)\b.*", re.I)
-_SEED_OPTION = re.compile(r".*(seed|rng|random.state|\b(id|index|port|rep|replica|trial|run|fold)\W*$).*", re.I)
-_SECRET_OPTION = re.compile(r".*(pass|pwd|secret|token|auth|cred|account|card|key|\b(pin|otp|code|cvv|pw)\b).*", re.I)
+# Words in an option's name, or a variable's, that say what its value is.
+_OUTPUT_WORDS = frozenset(("of", "out", "output", "outfile", "outdir", "dest", "target", "log", "logfile", "result"))
+_ID_WORDS = frozenset(("rng", "state", "id", "index", "port", "rep", "replica", "trial", "run", "fold"))
+_SECRET_WORDS = frozenset(("pin", "otp", "code", "cvv", "pw", "pass", "key", "card", "token"))
+_SECRET_PARTS = ("passw", "passc", "passp", "pwd", "secret", "auth", "cred", "account", "apikey")
 
 
 class Role(enum.Enum):
@@ -73,12 +74,13 @@ def layout_of(tokens: tuple[str, ...]) -> tuple[bytes, tuple[Role, ...]]:
 
 def _role(before: str, token: str) -> Role:
     if before.startswith("-") or before.endswith("="):
-        option = before.replace("_", "-")
-        if _SECRET_OPTION.fullmatch(option):
+        option = before.lower().strip("-=")
+        words = option.replace("_", "-").replace(".", "-").split("-")
+        if _SECRET_WORDS.intersection(words) or any(part in option for part in _SECRET_PARTS):
             return Role.SECRET
-        if _OUTPUT_OPTION.fullmatch(option) and (token == NAME or len(option) > 2):
+        if _OUTPUT_WORDS.intersection(words) or (option == "o" and token == NAME):
             return Role.OUTPUT
-        if _SEED_OPTION.fullmatch(option):
+        if "seed" in option or words[-1] in _ID_WORDS:
             return Role.SEED
     return Role.NAME if token == NAME else Role.PLAIN
 

@@ -19,7 +19,7 @@ from simsched.estimation.runs import PastRun, read_command_runs, read_shape_runs
 from simsched.model import Job
 
 LOOKING_SECONDS = 0.5
-LOOKING_SECONDS_A_JOB = 0.000_015
+LOOKING_SECONDS_A_JOB = 15e-6
 
 log = logging.getLogger("simsched")
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from simsched.estimation.estimates import ThisMachine
@@ -34,7 +35,7 @@ def load(
 
 
 def estimated(scenario: Scenario, directory: str | None = None) -> Scenario:
-    """The scenario with what is known of its `guessed` jobs, as `load` gives it. Those that stay unknown are kept.
+    """The scenario with what is known of its `guessed` jobs, as `load` gives it. The others get the median time.
 
     `directory` is the one that the jobs will be submitted from, by default the current one.
     """
@@ -45,7 +46,11 @@ def estimated(scenario: Scenario, directory: str | None = None) -> Scenario:
         estimates = machine.estimate_all(open_jobs)
     pairs = zip(open_jobs, estimates, strict=True)
     known = {job.id: _with_estimate(job, estimate, scenario.host) for job, estimate in pairs if estimate.time}
-    return replace(scenario, jobs=tuple(known.get(job.id, job) for job in scenario.jobs)) if known else scenario
+    if not known:
+        return scenario
+    jobs = [known.get(job.id, job) for job in scenario.jobs]
+    typical = median(job.time for job in jobs if job.time and not job.guessed)
+    return replace(scenario, jobs=tuple(replace(job, time=typical) if job.guessed else job for job in jobs))
 
 
 def _with_estimate(job: Job, estimate: Estimate, host: Host) -> Job:

@@ -17,7 +17,7 @@ from simsched.model import Job
 
 __all__ = ["Descriptions", "Lessons", "Prediction", "Predictor", "describe", "remember"]
 
-SHORTEST_RUN = 0.0001  # seconds
+SHORTEST_RUN = 1e-4  # seconds
 LONGEST_PREDICTION = 1e8
 UNKNOWN_SPREAD = 1.5
 WIDEST_SPREAD = 3.0

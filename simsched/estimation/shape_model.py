@@ -8,7 +8,7 @@ import msgspec
 
 from simsched.estimation.command_shape import Role
 from simsched.estimation.corrections import Correction
-from simsched.estimation.curves import FittedCurve, Regressor, best_curve, median
+from simsched.estimation.curves import NOISE_FLOOR, FittedCurve, Regressor, best_curve, median
 from simsched.estimation.runs import PastRun
 
 SMALL_FILE = 4096  # bytes; sizes count from here, since opening a file is work too
@@ -144,6 +144,8 @@ class ShapeModel:
         return self._count <= index < 2 * self._count
 
     def _fit(self, points: Sequence[Features], targets: Sequence[float]) -> tuple[FittedCurve, list[float]]:
+        if max(targets) <= (1 + NOISE_FLOOR) * min(targets):
+            return best_curve([], targets)
         candidates = []
         for index in sorted(self._costs, key=self._costs.__getitem__):
             values = [float(point[index] or 0.0) for point in points]

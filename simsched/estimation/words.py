@@ -14,31 +14,31 @@ ARGUMENT = "\0_"  # stands in a shape for a word that may vary
 NAME = "\0n"
 LIST = "\0*"  # a long row of names
 
+# The patterns that many lists never need are left as text, since compiling them all would delay the first job.
 _SHELL_SYNTAX = re.compile(r"""[|&;<>()`'"\\#\n]""")
 _QUOTING = re.compile(r"""['"\\`#\n]""")
 has_quoting = _QUOTING.search  # or a comment, or several lines
 has_operator = re.compile(r"[|&;<>()]").search
 _OPERATORS = r"(?:(?<!\S)\d)?(?:>>|>&\d|>\||<<<|<<|<&\d|[<>])|&>>?|&&|\|\||\|&|[|&;()`\n]"
-_TOKEN = re.compile(
-    rf"""\\\n|\#[^\n]*|({_OPERATORS})|((?:\$'(?:[^'\\]|\\.)*'|[^\s|&;<>()`'"\\]|'[^']*'|"(?:[^"\\]|\\.)*"|\\.)+)""",
-    re.DOTALL,
+_TOKEN = (
+    rf"""(?s)\\\n|\#[^\n]*|({_OPERATORS})|((?:\$'(?:[^'\\]|\\.)*'|[^\s|&;<>()`'"\\]|'[^']*'|"(?:[^"\\]|\\.)*"|\\.)+)"""
 )
-_PLAIN_TOKEN = re.compile(rf"({_OPERATORS})|([^\s|&;<>()]+)")
-_QUOTED = re.compile(r"""\$'((?:[^'\\]|\\.)*)'|'([^']*)'|"((?:[^"\\]|\\.)*)"|\\(.)""", re.DOTALL)
-_ESCAPE_IN_DOUBLE_QUOTES = re.compile(r"""\\([$`"\\])""")
+_PLAIN_TOKEN = rf"({_OPERATORS})|([^\s|&;<>()]+)"
+_QUOTED = r"""(?s)\$'((?:[^'\\]|\\.)*)'|'([^']*)'|"((?:[^"\\]|\\.)*)"|\\(.)"""
+_ESCAPE_IN_DOUBLE_QUOTES = r"""\\([$`"\\])"""
 
 _UNSIGNED = r"(?:\d+(?:_\d{3})*(?:\.\d+|\.$)?|\.\d+)(?:[eE][-+]?\d{1,2})?"
 _QUANTITY = re.compile(rf"([-+]?{_UNSIGNED})(?:([kKMGT]|[mgt](?=i?[bB]))i?[bB]?|([a-z]{{1,3}}|[B%]))?", re.ASCII)
 _MULTIPLES = {"k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
 _ONE_NUMBER = re.compile(r"\D*(\d+(?:\.\d+)?)\D*", re.ASCII)
 _NUMBER_LIST = re.compile(rf"{_UNSIGNED}(?:[x:,*]{_UNSIGNED}){{1,3}}", re.ASCII)
-_NUMBER_SEPARATOR = re.compile(r"([x:,*])")
-_ASSIGNMENT = re.compile(r"(-{0,2}[A-Za-z_][\w.-]*=)(.*)", re.DOTALL)
-_NEXT_ASSIGNMENT = re.compile(r",(?=[A-Za-z_][\w.-]*=)")
+_NUMBER_SEPARATOR = r"([x:,*])"
+_ASSIGNMENT = r"(?s)(-{0,2}[A-Za-z_][\w.-]*=)(.*)"
+_NEXT_ASSIGNMENT = r",(?=[A-Za-z_][\w.-]*=)"
 _PLAIN_OPTION = re.compile(r"--[A-Za-z][\w-]*|-[A-Za-z][A-Za-z_-]*|--?")
 _OPTION_WITH_NUMBER = re.compile(r"(-[A-Za-z]*)(\.?\d.*)")
-_CODE_ATOM = re.compile(r"""'([^'\s]+)'|"([^"\s]+)"|([\w./]+)|(\S)""")
-_CODE_SIGNS = re.compile(r"[;|$<>={]|\w\(")
+_CODE_ATOM = r"""'([^'\s]+)'|"([^"\s]+)"|([\w./]+)|(\S)"""
+_CODE_SIGNS = r"[;|$<>={]|\w\("
 _EXTENSION = re.compile(r"\.[A-Za-z]\w{0,7}$")
 
 # The commonest word that varies: a file's name with an extension, whose one short number, if any, is group 1.
@@ -49,6 +49,7 @@ match_plain_name = re.compile(
 
 # A whole number of more digits is an id, a seed or a secret, unless it is round.
 MOST_DIGITS = 7
+LARGEST_NUMBER = 1e30  # so that its powers can be computed
 
 
 class Value(NamedTuple):
@@ -62,19 +63,19 @@ def split_line(line: str) -> list[str]:
     if not _SHELL_SYNTAX.search(line):
         return line.split()
     if not _QUOTING.search(line):
-        return [word or OPERATOR + operator for operator, word in _PLAIN_TOKEN.findall(line)]
-    tokens = _TOKEN.findall(line)
+        return [word or OPERATOR + operator for operator, word in re.findall(_PLAIN_TOKEN, line)]
+    tokens = re.findall(_TOKEN, line)
     return [_unquoted(word) if word else OPERATOR + operator for operator, word in tokens if operator or word]
 
 
 def _unquoted(word: str) -> str:
-    return _QUOTED.sub(_inside_quotes, word) if _QUOTING.search(word) else word
+    return re.sub(_QUOTED, _inside_quotes, word) if _QUOTING.search(word) else word
 
 
 def _inside_quotes(match: re.Match[str]) -> str:
     escaped, single, double, character = match.groups()
     if double is not None:
-        return _ESCAPE_IN_DOUBLE_QUOTES.sub(r"\1", double)
+        return re.sub(_ESCAPE_IN_DOUBLE_QUOTES, r"\1", double)
     if escaped is not None:
         return escaped.replace("\\n", "\n").replace("\\t", "\t").replace("\\'", "'").replace("\\\\", "\\")
     return single if single is not None else character.strip("\n")
@@ -84,9 +85,9 @@ def split_word(word: str) -> list[str | Value]:
     """The text that stays and the values that vary, in a word that is not a file's name."""
     if word.startswith("-") and _PLAIN_OPTION.fullmatch(word):
         return [word]
-    if "=" in word and _ASSIGNMENT.fullmatch(word):
+    if "=" in word and re.fullmatch(_ASSIGNMENT, word):
         parts: list[str | Value] = []
-        for assignment in _NEXT_ASSIGNMENT.split(word):
+        for assignment in re.split(_NEXT_ASSIGNMENT, word):
             name, _, value = assignment.partition("=")
             parts += [name + "=", *_values(value)]
         return parts
@@ -100,20 +101,20 @@ def split_word(word: str) -> list[str | Value]:
 def _values(text: str) -> list[str | Value]:
     if not _NUMBER_LIST.fullmatch(text):
         return [Value(text)]
-    return [part if part in "x:,*" else Value(part) for part in _NUMBER_SEPARATOR.split(text)]
+    return [part if part in "x:,*" else Value(part) for part in re.split(_NUMBER_SEPARATOR, text)]
 
 
 def is_code(word: str) -> bool:
     """Whether the word reads as a program's text, such as `print(10**7)`, and not as a name or an address."""
     if " " not in word and "(" not in word:
         return False
-    return bool(_CODE_SIGNS.search(word)) and not (has_extension(word) and "|" not in word and ";" not in word)
+    return bool(re.search(_CODE_SIGNS, word)) and not (has_extension(word) and "|" not in word and ";" not in word)
 
 
 def split_code(code: str) -> list[str | Value]:
     """The numbers, paths and quoted words of a program's text are its values."""
     parts: list[str | Value] = []
-    for single_quoted, double_quoted, atom, sign in _CODE_ATOM.findall(code):
+    for single_quoted, double_quoted, atom, sign in re.findall(_CODE_ATOM, code):
         if sign or (atom and not atom[0].isdigit() and "/" not in atom):
             parts.append(sign or atom)
         else:
@@ -145,4 +146,5 @@ def _number(digits: str) -> float | None:
         is_long_whole = digits.isdigit() and len(digits.strip("0")) > MOST_DIGITS
         if is_long_whole or len(digits) > 4 * MOST_DIGITS:
             return None
-    return float(digits)
+    number = float(digits)
+    return number if not number or 1 / LARGEST_NUMBER < abs(number) < LARGEST_NUMBER else None

@@ -17,6 +17,7 @@ import psutil
 from simsched.hardware.identity import MEGABYTE
 from simsched.hardware.load import CpuTimes, cpu_times
 from simsched.model import SimschedError
+from simsched.system_errors import cause_of
 
 SAMPLE_SECONDS = 0.01
 BUSY = 0.25  # CPUs' worth of other work
@@ -107,7 +108,7 @@ def _start(launch: Launch, cpus: Sequence[int], errors: int) -> "subprocess.Pope
             start_new_session=True,
         )
     except OSError as error:
-        raise SimschedError(f"it cannot start: {error.filename}: {error.strerror}") from None
+        raise SimschedError(f"it cannot start: {error.filename}: {cause_of(error)}") from None
     finally:
         os.sched_setaffinity(0, allowed)
 

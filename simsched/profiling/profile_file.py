@@ -11,6 +11,7 @@ from simsched.home import home
 from simsched.model import InputError
 from simsched.model.errors import suggestion
 from simsched.profiling.profile import VERSION, Profile
+from simsched.system_errors import cause_of
 
 FALLBACK = "epyc-zen4-2"  # stands in until this machine is measured
 LARGEST_FILE = 16 << 20
@@ -63,7 +64,7 @@ def read_profile(path: Path) -> Profile:
             raise ValueError(f"it has version {version}, and this simsched reads up to {VERSION}")
         return msgspec.convert(document, Profile)
     except OSError as error:
-        raise InputError(f"{path}: cannot read the profile: {error.strerror}") from None
+        raise InputError(f"{path}: cannot read the profile: {cause_of(error)}") from None
     except (ValueError, RecursionError, msgspec.DecodeError) as error:
         raise InputError(f"{path}: not a usable profile: {error}") from None
 

@@ -219,7 +219,7 @@ def test_load_and_the_python_api_give_the_same_estimates(here):
     assert built[0] == loaded
     assert (loaded.time, loaded.cpu, loaded.memory, loaded.guessed) == (about(13), 1, 5, False)
     assert loaded.spread > loaded.shared_spread > 0
-    assert built[1].guessed
+    assert (built[1].guessed, built[1].time) == (True, loaded.time)
 
 
 def test_the_history_holds_no_text_and_no_number_of_a_command():
@@ -270,3 +270,21 @@ def test_the_first_release_s_history_is_used_and_kept(here):
     with closing(sqlite3.connect(database.history_path())) as opened:
         assert opened.execute("SELECT * FROM commands").fetchall() == [row]
         assert opened.execute("PRAGMA user_version").fetchone() == (1,)
+
+
+def test_odd_numbers_sizes_and_times_give_finite_predictions():
+    rng = random.Random(1)
+    numbers = ["0", "-3", "1", "2", "2.0001", "7", "1e29T", "1e-29", "9e99", "500", "x"]
+    names = ["missing.in", *(file(f"{size}.in", size) for size in (0, 1, 5000, 5001, 10**6, 10**11))]
+    for batch in range(24):
+        choices = [rng.sample(values, rng.randint(1, 4)) for values in (numbers, numbers, names, names)]
+        lines = [" ".join([f"p{batch % 8}", *map(rng.choice, choices)]) for _ in range(8)]
+        predictor = predictor_of(*lines)
+        for position in range(len(lines)):
+            for other in (position, len(lines) - 1):
+                found = predictor.predict(other)
+                assert all(value is None or 0 <= value < math.inf for value in found[:4]), (lines, found)
+                assert 0 < predictor.priority(other) < math.inf
+            seconds = rng.choice((0, 0.001, 1, 1, 3, 1e6))
+            predictor.observe(position, seconds, rng.choice((None, 0, seconds)), rng.choice((None, 0, 5, 1e5)))
+        remember(predictor.lessons())
