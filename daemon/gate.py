@@ -11,6 +11,7 @@ from functools import partial
 import zmq
 from zmq.utils import z85
 
+from simsched.client.connection import check_threads
 from simsched.client.folder import SOCKET, Folder
 from simsched.client.keys import Keyring
 from simsched.client.messages import LARGEST_REQUEST, encode_error
@@ -40,6 +41,7 @@ class Gate:
         self._loop = loop
         self._folder = folder
         self._keyring = Keyring(folder)
+        check_threads()
         self._context = zmq.Context()
         self._relays: list[Relay] = []
         self.address: str | None = None

@@ -2,15 +2,17 @@
 
 import os
 import sys
+import threading
 import time
 import weakref
 from contextlib import suppress
+from functools import cache
 
 import zmq
 
 from simsched.client.keys import Key
 from simsched.model import InputError, SimschedError
-from simsched.system_errors import explain
+from simsched.system_errors import explain, explain_exhaustion
 
 _DENIED = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
 _LOST = zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
@@ -18,6 +20,7 @@ _NEVER = 1 << 29  # milliseconds
 _LONGEST_POLL = (1 << 31) - 1  # milliseconds
 _LAST_REPLY = 20  # milliseconds for which a reply may still come after the disconnection
 _LONGEST_IDLE = 10.0  # seconds, past which a router on the way may have forgotten the connection
+_THREADS_NEEDED = 2
 _FILES_NEEDED = 9  # for libzmq's two threads, three sockets and the connection
 
 
@@ -29,6 +32,7 @@ class Connection:
         self._process = os.getpid()
         self._last_used = time.monotonic()
         _check_files()
+        check_threads()
         context: zmq.Context[zmq.Socket[bytes]] = zmq.Context.instance()
         self._socket = socket = context.socket(zmq.DEALER)
         socket.linger = 0
@@ -78,6 +82,24 @@ def _close(process: int, socket: "zmq.Socket[bytes]", monitor: "zmq.Socket[bytes
         socket.disable_monitor()
         monitor.close()
         socket.close()
+
+
+@cache
+def check_threads() -> None:
+    """libzmq aborts the process where it cannot start its threads, which it does once."""
+    checked = threading.Event()
+    threads = []
+    try:
+        for _ in range(_THREADS_NEEDED):
+            thread = threading.Thread(target=checked.wait, daemon=True)
+            thread.start()
+            threads.append(thread)
+    except RuntimeError as error:
+        raise SimschedError(f"cannot open a ZeroMQ socket: {explain_exhaustion(error) or error}") from None
+    finally:
+        checked.set()
+        for thread in threads:
+            thread.join()
 
 
 def _check_files() -> None:

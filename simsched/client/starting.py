@@ -34,7 +34,7 @@ def start_in_background(folder: Folder) -> None:
 
     The first request waits for this daemon. If it fails to start, that request tries again and reports the cause.
     """
-    with suppress(OSError, SimschedError):
+    with suppress(OSError, RuntimeError, SimschedError):
         if folder.has_daemon():
             return
         with _start_lock(folder, wait=False) as lock, open(os.devnull, "wb") as nowhere:  # noqa: PTH123

@@ -82,7 +82,9 @@ def ledger_of(jobs, sites, fail_fast=False):
 def report(number, states, **keys):
     blank = {"exit_code": None, "reason": None, "attempts": 1, "start": None, "end": None, "cpus": []}
     jobs = [blank | {"id": name, "state": state} for name, state in states.items()]
-    return PartReport(number, "", {"batch": "1", "finished": 1.0, "error": None, "run": None, "jobs": jobs}, **keys)
+    return PartReport(
+        number, "", {"batch": "1", "finished": 1.0, "error": None, "notes": [], "run": None, "jobs": jobs}, **keys
+    )
 
 
 def test_jobs_that_the_guard_cancelled_count_as_lost_and_not_as_cancelled():
@@ -162,3 +164,13 @@ def test_version_1_of_the_state_keeps_spent_retries_and_who_called_a_job_off():
     state = msgspec.convert(upgrade_state(stored), LedgerState)
     assert [job.called_off for job in state.jobs] == [CallOff.FAIL_FAST, CallOff.CANCEL, CallOff.CANCEL, None]
     assert [(job.position, job.retried) for job in state.jobs] == [(0, 0), (1, 1), (2, 0), (3, 2)]
+
+
+def test_a_hosts_warning_is_passed_on_once():
+    ledger = ledger_of([*alike(1), {"id": "1", "time": 1, "after": ["0"]}], [0, 0])
+    ledger.form_part(0)
+    for states in ({"0": "running"}, {"0": "done", "1": "done"}):
+        told = report(0, states)
+        told.document["notes"] = ["Jobs get niceness 5."]
+        ledger.take_report(told, 1.0)
+    assert ledger.state.notes == ["On h0: Jobs get niceness 5."]

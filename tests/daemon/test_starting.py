@@ -106,3 +106,13 @@ def test_too_few_descriptors_are_named(daemon, files):
     limit = (files, files)
     result = daemon.command("daemon", "start", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, limit))
     assert (result.returncode, "ulimit -" in result.stderr) == (1, True)
+
+
+def test_a_client_that_can_start_no_thread_says_so(daemon):
+    def restrict_memory():  # each thread's stack is as large as the limit on the stack
+        resource.setrlimit(resource.RLIMIT_STACK, (1 << 30, 1 << 30))
+        resource.setrlimit(resource.RLIMIT_AS, (1 << 30, 1 << 30))
+
+    daemon.run("true")
+    result = daemon.command("status", preexec_fn=restrict_memory)
+    assert (result.returncode, "no more threads" in result.stderr) == (1, True)

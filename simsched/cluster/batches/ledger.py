@@ -107,6 +107,9 @@ class Ledger:
         return bool(chosen)
 
     def _update_part(self, part: Part, report: PartReport, document: dict[str, Any], now: float) -> None:
+        if not any(other.site == part.site and other.batch for other in self.state.parts):
+            # What a daemon says as it takes its first part, such as a limit that it cannot grant, holds for all.
+            self.state.notes += [f"On {self.layout.names[part.site]}: {note}" for note in document["notes"]]
         part.batch = document["batch"]
         part.seen = report.seen
         part.closed = document["finished"] is not None
