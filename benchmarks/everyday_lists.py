@@ -17,9 +17,9 @@ CORES = len(os.sched_getaffinity(0))
 PYTHON = sys.executable
 
 # Rough speeds of one core, which only set the lists' lengths.
-BZIP2_MEGABYTES_PER_SECOND = 14
-GZIP_MEGABYTES_PER_SECOND = 6
-PIPELINE_MEGABYTES_PER_SECOND = 9
+BZIP2_MEGABYTES_PER_SECOND = 9
+GZIP_MEGABYTES_PER_SECOND = 7
+PIPELINE_MEGABYTES_PER_SECOND = 8
 
 HEAT_MODEL = """\
 import sys
@@ -107,7 +107,7 @@ def unequal(chance, size):
 def sweep(chance, size):
     """a model of cubic cost, from small to large"""
     model = script("heat.py", HEAT_MODEL)
-    largest = 215 * size ** (1 / 3) * chance.uniform(0.97, 1.03)
+    largest = 135 * size ** (1 / 3) * chance.uniform(0.97, 1.03)
     count = 4 * CORES
     return [f"{PYTHON} {model} --side={round(largest * step / count) + 3}" for step in range(1, count + 1)]
 
@@ -159,7 +159,7 @@ def streaming(chance, size):
     """scans of memory, listed before jobs that stay in the cache"""
     programs = [script("scan.py", SCAN), script("chain.py", HASH_CHAIN)]
     return [
-        f"{PYTHON} {program} {max(round(size * chance.uniform(6, 12)), 1)}"
+        f"{PYTHON} {program} {max(round(size * chance.uniform(4, 9)), 1)}"
         for program in programs
         for _ in range(2 * CORES)
     ]

@@ -72,10 +72,11 @@ class BatchFollower:
             except TerminalLostError:
                 self._detach()
                 printed_any = False
-            if self.is_detached and not (self._feeder and self._feeder.is_busy):
+            is_over = changes is not None and changes.batch.finished and not changes.jobs
+            if self.is_detached and (is_over or not (self._feeder and self._feeder.is_busy)):
                 self._hand_over_job_log()
                 return
-            if changes and changes.batch.finished and not changes.jobs:
+            if is_over:
                 return
             if changes:
                 self._changes_handled.release()
@@ -142,7 +143,7 @@ class BatchFollower:
 
     def _detach(self) -> None:
         self.is_detached = True
-        self._signals.on_hangup()
+        self._signals.distrust_input()
         self.reporter.stop_printing()
         self._record.release_printing()
         self._console.say(how_to_attach(self._record.batch))

@@ -2,6 +2,7 @@
 
 import os
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 
@@ -14,6 +15,7 @@ Row = list[bytes]
 
 _READ_BYTES = 1 << 16
 _LONGEST_LINE_BYTES = 16 << 20
+_SIGNAL_SECONDS = 0.1
 
 
 class InputRows:
@@ -72,6 +74,7 @@ class InputRows:
             raise InputError(f"cannot read arguments from {source.path}: {cause_of(error)}") from None
 
     def _read_lines(self, descriptor: int, name: str) -> Iterator[bytes]:
+        began = time.monotonic()
         unfinished = b""
         while chunk := _read(descriptor, name):
             *lines, unfinished = (unfinished + chunk).split(self._options.delimiter)
@@ -80,7 +83,9 @@ class InputRows:
                 raise InputError(f"{name} has an argument of over {_LONGEST_LINE_BYTES >> 20} MB; is -0 or -d missing?")
         if descriptor:
             os.close(descriptor)
-        if unfinished and not self.may_be_cut_short.is_set():
+        # Ctrl-C or a hangup kills the writer in the middle of a line, and this thread may notice before the main one.
+        patience = _SIGNAL_SECONDS if time.monotonic() - began > _SIGNAL_SECONDS else 0.0
+        if unfinished and not self.may_be_cut_short.wait(patience):
             yield unfinished
 
     def _rows(self, lines: Iterable[bytes]) -> Iterator[Row]:

@@ -49,7 +49,8 @@ class OutputPrinter:
 
     def free_disk(self, end: JobEnd) -> None:
         """Delete printed output beyond KEPT_BYTES. A failed job's errors stay, for the summary."""
-        for stream in (STDOUT, STDERR) if end.succeeded else (STDOUT,):
+        streams = (STDOUT, STDERR) if end.succeeded else (STDOUT,)
+        for stream in streams:
             path = self._path(end.position, stream)
             size = _size(path)
             on_disk = size and max(size, _DISK_BLOCK_BYTES)

@@ -104,7 +104,7 @@ def _run(options: RunOptions, console: Console) -> int:
         total_jobs=total_jobs,
     )
     session = RunSession(options, folder, console)
-    session.signals.on_hangup = rows.may_be_cut_short.set
+    session.signals.distrust_input = rows.may_be_cut_short.set
     return session.submit(CommandQueue(commands), shell, settings, job_log)
 
 

@@ -61,6 +61,11 @@ class RunRecord:
         self._marks = self._open("printed")
         self._printer_lock = self._open("printer.pid")
 
+    def start_afresh(self) -> None:
+        """A batch's number comes again if the daemon's database was deleted, and its folder may have stayed."""
+        os.ftruncate(self._commands, 0)
+        os.ftruncate(self._marks, 0)
+
     def publish(self) -> None:
         """From now on another process can attach."""
         draft = self._path / "run.json.new"

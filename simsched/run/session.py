@@ -82,6 +82,7 @@ class RunSession:
     def _new_record(self, batch: str, settings: RunSettings, first: list[JobCommand]) -> RunRecord:
         try:
             record = RunRecord(self._folder, batch, settings)
+            record.start_afresh()
             record.add_commands(first)
             if not self._options.json:
                 record.claim_printing()

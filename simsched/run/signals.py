@@ -19,7 +19,7 @@ class SignalWatch:
     def __init__(self) -> None:
         self.hung_up = False
         self.pause_requested = False
-        self.on_hangup: Callable[[], None] = lambda: None
+        self.distrust_input: Callable[[], None] = lambda: None  # the same signal may have killed its writer
         self.wake: Callable[[], None] = lambda: None  # makes the main thread look at the two flags
         self._is_deferring = False
         self._deferred: int | None = None
@@ -61,13 +61,14 @@ class SignalWatch:
             raise TerminalLostError
 
     def _end(self, number: int, frame: FrameType | None) -> None:
+        self.distrust_input()
         if not self._is_deferring or self._deferred:
             raise EndRequested(number)
         self._deferred = number
 
     def _hang_up(self, number: int, frame: FrameType | None) -> None:
         self.hung_up = True
-        self.on_hangup()
+        self.distrust_input()
         self.wake()
 
     def _pause(self, number: int, frame: FrameType | None) -> None:

@@ -157,7 +157,8 @@ def _parse_word(word: bytes, replace: bytes, columns: Mapping[bytes, int]) -> li
 def _with_repeated_words(parts: list[TemplatePart]) -> list[TemplatePart]:
     runs: list[list[TemplatePart]] = [[]]
     for part in parts:
-        for piece in _WHITE_SPACE.split(part) if isinstance(part, bytes) else [part]:
+        pieces = _WHITE_SPACE.split(part) if isinstance(part, bytes) else [part]
+        for piece in pieces:
             if isinstance(piece, bytes) and piece.isspace():
                 runs += [[piece], []]
             else:

@@ -37,7 +37,8 @@ def _ancestor_shell() -> str | None:
 
 
 def _program(name: str) -> str | None:
-    for folder in [""] if "/" in name else os.get_exec_path():
+    folders = [""] if "/" in name else os.get_exec_path()
+    for folder in folders:
         path = Path(folder, name)
         if os.access(path, os.X_OK) and path.is_file():
             return str(path.absolute())
