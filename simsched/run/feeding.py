@@ -33,7 +33,9 @@ def _weight(command: JobCommand) -> int:
 class CommandQueue:
     """A thread reads the commands, and waits while too many of them have not ended."""
 
-    def __init__(self, commands: Iterator[JobCommand]) -> None:
+    def __init__(self, commands: Iterator[JobCommand], lines_read: Callable[[], int]) -> None:
+        """`lines_read` can tell that a list is long before its commands have been made."""
+        self._lines_read = lines_read
         self.error: Exception | None = None  # why the input ended early
         self._changed = threading.Condition()
         self._waiting: deque[JobCommand] = deque()
@@ -48,6 +50,8 @@ class CommandQueue:
                 with self._changed:
                     self._waiting.append(command)
                     self._unfinished += _weight(command)
+                    if self._capacity == WHOLE_LIST and self._lines_read() > WHOLE_LIST:
+                        self._capacity = HEAD_OF_LIST
                     if len(self._waiting) == 1 or self._is_full():
                         self._changed.notify_all()
                     if self._is_full():

@@ -13,7 +13,7 @@ from simsched.system_errors import cause_of
 
 Row = list[bytes]
 
-_READ_BYTES = 1 << 16
+_READ_BYTES = 1 << 17
 _LONGEST_LINE_BYTES = 16 << 20
 _SIGNAL_SECONDS = 0.1
 
@@ -23,6 +23,7 @@ class InputRows:
 
     def __init__(self, options: RunOptions, warn: Callable[[str], None]) -> None:
         self.may_be_cut_short = threading.Event()  # set it when the program that writes the input may have been killed
+        self.lines_read = 0  # a file is read in large pieces, so this is ahead of the rows
         self._options = options
         self._warn = warn
         self._warned_of_nul = False
@@ -65,6 +66,7 @@ class InputRows:
 
     def _open(self, source: InputSource) -> Iterator[bytes]:
         if source.words is not None:
+            self.lines_read += len(source.words)
             return (line for word in source.words for line in word.split(self._options.delimiter))
         if source.path == "-":
             return self._read_lines(0, "standard input")
@@ -78,6 +80,7 @@ class InputRows:
         unfinished = b""
         while chunk := _read(descriptor, name):
             *lines, unfinished = (unfinished + chunk).split(self._options.delimiter)
+            self.lines_read += len(lines)
             yield from lines
             if len(unfinished) > _LONGEST_LINE_BYTES:
                 raise InputError(f"{name} has an argument of over {_LONGEST_LINE_BYTES >> 20} MB; is -0 or -d missing?")

@@ -105,7 +105,7 @@ def _run(options: RunOptions, console: Console) -> int:
     )
     session = RunSession(options, folder, console)
     session.signals.distrust_input = rows.may_be_cut_short.set
-    return session.submit(CommandQueue(commands), shell, settings, job_log)
+    return session.submit(CommandQueue(commands, lambda: rows.lines_read), shell, settings, job_log)
 
 
 def _print_commands(commands: Iterator["JobCommand"], options: RunOptions, console: Console) -> None:

@@ -14,7 +14,8 @@ from contextlib import suppress
 import psutil
 import pytest
 
-from simsched.run.feeding import MOST_UNFINISHED
+from simsched.run.feeding import HEAD_OF_LIST, MOST_UNFINISHED, WHOLE_LIST, CommandQueue
+from simsched.run.job_commands import JobCommand
 from simsched.run.printing import KEPT_BYTES
 from support.daemon import PATIENCE, is_alive, until
 
@@ -54,6 +55,16 @@ def test_a_long_list_is_added_in_pieces_and_keeps_its_order(run):
     padding = "x" * 4000  # a long command counts as several jobs
     done = run("-k", f"echo {{}} # {padding}", input=numbers)
     assert (done.stdout, done.stderr, done.returncode) == (numbers, b"", 0)
+
+
+@pytest.mark.parametrize(("count", "expected"), [(WHOLE_LIST, (WHOLE_LIST, True)), (100_000, (HEAD_OF_LIST, False))])
+def test_the_first_request_has_a_whole_list_or_the_head_of_a_long_one(count, expected, monkeypatch):
+    monkeypatch.setattr("simsched.run.feeding._PAUSE_SECONDS", PATIENCE)
+    monkeypatch.setattr("simsched.run.feeding._GATHERING_SECONDS", PATIENCE)
+    commands = (JobCommand(sequence, b"true", b"") for sequence in range(1, count + 1))
+    first, is_all = CommandQueue(commands, lambda: count).take_first()
+    assert (len(first), is_all) == expected
+    assert len(list(commands)) >= count - len(first) - 1
 
 
 def test_endless_input_is_read_no_faster_than_jobs_end(run):
