@@ -8,13 +8,12 @@ from simsched.model.errors import FieldError, InputError, NoPlanError, SimschedE
 
 TYPE_CHECKING = False  # type checkers take it as true, and it spares the import of `typing`
 if TYPE_CHECKING:
-    from simsched.model.host import BUS_CAPACITY, Host, Power, Speeds
+    from simsched.model.host import Host, Power, Speeds
     from simsched.model.job import Job, Mode, Shape
     from simsched.model.plan import Piece, Plan
     from simsched.model.scenario import OBJECTIVES, Scenario
 
 __all__ = [
-    "BUS_CAPACITY",
     "OBJECTIVES",
     "FieldError",
     "Host",
@@ -32,7 +31,6 @@ __all__ = [
 ]
 
 _MODULE_OF = {
-    "BUS_CAPACITY": "host",
     "Host": "host",
     "Power": "host",
     "Speeds": "host",

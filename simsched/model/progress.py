@@ -6,7 +6,6 @@ from heapq import heapify, heappop, heappush
 
 from simsched.model.bus import BusTraffic
 from simsched.model.host import Host
-from simsched.model.job import Shape
 from simsched.model.load import Demands, Load
 from simsched.model.tolerances import SIMULTANEOUS
 
@@ -43,9 +42,6 @@ class Progress:
         if load.demands:
             self.traffic.add(load)
             self._paced = False
-
-    def start(self, key: int, demands: Demands, seconds: float) -> None:
-        self.add(key, Load(Shape(seconds, 1, 0.0), 1.0, (), seconds, demands, (), 0.0, 0.0))
 
     def stop(self, key: int) -> float:
         """Take a load off before its end, and return the seconds at full pace that it has left."""

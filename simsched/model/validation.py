@@ -14,7 +14,6 @@ from simsched.model.scenario import Scenario
 from simsched.model.sweep import sweep
 from simsched.model.tolerances import SIMULTANEOUS, VALIDATION_TOLERANCE, WORK_TOLERANCE
 
-TOLERANCE = VALIDATION_TOLERANCE
 _SPEED_TOLERANCE = 5e-7  # relative to the host's nearest speed
 
 

@@ -4,6 +4,8 @@ The first entry of each vector is kept in the task's or the moment's record, and
 scenarios limit one resource at most, and a loop over one entry costs several percent of an evaluation.
 """
 
+import numpy as np
+
 from simsched.planning.engine.compiling import inlined
 from simsched.planning.engine.problem import Problem
 from simsched.planning.engine.state import State
@@ -27,7 +29,7 @@ def take_claims(problem: Problem, state: State, task: int) -> None:
 
 
 @inlined
-def give_back_claims(problem: Problem, state: State, task: int) -> None:
+def give_back_claims(problem: Problem, state: State, task: np.uint32) -> None:
     """A job's last part gives back what its first part took."""
     ended = problem.tasks[task]
     state.moments[0].first_free += ended.first_freed

@@ -1,6 +1,7 @@
 """Maximum lateness of one-core jobs under a budget, by annealing over their cores alone.
 
 The order on each core and all the speeds follow from the cores exactly (M_π), so nothing else needs searching.
+`special_searches.REASSIGNING` says for which scenarios that holds.
 """
 
 from dataclasses import replace
@@ -16,16 +17,10 @@ from simsched.planning.approximation.ranks import cores_by_rank, draft_for
 from simsched.planning.approximation.workload import Workload
 from simsched.planning.effort import Draft, Effort
 from simsched.planning.engine.compiling import compiled
-from simsched.planning.special_searches import REASSIGNING
 
 _ROUND = 150_000  # jobs visited between two looks at the clock
 _HEATS = (0.0, 1e-4, 1e-3, 1e-2, 0.1)  # in mean job times; the rounds take them in turn
 _PATIENCE = 10  # rounds without a gain, for each job
-
-
-def applies(scenario: Scenario) -> bool:
-    """Whether the best assignment is an optimal plan, so that this search can stand in for any other."""
-    return REASSIGNING.accepts(scenario)
 
 
 def plan(scenario: Scenario, effort: Effort) -> Draft:
