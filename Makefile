@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# An editable install compiles nothing, which would make the first start several times as slow.
+COMPILE := $(BIN)/python -m compileall -q simsched daemon
 
 .PHONY: demo test install
 
@@ -25,8 +27,10 @@ $(BIN)/python:
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[mkl]'
+	$(COMPILE)
 	@touch $@
 
 $(VENV)/.installed-test: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[mkl,test]'
+	$(COMPILE)
 	@touch $@ $(VENV)/.installed

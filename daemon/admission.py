@@ -100,8 +100,7 @@ def admit_addition(entries: list[dict[str, Any]], first_number: int, host: Host,
     """Entries without an id are numbered from `first_number`. The caller checks the ids that refer to the batch."""
     entries = [{"id": f"job{number}"} | entry for number, entry in enumerate(entries, first_number)]
     names = {str(entry["id"]) for entry in entries}
-    awaited = (entry.get("after") or () for entry in entries)
-    outside = {str(name) for after in awaited for name in (after if isinstance(after, list | tuple) else [after])}
+    outside = {name for entry in entries for name in _awaited(entry)}
     stand_ins = [{"id": name, "time": 1} for name in sorted(outside - names)]
     scenario = from_document({"host": host_to_document(host), "jobs": entries + stand_ins})
     jobs = scenario.jobs[: len(scenario.jobs) - len(stand_ins)]
@@ -122,6 +121,11 @@ def granted_context(context: Context, allowed: Sequence[int]) -> tuple[Context, 
             " its own. `simsched daemon stop` lets the next command start it afresh."
         )
     return msgspec.structs.replace(context, limits=limits, nice=nice), notes
+
+
+def _awaited(entry: dict[str, Any]) -> list[str]:
+    after = entry.get("after") or []
+    return [*map(str, after)] if isinstance(after, list) else [str(after)]
 
 
 def _host_for(control: Control, cpus: DaemonCpus, allowed: Sequence[int]) -> Host:

@@ -25,11 +25,10 @@ class Planned(NamedTuple):
 
 
 def planned(scenario: Scenario, plan: Plan) -> Planned:
-    if all(job.guessed for job in scenario.jobs):
-        return Planned(plan, to_json(plan_to_document(plan)), None, None)
     arguments = plan.makespan, scenario.jobs, scenario.host.cores
-    document = plan_to_document(plan) | range_keys(*arguments)
-    return Planned(plan, to_json(document), plan.makespan, makespan_range(*arguments))
+    document = to_json(plan_to_document(plan) | range_keys(*arguments))
+    is_guess = all(job.guessed for job in scenario.jobs)
+    return Planned(plan, document, None if is_guess else plan.makespan, makespan_range(*arguments))
 
 
 def forecast(

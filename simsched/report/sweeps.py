@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from simsched.experiments.sweeps.rows import Row
-from simsched.experiments.sweeps.tables import Series, over_seeds
-from simsched.experiments.sweeps.tradeoff import Point
+from simsched.experiments.sweeps.tables import SeedSeries, over_seeds
+from simsched.experiments.sweeps.tradeoff import FrontPoint
 from simsched.report import wording
 
 if TYPE_CHECKING:
@@ -73,7 +73,7 @@ def sweep_table(rows: Sequence[Row]) -> Cells:
     keys = _varied(rows)
     seeds = len({row.seed for row in rows}) > 1
 
-    def line(series: Series) -> list[str]:
+    def line(series: SeedSeries) -> list[str]:
         first = series.first
         values = series.values
         gap = series.mean("gap")
@@ -173,7 +173,7 @@ def write_comparison(path: str, rows: Sequence[Row], refusals: Sequence[Row], ef
     write_pictures(path, f"{rows[0].scenario}: the algorithms compared", lead, [chart, *tables[: 1 + bool(causes)]])
 
 
-def front_table(points: Sequence[Point]) -> Cells:
+def front_table(points: Sequence[FrontPoint]) -> Cells:
     fastest = points[-1].plan
     header = ["energy (J)", "makespan (s)", "gap", "energy against the fastest", "time against the fastest"]
     lines = [
@@ -189,7 +189,7 @@ def front_table(points: Sequence[Point]) -> Cells:
     return _without_empty_columns(header, lines)
 
 
-def write_front(path: str, name: str, points: Sequence[Point]) -> None:
+def write_front(path: str, name: str, points: Sequence[FrontPoint]) -> None:
     from simsched.report.pictures import Lines, Table, write_pictures
 
     series = {

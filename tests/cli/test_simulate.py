@@ -58,3 +58,12 @@ def test_planning_flags_beside_a_plan_are_refused(simulate):
     done = simulate("--plan", "plan.json", "-a", "greedy")
     assert done.returncode == 2
     assert "--algorithm does not apply" in done.stderr
+
+
+def test_a_shared_batch_is_simulated_on_slots(tmp_path):
+    jobs = [{"time": 1, "cpu": 0.05, "memory": 1, "run": "x"}] * 8
+    (path := tmp_path / "waiting.json").write_text(json.dumps({"host": {"cores": 2}, "jobs": jobs}))
+    flags = ["--share", "--noise", "0", "--runs", "2", "--json"]
+    document = json.loads(subprocess.check_output([sys.executable, "-m", "simsched", "simulate", path, *flags]))
+    assert (document["slots"], document["makespan"], document["forecast"]["makespan"]["max"]) == (6, 2, 2)
+    assert sum(document["job_energy"].values()) == pytest.approx(8 * 0.05)

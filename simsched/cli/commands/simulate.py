@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -30,6 +31,11 @@ DEFAULT_RUNS = 200
     help="Add a forecast: run the plan many times, with job times that vary by this much, such as 0.2 or 20%.",
 )
 @click.option("--runs", type=Whole(), metavar="N", help=f"The forecast's runs. [default: {DEFAULT_RUNS}]")
+@click.option(
+    "--share/--exclusive",
+    "is_shared",
+    help="Let the jobs share the CPUs as under `run`, or plan them on cores of their own. [default: --exclusive]",
+)
 @shared.scenario_options
 @shared.planning_options
 @shared.output_options
@@ -39,6 +45,7 @@ def command(
     plan_file: str | None,
     noise: float | None,
     runs: int | None,
+    is_shared: bool,
     output: str | None,
     to: str | None,
     as_json: bool,
@@ -53,11 +60,15 @@ def command(
     from simsched.simulation.noise import forecast
     from simsched.simulation.replay import simulate
 
+    if is_shared:
+        shared.refuse_flags({*shared.PLANNING, "plan_file"} - {"seed"}, "jobs that share the CPUs follow no plan")
     if plan_file:
         shared.refuse_flags({*shared.PLANNING} - {"seed"}, "--plan gives a plan already")
     output, written_as = shared.destination(output, to, as_json)
     scenario = shared.load_scenario(source, options)
-    if plan_file:
+    if is_shared:
+        plan, replay = _simulated_sharing(scenario)
+    elif plan_file:
         plan, replay = replayed(scenario, plan_file)
     else:
         plan = planned(scenario, options)
@@ -79,6 +90,17 @@ def command(
         save_json(simulation_to_document(replay, spread) | range_keys_of(scenario, replay), output)
     elif output:
         write_plan(scenario, replay, output, written_as)
+
+
+def _simulated_sharing(scenario: Scenario) -> tuple[Plan, "Simulation"]:
+    from simsched.estimation.predictor import Predictor, describe
+    from simsched.simulation.shared import simulate_shared
+    from simsched.simulation.shared_meters import metered
+
+    predictor = Predictor()  # it tells the policy which jobs are of one kind
+    predictor.add(describe(scenario.jobs, str(Path.cwd())))
+    plan = simulate_shared(scenario, predictor=predictor)
+    return plan, metered(scenario, plan)
 
 
 def _with_claims(replay: "Simulation", plan: Plan) -> "Simulation":

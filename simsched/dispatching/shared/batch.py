@@ -10,7 +10,7 @@ from simsched.dispatching.control import Control
 from simsched.dispatching.expectations import Expectations
 from simsched.dispatching.life_cycle import dependents
 from simsched.dispatching.shared.ramp import Ramp
-from simsched.dispatching.shared.ready import ReadyJobs
+from simsched.dispatching.shared.ready import ReadyByKind
 from simsched.dispatching.shared.running import SharedRun, Totals
 from simsched.model import Job
 
@@ -42,7 +42,7 @@ class SharedBatch:
         self.is_open = False  # more jobs may come
         self.is_paused = False
         self.index: dict[str, int] = {}
-        self.ready = ReadyJobs(expectations, control.in_order)
+        self.ready = ReadyByKind(expectations, control.in_order)
         self.running: dict[int, SharedRun] = {}  # the oldest first, suspended ones included
         self.running_kinds: Counter[int] = Counter()
         self.totals = Totals()

@@ -4,11 +4,11 @@ import math
 from typing import NamedTuple
 
 JOBS_PER_CORE = (1, 3, 8)
-JUDGED_AT = 0.6  # the part of a trial's jobs that must have ended
+JUDGED_AT = 0.6  # the part of a round's jobs that must have ended
 LEAST_GAIN = 0.25  # of what the additional jobs would bring if they did not hinder each other
-LEAST_INCREASE = 1.2  # in the number of running jobs, below which two trials cannot be compared
+LEAST_INCREASE = 1.2  # in the number of running jobs, below which two rounds cannot be compared
 TELLING_CPU = 0.02  # seconds; below that, a job's CPU time is its start-up and no measure of its work
-FIRST_BACK_OFF = 4  # trials to sit out after a step that did not pay; it doubles each time
+FIRST_BACK_OFF = 4  # rounds to sit out after a step that did not pay; it doubles each time
 TOLERATED_FAILURES = 0.1  # the share of the jobs that may fail beyond those that failed at one job a core
 
 
@@ -28,8 +28,8 @@ class Throughput(NamedTuple):
         return gain >= 1 + LEAST_GAIN * (increase - 1)
 
 
-class Trial:
-    """One wave of jobs at one step. By Little's law, the throughput is their number over their mean duration."""
+class TimedRound:
+    """One round of jobs at one step. By Little's law, the throughput is their number over their mean duration."""
 
     def __init__(self, size: int, now: float) -> None:
         self.size = size
@@ -58,9 +58,9 @@ class Ramp:
     def __init__(self) -> None:
         self._step = 0
         self._measured: dict[int, Throughput] = {}  # the latest, by step
-        self._trial: Trial | None = None
+        self._round: TimedRound | None = None
         self._may_rise = False
-        self._trials_to_sit_out = 0
+        self._rounds_to_sit_out = 0
         self._back_off = FIRST_BACK_OFF
         self._running = 0
         self._changed_at = 0.0
@@ -74,48 +74,48 @@ class Ramp:
 
     def started(self, job: int, cores: int, now: float) -> None:
         self._count(+1, now)
-        if self._trial is None:
-            self._trial = Trial(JOBS_PER_CORE[self._step] * cores, now)
-        if len(self._trial.running_since) + self._trial.ended < self._trial.size:
-            self._trial.running_since[job] = now
+        if self._round is None:
+            self._round = TimedRound(JOBS_PER_CORE[self._step] * cores, now)
+        if len(self._round.running_since) + self._round.ended < self._round.size:
+            self._round.running_since[job] = now
 
     def ended(self, job: int, ok: bool, cpu_seconds: float, now: float) -> None:
         self._count(-1, now)
-        trial = self._trial
-        if trial is None or job not in trial.running_since:
+        timed = self._round
+        if timed is None or job not in timed.running_since:
             return
-        trial.seconds += now - trial.running_since.pop(job)
-        trial.cpu_seconds += cpu_seconds
-        trial.ended += 1
-        trial.failed += not ok
+        timed.seconds += now - timed.running_since.pop(job)
+        timed.cpu_seconds += cpu_seconds
+        timed.ended += 1
+        timed.failed += not ok
         # A server that turns requests away answers quickly, which must not pass for speed.
-        if self._step and trial.failed > (self._measured[0].failed * (1 + TOLERATED_FAILURES)) * trial.size:
+        if self._step and timed.failed > (self._measured[0].failed * (1 + TOLERATED_FAILURES)) * timed.size:
             self._step_down()
-        elif throughput := trial.throughput(now):
+        elif throughput := timed.throughput(now):
             self._judge(throughput)
 
     def _judge(self, throughput: Throughput) -> None:
         self._measured[self._step] = throughput
-        self._trial = None
+        self._round = None
         if self._step and not throughput.improves_on(self._measured[self._step - 1]):
             self._step_down()
-        elif self._trials_to_sit_out:
-            self._trials_to_sit_out -= 1
+        elif self._rounds_to_sit_out:
+            self._rounds_to_sit_out -= 1
         else:
             self._may_rise = True
 
     def _step_down(self) -> None:
         self._go_to(self._step - 1)
-        self._trials_to_sit_out = self._back_off
+        self._rounds_to_sit_out = self._back_off
         self._back_off *= 2
 
     def _go_to(self, step: int) -> None:
         self._step = step
-        self._trial = None
+        self._round = None
         self._may_rise = False
 
     def _count(self, change: int, now: float) -> None:
-        if self._trial:
-            self._trial.job_seconds += self._running * (now - self._changed_at)
+        if self._round:
+            self._round.job_seconds += self._running * (now - self._changed_at)
         self._running += change
         self._changed_at = now

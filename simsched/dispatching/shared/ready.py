@@ -12,7 +12,7 @@ NEARLY_AS_LONG = 0.5
 Entry = tuple[float, int, float]  # its rank, lowest first; its position; its size
 
 
-class ReadyJobs:
+class ReadyByKind:
     """The largest job goes first (Graham's rule), or the earliest if the batch is `in_order`.
 
     Each kind has a heap of its own, so that what is learnt of one kind reorders only that.

@@ -23,7 +23,7 @@ def write_csv(rows: Sequence[Row], file: TextIO) -> None:
     )
 
 
-class Series(NamedTuple):
+class SeedSeries(NamedTuple):
     """The rows that differ only in their seeds."""
 
     rows: list[Row]
@@ -42,8 +42,8 @@ class Series(NamedTuple):
         return fmean(figures) if figures else None
 
 
-def over_seeds(rows: Sequence[Row]) -> list[Series]:
+def over_seeds(rows: Sequence[Row]) -> list[SeedSeries]:
     groups: dict[object, list[Row]] = {}
     for row in rows:
         groups.setdefault((row.scenario, row.cores, row.buses, row.energy_budget, row.algorithm), []).append(row)
-    return [Series(group) for group in groups.values()]
+    return [SeedSeries(group) for group in groups.values()]

@@ -12,7 +12,7 @@ from simsched.model import InputError, NoPlanError, Plan, SimschedError
 from simsched.model.tolerances import NEGLIGIBLE, ROUNDING
 
 
-class Point(NamedTuple):
+class FrontPoint(NamedTuple):
     plan: Plan
     lower_bound: float | None  # on the makespan of any plan that takes no more energy
 
@@ -23,7 +23,7 @@ def front(
     points: int = 9,
     least: float | None = None,
     most: float | None = None,
-) -> list[Point]:
+) -> list[FrontPoint]:
     """Plans of which none is both shorter and thriftier than another, by rising energy.
 
     The `pattern` gives the scenario, whose objective and limits are set aside, and the way to plan it. The budgets
@@ -58,13 +58,13 @@ def front(
         budgets = dict.fromkeys(low * (high / low) ** (step / (points - 1)) for step in range(points))
         rows += _checked(run([trial("makespan", budget) for budget in budgets]))
 
-    kept: list[Point] = []
+    kept: list[FrontPoint] = []
     plans = [row.plan for row in rows if row.plan and row.plan.energy <= (most or math.inf) * (1 + NEGLIGIBLE)]
     for plan in sorted(plans, key=lambda plan: (plan.energy, plan.makespan)):
         if not kept or plan.makespan < kept[-1].plan.makespan * (1 - NEGLIGIBLE):
             if kept and plan.energy <= kept[-1].plan.energy * (1 + NEGLIGIBLE):
                 kept.pop()
-            kept.append(Point(plan, _bound(rows, plan.energy)))
+            kept.append(FrontPoint(plan, _bound(rows, plan.energy)))
     if not kept:
         raise NoPlanError(next((row.message for row in rows[::-1] if row.message), "no plan takes so little energy"))
     return kept
