@@ -10,7 +10,7 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
-from simsched.client.client import Client
+from simsched.client.client import DaemonClient
 from simsched.formats.scenario_document import from_document
 
 SIMSCHED = [sys.executable, "-m", "simsched"]
@@ -31,7 +31,7 @@ def own_home():
     """A temporary folder, with a client and an environment whose SIMSCHED_HOME lies in it. Its daemon is stopped."""
     with tempfile.TemporaryDirectory(prefix="simsched-", ignore_cleanup_errors=True) as name:
         folder = Path(name)
-        client = Client(home=folder / "home")
+        client = DaemonClient(home=folder / "home")
         try:
             yield folder, client, os.environ | {"SIMSCHED_HOME": str(folder / "home")}
         finally:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from simsched.client.messages import Context, Planning, Submit, to_json
+from simsched.client.messages import Context, Planning, SubmitRequest, to_json
 from simsched.dispatching.control import EXCLUSIVE, Control
 from simsched.dispatching.shared.acceptance import check_sharable
 from simsched.estimation.predictor import Descriptions, describe
@@ -19,7 +19,6 @@ from simsched.hardware.limits import grantable
 from simsched.hardware.running import cpus_in_use
 from simsched.hardware.sysfs import cpu_list
 from simsched.model import Host, InputError, Job, Scenario, Speeds
-from simsched.planning.table import planner_for
 
 from .cores import DaemonCpus
 from .forecasting import with_estimates
@@ -45,7 +44,7 @@ class Addition(NamedTuple):
     document: str
 
 
-def admit(request: Submit, cpus: DaemonCpus, throttle: Throttle) -> Admitted:
+def admit(request: SubmitRequest, cpus: DaemonCpus, throttle: Throttle) -> Admitted:
     control = request.control or EXCLUSIVE
     allowed = cpus.granted(request.context.cpus)
     document = request.scenario
@@ -73,6 +72,8 @@ def admit(request: Submit, cpus: DaemonCpus, throttle: Throttle) -> Admitted:
         notes += speed_notes
     planning = Planning("list") if control.in_order else request.planning
     if not control.shared:
+        from simsched.planning.table import planner_for  # late, since a shared batch starts sooner without planners
+
         planner_for(planning.algorithm, scenario)
     header = Header(
         name=request.name,

@@ -13,7 +13,7 @@ from typing import Any
 import msgspec
 
 from simsched.client.folder import OUTPUT_DELETED, Folder
-from simsched.client.messages import LARGEST_LOG_CHUNK, MOST_EVENTS, Logs, to_json
+from simsched.client.messages import LARGEST_LOG_CHUNK, MOST_EVENTS, LogsRequest, to_json
 from simsched.dispatching.states import UNFINISHED
 from simsched.formats.job_entries import JOB_KEYS
 from simsched.model import InputError, SimschedError
@@ -120,7 +120,7 @@ class Archive:
         jobs = [{key: value for key, value in job.items() if key in _PUBLIC_KEYS} for job in document["jobs"]]
         return to_json(document | {"jobs": jobs})
 
-    def log_chunk(self, request: Logs) -> str:
+    def log_chunk(self, request: LogsRequest) -> str:
         batch = batch_number(request.batch)
         position, state = self._job(batch, request.job)  # before the file, so that `ended` means that it is whole
         is_apart = self.header(batch).commands

@@ -18,7 +18,6 @@ from simsched.formats.scenario_document import from_document
 from simsched.hardware.birth import process_birth
 from simsched.hardware.load import cpu_times
 from simsched.model import InputError, Plan, SimschedError
-from simsched.planning.planner import is_slight
 
 from . import memory, tasks
 from .admission import granted_context
@@ -167,7 +166,7 @@ class Pipeline:
             self._loop.aside(partial(forecast, scenario, [], header.control, 0.0), accept, fail)
         elif batch.plan:
             self._loop.aside(partial(tasks.extend_plan, scenario, batch.plan, batch.planned_jobs), accept, fail)
-        elif is_slight(scenario):
+        elif tasks.is_slight(scenario):
             self._loop.aside(partial(tasks.plan_quickly, scenario, header.planning, jobs_wait), accept, fail)
         else:
             accept(None)
@@ -270,7 +269,7 @@ class Pipeline:
             steal=cpu_times(batch.cpus, self._root).steal_since(batch.cpu_times) if batch.cpu_times else None,
         )
         finish = partial(self._written_up, batch)
-        if len(batch.jobs) <= FORECAST_ON_THREAD if batch.is_shared else is_slight(batch.scenario):
+        if len(batch.jobs) <= FORECAST_ON_THREAD if batch.is_shared else tasks.is_slight(batch.scenario):
             self._loop.aside(partial(write_up, observed), finish, finish)
         else:
             self._reporters.run(object(), partial(write_up, observed), finish, finish)

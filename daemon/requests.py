@@ -60,14 +60,14 @@ class Exchange:
     def refuse(self, error: SimschedError) -> None:
         self._send(encode_error(error))
 
-    def hello(self, request: messages.Hello) -> None:
+    def hello(self, request: messages.HelloRequest) -> None:
         self._answer(to_json(self._server.about()))
 
-    def stop(self, request: messages.Stop) -> None:
+    def stop(self, request: messages.StopRequest) -> None:
         self._answer(to_json(self._server.about()))
         self._server.stop(for_good=True)
 
-    def submit(self, request: messages.Submit) -> None:
+    def submit(self, request: messages.SubmitRequest) -> None:
         server = self._server
         dispatch = self._pipeline.dispatch
         answer = self._summarise if request.commands else self._status
@@ -92,7 +92,7 @@ class Exchange:
             dispatch.prepare()
         self._aside(partial(admit, request, dispatch.cpus, server.throttle), store)
 
-    def add(self, request: messages.Add) -> None:
+    def add(self, request: messages.AddRequest) -> None:
         number = batch_number(request.batch)
 
         def store(batch: ActiveBatch, addition: Addition | None) -> None:
@@ -127,24 +127,24 @@ class Exchange:
             batch.unnamed_from += len(request.jobs)
             self._aside(task, partial(store, batch))
 
-    def list_(self, request: messages.List) -> None:
+    def list_(self, request: messages.ListRequest) -> None:
         def answer(headers: list[Header]) -> None:
             self._answer(to_json([self._server.summary(header.id, header) for header in headers]))
 
         self._aside(partial(self._archive.latest, request.finished), answer)
 
-    def status(self, request: messages.Status) -> None:
+    def status(self, request: messages.StatusRequest) -> None:
         self._lend(request, 0.0)
         self._status(batch_number(request.batch))
 
-    def scenario(self, request: messages.Scenario) -> None:
+    def scenario(self, request: messages.ScenarioRequest) -> None:
         self._aside(partial(self._archive.public_scenario, batch_number(request.batch)), self._answer)
 
-    def logs(self, request: messages.Logs) -> None:
+    def logs(self, request: messages.LogsRequest) -> None:
         self._lend(request, 0.0)
         self._aside(partial(self._archive.log_chunk, request), self._answer)
 
-    def wait(self, request: messages.Wait) -> None:
+    def wait(self, request: messages.WaitRequest) -> None:
         number = batch_number(request.batch)
         waiter = self._pipeline.dispatch.batch_of(request.launch)
         if waiter and waiter.id == number:
@@ -152,7 +152,7 @@ class Exchange:
         self._lend(request, request.timeout)
         self._server.watch(self, number, math.inf, request.timeout, partial(self._summarise, number))
 
-    def events(self, request: messages.Events) -> None:
+    def events(self, request: messages.EventsRequest) -> None:
         number = batch_number(request.batch)
 
         def answer() -> None:
@@ -164,7 +164,7 @@ class Exchange:
         self._lend(request, request.timeout)
         self._server.watch(self, number, request.after, request.timeout, answer)
 
-    def cancel(self, request: messages.Cancel) -> None:
+    def cancel(self, request: messages.CancelRequest) -> None:
         number = batch_number(request.batch)
         if batch := self._active.get(number):
             self._pipeline.cancel(batch, request.job)
@@ -172,20 +172,20 @@ class Exchange:
         # On a full disk the jobs are ended all the same, and the answer's `problem` says what is not stored yet.
         self._server.once_stored.append((answer, lambda error: answer() if batch else self.refuse(error)))
 
-    def pause(self, request: messages.Pause | messages.Resume) -> None:
+    def pause(self, request: messages.PauseRequest | messages.ResumeRequest) -> None:
         number = batch_number(request.batch)
         if (batch := self._active.get(number)) is None:
             raise InputError(f"batch {number} has finished ({self._server.header(number).state})")
         if batch.header.simulate:
             raise InputError(f"batch {number} is simulated, and has no jobs to pause")
-        batch.header.paused = isinstance(request, messages.Pause)
+        batch.header.paused = isinstance(request, messages.PauseRequest)
         batch.save()
         self._pipeline.dispatch.policies.follow_pause(batch)
         self._once_stored(partial(self._status, number))
 
     resume = pause
 
-    def retry(self, request: messages.Retry) -> None:
+    def retry(self, request: messages.RetryRequest) -> None:
         number = batch_number(request.batch)
 
         def requeue(batch: ActiveBatch) -> None:
@@ -208,7 +208,7 @@ class Exchange:
         else:
             requeue(batch)
 
-    def clean(self, request: messages.Clean) -> None:
+    def clean(self, request: messages.CleanRequest) -> None:
         def choose(stored: list[Header]) -> None:
             headers = [self._server.store.unwritten_header(header.id) or header for header in stored]
             unfinished = [header.id for header in headers if header.finished is None or header.id in self._active]
@@ -244,7 +244,9 @@ class Exchange:
             self._aside(partial(self._archive.latest, sys.maxsize), lambda headers: choose(headers[::-1]))
 
     def _serve(self, request: messages.Request) -> None:
-        if not isinstance(request, messages.Events):  # which waits for the store, so that following costs no writes
+        if not isinstance(
+            request, messages.EventsRequest
+        ):  # which waits for the store, so that following costs no writes
             self._server.store_changes()
         name = str(request.__struct_config__.tag)
         getattr(self, "list_" if name == "list" else name)(request)

@@ -1,4 +1,7 @@
-"""The computations around a batch. They run in a worker process or, where they are slight, on a thread."""
+"""The computations around a batch. They run in a worker process or, where they are slight, on a thread.
+
+The planners are imported late, since a shared batch starts sooner without them.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -9,7 +12,6 @@ from simsched.client.messages import Planning, to_json
 from simsched.formats.plan_json import plan_to_document
 from simsched.model import Plan, Scenario
 from simsched.model.figures import figures
-from simsched.planning import planner
 
 from .forecasting import Planned, planned
 
@@ -20,8 +22,17 @@ class Simulated(NamedTuple):
     document: str  # the run in JSON
 
 
+def is_slight(scenario: Scenario) -> bool:
+    """Whether its quick plan and its figures take a moment, and no NumPy."""
+    from simsched.planning import planner
+
+    return planner.is_slight(scenario)
+
+
 def plan_quickly(scenario: Scenario, planning: Planning, jobs_wait: bool) -> Planned | None:
     """The first step of `auto`, where that is all of it."""
+    from simsched.planning import planner
+
     if planning != Planning(planning.algorithm, seed=planning.seed):
         return None
     plan = planner.quick_plan(scenario, planning.algorithm, seed=planning.seed, jobs_wait=jobs_wait)
@@ -29,18 +40,24 @@ def plan_quickly(scenario: Scenario, planning: Planning, jobs_wait: bool) -> Pla
 
 
 def plan(scenario: Scenario, planning: Planning, jobs_wait: bool, threads: int) -> Planned:
+    from simsched.planning import planner
+
     options = msgspec.structs.asdict(planning)
     return planned(scenario, planner.plan(scenario, workers=threads, jobs_wait=jobs_wait, **options))
 
 
 def replan(rest: Scenario, seconds: float, seed: int, start_from: Plan) -> Plan:
     """A search takes its cores from the running jobs, so it must be worth as much as one before the start."""
+    from simsched.planning import planner
+
     quick = planner.quick_plan(rest, seed=seed, start_from=start_from, jobs_wait=True)
     return quick or planner.plan(rest, time_limit=seconds, seed=seed, workers=1, start_from=start_from)
 
 
 def extend_plan(scenario: Scenario, earlier: Plan, planned_jobs: int) -> Planned:
     """The jobs that were added follow the others in their own order."""
+    from simsched.planning import planner
+
     added = scenario.jobs[planned_jobs:]
     names = {job.id for job in added}
     jobs = tuple(replace(job, after=tuple(name for name in job.after if name in names)) for job in added)

@@ -74,7 +74,7 @@ class DaemonClient:
             scenario = estimated(scenario, context.cwd)
         if self._transport.address:  # this machine's CPU ids mean nothing there
             context = replace(context, cpus=None)
-        request = messages.Submit(
+        request = messages.SubmitRequest(
             token=token or _new_token(),
             scenario=to_document(scenario),
             context=context,
@@ -104,7 +104,7 @@ class DaemonClient:
 
         An `open` batch waits for more jobs until `add` closes it, or this process ends.
         """
-        request = messages.Submit(
+        request = messages.SubmitRequest(
             token=_new_token(),
             scenario={"jobs": jobs},
             context=own_context(env=env),
@@ -124,25 +124,25 @@ class DaemonClient:
             from simsched.formats.scenario_document import to_document
 
             jobs = to_document(jobs)["jobs"]
-        return Batch(self._ask(messages.Add(id_of(batch), _new_token(), list(jobs), close)))
+        return Batch(self._ask(messages.AddRequest(id_of(batch), _new_token(), list(jobs), close)))
 
     def events(self, batch: BatchId, after: int = 0, timeout: float = messages.LONGEST_WAIT) -> Changes:
         """Wait until a job's state has changed since the cursor `after`, the batch has finished, or time is up."""
-        answer = self._watch(messages.Events(id_of(batch), after, min(timeout, messages.LONGEST_WAIT)))
+        answer = self._watch(messages.EventsRequest(id_of(batch), after, min(timeout, messages.LONGEST_WAIT)))
         return Changes(Batch(answer["batch"]), answer["cursor"], answer["jobs"])
 
     def batches(self, finished: int = 20) -> list[Batch]:
         """Every unfinished batch and so many of the latest finished ones, newest first, without plans and jobs."""
-        return [] if self._unused() else [Batch(found) for found in self._transport.ask(messages.List(finished))]
+        return [] if self._unused() else [Batch(found) for found in self._transport.ask(messages.ListRequest(finished))]
 
     def status(self, batch: BatchId) -> Batch:
-        return Batch(self._watch(messages.Status(id_of(batch))))
+        return Batch(self._watch(messages.StatusRequest(id_of(batch))))
 
     def scenario(self, batch: BatchId) -> "Scenario":
         """The batch's scenario as it was planned, without the jobs' `env`."""
         from simsched.formats.scenario_document import from_document
 
-        return from_document(self._ask(messages.Scenario(id_of(batch))))
+        return from_document(self._ask(messages.ScenarioRequest(id_of(batch))))
 
     def wait(
         self,
@@ -158,7 +158,7 @@ class DaemonClient:
         deadline = math.inf if timeout is None else time.monotonic() + timeout
         while True:
             seconds = min(every if progress else math.inf, messages.LONGEST_WAIT, max(deadline - time.monotonic(), 0.0))
-            now = Batch(self._watch(messages.Wait(id_of(batch), seconds)))
+            now = Batch(self._watch(messages.WaitRequest(id_of(batch), seconds)))
             if progress:
                 progress(now)
             if now.finished:
@@ -168,21 +168,21 @@ class DaemonClient:
 
     def cancel(self, batch: BatchId, job: str | None = None) -> Batch:
         """End the batch, or one job and what depends on it. Running jobs get TERM, and KILL if they stay."""
-        return Batch(self._ask(messages.Cancel(id_of(batch), job)))
+        return Batch(self._ask(messages.CancelRequest(id_of(batch), job)))
 
     def pause(self, batch: BatchId) -> Batch:
-        return Batch(self._ask(messages.Pause(id_of(batch))))
+        return Batch(self._ask(messages.PauseRequest(id_of(batch))))
 
     def resume(self, batch: BatchId) -> Batch:
-        return Batch(self._ask(messages.Resume(id_of(batch))))
+        return Batch(self._ask(messages.ResumeRequest(id_of(batch))))
 
     def retry(self, batch: BatchId, *, cancelled: bool = False) -> Batch:
         """Queue the failed, interrupted and skipped jobs again, and the cancelled ones if asked."""
-        return Batch(self._ask(messages.Retry(id_of(batch), _new_token(), cancelled)))
+        return Batch(self._ask(messages.RetryRequest(id_of(batch), _new_token(), cancelled)))
 
     def logs(self, batch: BatchId, job: str | None = None, *, follow: bool = False) -> Iterator[bytes]:
         """A job's output and errors, in chunks: what there is now or, with `follow`, all until the job ends."""
-        request = messages.Logs(id_of(batch), job)
+        request = messages.LogsRequest(id_of(batch), job)
         is_apart = False
 
         def fetch(offset: int) -> Any:
@@ -205,16 +205,18 @@ class DaemonClient:
         """
         if self._unused() and not batches:
             return []
-        return list(self._transport.ask(messages.Clean([id_of(batch) for batch in batches], older_than, keep_failed)))
+        return list(
+            self._transport.ask(messages.CleanRequest([id_of(batch) for batch in batches], older_than, keep_failed))
+        )
 
     def daemon(self) -> dict[str, Any] | None:
         """The daemon's pid, version, CPUs and settings; None if none runs. This never starts one."""
-        about: dict[str, Any] | None = self._transport.ask(messages.Hello())
+        about: dict[str, Any] | None = self._transport.ask(messages.HelloRequest())
         return about
 
     def stop_daemon(self) -> dict[str, Any] | None:
         """Stop the daemon and return what `daemon` would have. Running jobs go on, and the next daemon adopts them."""
-        about: dict[str, Any] | None = self._transport.ask(messages.Stop())
+        about: dict[str, Any] | None = self._transport.ask(messages.StopRequest())
         if about and not self._transport.address:
             _await_exit(about["pid"])
         return about
@@ -270,6 +272,3 @@ def _await_exit(pid: int) -> None:
         if time.monotonic() > deadline:
             raise SimschedError(f"the daemon (pid {pid}) was told to stop, and has not")
         time.sleep(0.005)
-
-
-Client = DaemonClient

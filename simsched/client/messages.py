@@ -69,19 +69,21 @@ class Context(Struct, forbid_unknown_fields=True):
             raise ValueError("env holds a character that is not Unicode") from None
 
 
-class Request(Struct, tag_field="op", tag=str.lower, forbid_unknown_fields=True):
+class Request(
+    Struct, tag_field="op", tag=lambda name: name.removesuffix("Request").lower(), forbid_unknown_fields=True
+):
     pass
 
 
-class Hello(Request):
+class HelloRequest(Request):
     pass
 
 
-class Stop(Request):
+class StopRequest(Request):
     pass
 
 
-class Submit(Request):
+class SubmitRequest(Request):
     token: Token
     scenario: dict[str, Any]
     context: Context
@@ -95,11 +97,11 @@ class Submit(Request):
     writer: Annotated[int, Meta(ge=1, le=1 << 30)] | None = None  # the pid of a process that will add jobs
 
 
-class List(Request):
+class ListRequest(Request):
     finished: Count = 20
 
 
-class Clean(Request):
+class CleanRequest(Request):
     batches: list[str] = []  # none: every finished one
     older_than: Seconds = 0.0
     keep_failed: bool = False
@@ -115,54 +117,66 @@ class Watching(AboutBatch, kw_only=True):
     launch: Limit | None = None  # the mark of the job that the sender belongs to
 
 
-class Status(Watching):
+class StatusRequest(Watching):
     pass
 
 
-class Scenario(AboutBatch):
+class ScenarioRequest(AboutBatch):
     pass
 
 
-class Add(AboutBatch):
+class AddRequest(AboutBatch):
     token: Token
     jobs: list[dict[str, Any]]
     close: bool = False
 
 
-class Events(Watching):
+class EventsRequest(Watching):
     after: Count = 0
     timeout: Annotated[float, Meta(ge=0, le=LONGEST_WAIT)] = LONGEST_WAIT
 
 
-class Wait(Watching):
+class WaitRequest(Watching):
     timeout: Annotated[float, Meta(ge=0, le=LONGEST_WAIT)] = LONGEST_WAIT
 
 
-class Cancel(AboutBatch):
+class CancelRequest(AboutBatch):
     job: str | None = None
 
 
-class Pause(AboutBatch):
+class PauseRequest(AboutBatch):
     pass
 
 
-class Resume(AboutBatch):
+class ResumeRequest(AboutBatch):
     pass
 
 
-class Retry(AboutBatch):
+class RetryRequest(AboutBatch):
     token: Token
     cancelled: bool = False
 
 
-class Logs(Watching):
+class LogsRequest(Watching):
     job: str | None = None  # none: the batch's only job
     offset: Count = 0
     stream: Literal["errors"] | None = None  # for a batch that keeps standard error apart
 
 
-_Steering = Add | Cancel | Pause | Resume | Retry
-AnyRequest = Hello | Stop | Submit | List | Clean | Status | Scenario | Events | Wait | Logs | _Steering
+_Steering = AddRequest | CancelRequest | PauseRequest | ResumeRequest | RetryRequest
+AnyRequest = (
+    HelloRequest
+    | StopRequest
+    | SubmitRequest
+    | ListRequest
+    | CleanRequest
+    | StatusRequest
+    | ScenarioRequest
+    | EventsRequest
+    | WaitRequest
+    | LogsRequest
+    | _Steering
+)
 
 # A daemon of version 0.1 refuses these keys, so they are sent only where they say something.
 _LATER_KEYS = frozenset({"limits", "nice", "cpus", "control", "commands", "writer", "launch", "stream"})

@@ -11,7 +11,15 @@ import msgspec
 
 from simsched import __version__
 from simsched.client.folder import Folder
-from simsched.client.messages import PROTOCOL, Hello, Request, Stop, VersionError, encode_request, error_from
+from simsched.client.messages import (
+    PROTOCOL,
+    HelloRequest,
+    Request,
+    StopRequest,
+    VersionError,
+    encode_request,
+    error_from,
+)
 from simsched.client.starting import start_daemon, start_in_background
 from simsched.model import InputError, SimschedError
 from simsched.system_errors import explain
@@ -52,7 +60,7 @@ class Transport:
 
     def ask(self, request: Request) -> Any:
         """The result; None from `hello` and `stop` if no daemon runs here, since they start none."""
-        basic = isinstance(request, Hello | Stop)
+        basic = isinstance(request, HelloRequest | StopRequest)
         request = self._after_pause(request)
         frame = encode_request(request)
         seconds = self._timeout + getattr(request, "timeout", 0.0)

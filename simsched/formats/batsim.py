@@ -5,7 +5,7 @@ import re
 from typing import Any, NamedTuple
 
 from simsched.formats import fields, limits
-from simsched.formats.machine import Request
+from simsched.formats.machine import ReadOptions
 from simsched.formats.records import a_list, a_mapping, finite, names, optional, required
 from simsched.formats.sheet import Sheet
 from simsched.formats.source import Source
@@ -26,7 +26,7 @@ class _Length(NamedTuple):
     known: bool = True  # false where it depends on Batsim's platform file
 
 
-def read_batsim(document: Any, source: Source, request: Request) -> Scenario:
+def read_batsim(document: Any, source: Source, request: ReadOptions) -> Scenario:
     trace = Trace(source, request)
     seen: set[str] = set()
     profiles = _Profiles(required(document, a_mapping, "profiles"))
@@ -112,7 +112,7 @@ def _length(record: dict[str, Any], parts: list[_Length]) -> _Length:
     return _Length(0.0 if spread else seconds, seconds if spread else 0.0, known=False)
 
 
-def read_batsim_jobs(sheet: Sheet, request: Request) -> Scenario:
+def read_batsim_jobs(sheet: Sheet, request: ReadOptions) -> Scenario:
     """The jobs of a finished simulation, with the times that they took in it."""
     trace = Trace(sheet.source, request)
     highest = 0

@@ -5,26 +5,26 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from simsched.formats import limits
-from simsched.formats.machine import Request
+from simsched.formats.machine import ReadOptions
 from simsched.formats.scenario_document import from_entries
 from simsched.formats.script_check import interpreter, refuse_script
 from simsched.formats.source import Source
 from simsched.model import Scenario
 
 
-def read_command_list(source: Source, request: Request) -> Scenario:
+def read_command_list(source: Source, request: ReadOptions) -> Scenario:
     """Take each line for a job, whatever it holds."""
     return _scenario(list(_commands(source)), source, request)
 
 
-def read_unless_script(source: Source, request: Request) -> Scenario:
+def read_unless_script(source: Source, request: ReadOptions) -> Scenario:
     """For a file that nobody has called a list."""
     commands = list(_commands(source))
     refuse_script(source, commands)
     return _scenario(commands, source, request)
 
 
-def _scenario(commands: list[tuple[int, str]], source: Source, request: Request) -> Scenario:
+def _scenario(commands: list[tuple[int, str]], source: Source, request: ReadOptions) -> Scenario:
     named = interpreter(source)
     if named and not request.shell and re.fullmatch(r"(.*/)?(ba|z|k|mk)sh", named[0]):
         request = replace(request, shell=named[0])

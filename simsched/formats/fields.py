@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from simsched.formats import units
-from simsched.formats.trees import Null, Numeral
+from simsched.formats.scalars import Null, Numeral
 from simsched.model import FieldError
 from simsched.model.errors import suggestion
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from simsched.formats import limits
-from simsched.formats.machine import Request
+from simsched.formats.machine import ReadOptions
 from simsched.formats.shell_warnings import warn_of_bashisms
 from simsched.formats.source import Source, open_verbatim
 from simsched.formats.traces import Trace, most_at_once
@@ -83,7 +83,7 @@ def job_log_rows(source: Source) -> Iterator[JobLogRow]:
             raise source.error(line, f"it is not a row of a GNU parallel job log, which has {', '.join(COLUMNS)}")
 
 
-def read_job_log(source: Source, request: Request) -> Scenario:
+def read_job_log(source: Source, request: ReadOptions) -> Scenario:
     """The commands with the times that they took, in the order in which they were given."""
     trace = Trace(source, request)
     rows = list(job_log_rows(source))

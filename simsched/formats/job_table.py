@@ -13,7 +13,7 @@ from simsched.formats.batsim import read_batsim_jobs
 from simsched.formats.fields import OTHER_NAMES
 from simsched.formats.job_entries import JOB_KEYS, made_up_id
 from simsched.formats.local_numbers import decimal_mark, standard_number
-from simsched.formats.machine import Request
+from simsched.formats.machine import ReadOptions
 from simsched.formats.scenario_document import from_entries
 from simsched.formats.sheet import Sheet, find_sheet
 from simsched.formats.source import Source
@@ -54,7 +54,7 @@ def find_table(source: Source) -> Sheet | None:
     return sheet if sheet and (len(known) > 1 or known & {"time", "run"} or set(sheet.header) >= _BATSIM) else None
 
 
-def read_job_table(source: Source, request: Request) -> Scenario:
+def read_job_table(source: Source, request: ReadOptions) -> Scenario:
     sheet = find_table(source)
     if sheet is None:
         raise source.error(None, "no row near its top is a header that names columns such as id, time, cores and run")

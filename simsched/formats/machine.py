@@ -29,7 +29,7 @@ class Machine(Protocol):
 
 
 @dataclass(frozen=True)
-class Request:
+class ReadOptions:
     """What the caller adds to a file. Without a machine, the file must be complete."""
 
     machine: Machine | None = None

@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from simsched.formats import limits
-from simsched.formats.machine import Request
+from simsched.formats.machine import ReadOptions
 from simsched.formats.source import Source
 from simsched.formats.traces import Trace, most_at_once
 from simsched.model import Scenario
@@ -24,7 +24,7 @@ def is_ninja_log(source: Source) -> bool:
     return _HEADER.match(source.text) is not None
 
 
-def read_ninja_log(source: Source, request: Request) -> Scenario:
+def read_ninja_log(source: Source, request: ReadOptions) -> Scenario:
     """The last time of each output, over all the builds in the log, which is what a full build would take."""
     limits.check_job_count(source.text.count("\n") - 1, source.name)
     trace = Trace(source, request)

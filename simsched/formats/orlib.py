@@ -5,7 +5,7 @@ from array import array
 from pathlib import Path
 
 from simsched.formats import limits
-from simsched.formats.machine import Request
+from simsched.formats.machine import ReadOptions
 from simsched.formats.source import Source
 from simsched.formats.task_graph import whole_numbers
 from simsched.formats.traces import Trace
@@ -14,7 +14,7 @@ from simsched.model import Scenario
 INSTANCES = 125  # in each of the library's files
 
 
-def read_orlib(source: Source, request: Request) -> Scenario:
+def read_orlib(source: Source, request: ReadOptions) -> Scenario:
     """One instance of the file: its times, then its weights, then its due dates."""
     numbers = array("q")
     widths: list[int] = []

@@ -15,7 +15,7 @@ from simsched.formats.examples import examples
 from simsched.formats.file_names import with_existing_file_names
 from simsched.formats.job_log import read_job_log
 from simsched.formats.job_table import read_job_table
-from simsched.formats.machine import Estimate, Machine, Request
+from simsched.formats.machine import Estimate, Machine, ReadOptions
 from simsched.formats.ninja_log import read_ninja_log
 from simsched.formats.orlib import read_orlib
 from simsched.formats.places import line_of, lines_of_commands
@@ -32,7 +32,7 @@ from simsched.model.checks import check_choice
 __all__ = ["FORMATS", "Estimate", "Machine", "read_scenario"]
 
 
-def _read_scenario_document(document: Any, source: Source, request: Request) -> Scenario:
+def _read_scenario_document(document: Any, source: Source, request: ReadOptions) -> Scenario:
     if isinstance(document, dict) and "pieces" in document:
         raise source.error(None, "it is a plan, and a scenario is needed here")
     lines = cache(lambda: lines_of_commands(source))
@@ -44,20 +44,20 @@ def _read_scenario_document(document: Any, source: Source, request: Request) -> 
 
 
 # These keep bytes that are not UTF-8, since their lines hold commands or the names of files.
-_VERBATIM_READERS: dict[str, Callable[[Source, Request], Scenario]] = {
+_VERBATIM_READERS: dict[str, Callable[[Source, ReadOptions], Scenario]] = {
     "commands": read_command_list,
     "joblog": read_job_log,
     "ninja": read_ninja_log,
     "sacct": read_sacct,
 }
-_TEXT_READERS: dict[str, Callable[[Source, Request], Scenario]] = {
+_TEXT_READERS: dict[str, Callable[[Source, ReadOptions], Scenario]] = {
     "csv": read_job_table,
     "tsv": read_job_table,
     "swf": read_swf,
     "stg": read_task_graph,
     "orlib": read_orlib,
 }
-_DOCUMENT_READERS: dict[str, Callable[[Any, Source, Request], Scenario]] = {
+_DOCUMENT_READERS: dict[str, Callable[[Any, Source, ReadOptions], Scenario]] = {
     "yaml": _read_scenario_document,
     "json": _read_scenario_document,
     "wfformat": read_wfformat,
@@ -80,10 +80,10 @@ def read_scenario(
     if format is not None:
         check_choice("the format", format, FORMATS)
     if isinstance(source, Mapping):
-        return from_document(dict(source), Request(machine, cores, objective, shell=shell), place_of=_numbered)
+        return from_document(dict(source), ReadOptions(machine, cores, objective, shell=shell), place_of=_numbered)
     path, instance = _locate(source)
     opened = open_verbatim(path, encoding)
-    request = Request(machine, cores, objective, instance, shell)
+    request = ReadOptions(machine, cores, objective, instance, shell)
     chosen = format or detect(opened)
     if instance is not None and chosen != "orlib":
         raise opened.error(None, f"#{instance} picks an instance of an OR-Library file, and this is not one")
@@ -101,7 +101,7 @@ def _numbered(entry: int) -> str:
     return f"job {entry + 1}"
 
 
-def _read_text(opened: Source, request: Request, chosen: str, format: str | None) -> Scenario:
+def _read_text(opened: Source, request: ReadOptions, chosen: str, format: str | None) -> Scenario:
     if chosen in _TEXT_READERS:
         return _TEXT_READERS[chosen](opened, request)
     document = parse_json(opened) if format == "json" else parse_tree(opened)

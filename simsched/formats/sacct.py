@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from simsched.formats import limits, units
 from simsched.formats.job_table import column_named
-from simsched.formats.machine import Request
+from simsched.formats.machine import ReadOptions
 from simsched.formats.sheet import DELIMITERS, HEADER_WITHIN, Sheet
 from simsched.formats.source import Source
 from simsched.formats.traces import Trace, most_at_once
@@ -64,7 +64,7 @@ def _find_sheet(source: Source) -> Sheet | None:
     return None
 
 
-def read_sacct(source: Source, request: Request) -> Scenario:
+def read_sacct(source: Source, request: ReadOptions) -> Scenario:
     sheet = _find_sheet(source)
     if sheet is None:
         raise source.error(None, f"it has no header with JobID; make it with `{EXAMPLE}`")

@@ -3,14 +3,16 @@
 import dataclasses
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from simsched.formats import fields
 from simsched.formats.completion import complete
 from simsched.formats.job_entries import JobList
-from simsched.formats.machine import Request, resized
-from simsched.formats.source import Source
+from simsched.formats.machine import ReadOptions, resized
 from simsched.model import FieldError, Host, Job, Mode, Power, Scenario, Speeds
+
+if TYPE_CHECKING:
+    from simsched.formats.source import Source
 
 VERSION = 1
 
@@ -85,13 +87,16 @@ SCENARIO_KEYS: dict[str, fields.Converter] = {
 
 
 def from_document(
-    document: Any, request: Request | None = None, folder: Path = Path(), place_of: Callable[[int], str] | None = None
+    document: Any,
+    request: ReadOptions | None = None,
+    folder: Path = Path(),
+    place_of: Callable[[int], str] | None = None,
 ) -> Scenario:
     """The scenario. A FieldError's path leads to the wrong value in the document.
 
     With `place_of`, which names the place of an entry under `jobs`, lines that need another shell get a warning.
     """
-    request = request or Request()
+    request = request or ReadOptions()
     if isinstance(document, dict):
         _check_version(document.get("version"))
         document = {key: value for key, value in document.items() if not str(key).startswith("x-")}
@@ -121,7 +126,7 @@ def from_document(
     return scenario
 
 
-def from_entries(entries: Iterator[Any], lines: Sequence[int], source: Source, request: Request) -> Scenario:
+def from_entries(entries: Iterator[Any], lines: Sequence[int], source: "Source", request: ReadOptions) -> Scenario:
     """The scenario of a file that holds jobs alone. `lines` has the line of each entry that was yielded so far."""
     try:
         return from_document({"jobs": entries}, request, source.folder, lambda entry: f"{source.name}:{lines[entry]}")
@@ -139,7 +144,7 @@ def _check_version(stated: Any) -> None:
         raise FieldError(f"it is a version {version} scenario, and this simsched reads version {VERSION}", ("version",))
 
 
-def _host(value: Any, request: Request, folder: Path) -> Host:
+def _host(value: Any, request: ReadOptions, folder: Path) -> Host:
     if value is not None and not isinstance(value, str | dict):
         raise FieldError(f"host must be a mapping, or the name or path of a profile, not {fields.shown(value)}")
     if isinstance(value, dict):
@@ -155,7 +160,7 @@ def _host(value: Any, request: Request, folder: Path) -> Host:
 
 
 def host_from_document(document: Any) -> Host:
-    return _host(document, Request(), Path())
+    return _host(document, ReadOptions(), Path())
 
 
 def to_document(scenario: Scenario) -> dict[str, Any]:

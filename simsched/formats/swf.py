@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from simsched.formats import limits
-from simsched.formats.machine import Request
+from simsched.formats.machine import ReadOptions
 from simsched.formats.source import Source
 from simsched.formats.traces import Trace
 from simsched.model import Scenario
@@ -49,7 +49,7 @@ def is_swf_line(text: str) -> bool:
     return len(words) == FIELDS or "-1" in words or "&" in text
 
 
-def read_swf(source: Source, request: Request) -> Scenario:
+def read_swf(source: Source, request: ReadOptions) -> Scenario:
     limits.check_job_count(source.text.count("\n") - source.text.count(";"), source.name)
     trace = Trace(source, request)
     sizes: dict[str, int] = {}

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 
 from simsched.formats import limits
-from simsched.formats.machine import Request
+from simsched.formats.machine import ReadOptions
 from simsched.formats.source import Source
 from simsched.formats.traces import Trace
 from simsched.model import Scenario
 
 
-def read_task_graph(source: Source, request: Request) -> Scenario:
+def read_task_graph(source: Source, request: ReadOptions) -> Scenario:
     """A task count, then `task time count predecessors…` for each task and for a dummy first and last one."""
     trace = Trace(source, request)
     rows = whole_numbers(source)

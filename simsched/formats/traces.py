@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from simsched.formats import limits
-from simsched.formats.machine import Request
+from simsched.formats.machine import ReadOptions
 from simsched.formats.source import Source
 from simsched.model import FieldError, Host, Job, Scenario
 from simsched.model.checks import SMALLEST
@@ -32,7 +32,7 @@ def most_at_once(spans: Iterable[tuple[float, float, int]]) -> int:
 class Trace:
     """Jobs as another tool recorded them, on their way to a scenario."""
 
-    def __init__(self, source: Source, request: Request) -> None:
+    def __init__(self, source: Source, request: ReadOptions) -> None:
         self.source = source
         self.request = request
         self.jobs: list[Job] = []

@@ -13,6 +13,7 @@ import yaml
 
 from simsched.formats import limits
 from simsched.formats.places import line_of_event, repeated_key, yaml_events
+from simsched.formats.scalars import Null, Numeral
 from simsched.formats.source import Source
 from simsched.model import InputError
 
@@ -20,18 +21,6 @@ _TAGS = {None, *(f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float",
 _NULLS = {"", "~", "null", "Null", "NULL"}
 _MERGE = object()
 _NO_KEY = object()
-
-
-class Null(str):
-    """YAML's `null`, `~` or nothing: no value under a key, but still its own text in a list of words."""
-
-    __slots__ = ()
-
-
-class Numeral(str):
-    """A JSON number, as it was spelt."""
-
-    __slots__ = ()
 
 
 @dataclass

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from simsched.formats import fields
-from simsched.formats.machine import Request
+from simsched.formats.machine import ReadOptions
 from simsched.formats.records import a_list, a_mapping, finite, names, optional, required
 from simsched.formats.source import Source
 from simsched.formats.traces import Trace
@@ -29,7 +29,7 @@ class _Task:
     keys: dict[str, Any] = field(default_factory=dict)
 
 
-def read_wfformat(document: Any, source: Source, request: Request) -> Scenario:
+def read_wfformat(document: Any, source: Source, request: ReadOptions) -> Scenario:
     trace = Trace(source, request)
     if (version := optional(document, fields.text, "schemaVersion")) not in (None, *VERSIONS):
         cause = f"it is WfFormat {version}, and this simsched reads {VERSIONS[0]} to {VERSIONS[-1]}"

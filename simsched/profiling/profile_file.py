@@ -1,7 +1,6 @@
 """Profiles as files: this machine's in the home folder, the shipped ones by name, and any other by path."""
 
 import os
-from importlib import resources
 from pathlib import Path
 
 import msgspec
@@ -36,6 +35,8 @@ def is_of_this_machine(profile: Profile) -> bool:
 
 
 def shipped_profiles() -> dict[str, Path]:
+    from importlib import resources  # late, since the daemon starts without it
+
     files = resources.files("simsched_profiles").iterdir()
     return {file.name.removesuffix(".json"): Path(str(file)) for file in files if file.name.endswith(".json")}
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import pytest
 import zmq
 
-from simsched.client.client import Client
+from simsched.client.client import DaemonClient
 from simsched.client.folder import Folder
 from simsched.client.keys import Keyring, read_key
 from simsched.client.messages import VersionError
@@ -25,7 +25,7 @@ def test_ten_submits_on_a_cold_start_end_with_one_daemon(tmp_path):
 
 
 def test_asking_about_an_unused_home_starts_nothing(tmp_path):
-    client = Client(home=tmp_path / "new")
+    client = DaemonClient(home=tmp_path / "new")
     assert (client.batches(), client.clean(), client.daemon(), client.stop_daemon()) == ([], [], None, None)
     with pytest.raises(InputError, match="no batch '1'"):
         client.status(1)
@@ -43,7 +43,7 @@ def answering(reply):
         answer = json.dumps(reply).encode()
         thread = threading.Thread(target=lambda: router.send_multipart([router.recv_multipart()[0], answer]))
         thread.start()
-        yield Client()
+        yield DaemonClient()
         thread.join()
 
 

@@ -12,14 +12,16 @@ from simsched.client.messages import VersionError, decode_request, encode_reques
 from simsched.model import InputError
 
 SAMPLES = [
-    messages.Hello(),
-    messages.Submit("t", {"jobs": [{"run": ["a", "\udcff"]}]}, messages.Context("/", {"A": "\udc80"}), priority=-3),
-    messages.List(5),
-    messages.Wait("1", 0.5),
-    messages.Cancel("1", "a"),
-    messages.Retry("1", "t", cancelled=True),
-    messages.Logs("1", None, 2**40),
-    messages.Clean(["1"], 3.0),
+    messages.HelloRequest(),
+    messages.SubmitRequest(
+        "t", {"jobs": [{"run": ["a", "\udcff"]}]}, messages.Context("/", {"A": "\udc80"}), priority=-3
+    ),
+    messages.ListRequest(5),
+    messages.WaitRequest("1", 0.5),
+    messages.CancelRequest("1", "a"),
+    messages.RetryRequest("1", "t", cancelled=True),
+    messages.LogsRequest("1", None, 2**40),
+    messages.CleanRequest(["1"], 3.0),
 ]
 texts = st.text(st.characters(exclude_categories=()), max_size=6) | st.sampled_from(["op", "submit", "cwd", "env", "/"])
 values = st.recursive(

@@ -11,7 +11,7 @@ import pytest
 import zmq
 
 from simsched.client import messages
-from simsched.client.client import Client
+from simsched.client.client import DaemonClient
 from simsched.client.keys import Keyring, read_key
 from simsched.model import SimschedError
 from support.daemon import PATIENCE, Daemon, scenario_of, until
@@ -97,7 +97,7 @@ def test_a_client_that_never_reads_holds_up_nobody(shared, local):
     batch = shared.run("head -c 300000 /dev/zero")
     with connected(f"ipc://{local}", rcvhwm=1) as deaf:
         for _ in range(300):
-            deaf.send(messages.encode_request(messages.Logs(batch.id)))
+            deaf.send(messages.encode_request(messages.LogsRequest(batch.id)))
         assert shared.run("true").state == "done"
 
 
@@ -128,7 +128,7 @@ def test_tcp_lets_in_allowed_keys_only(daemon, tmp_path):
         keyring.add(name, tmp_path / name)
     daemon.start("--listen", "tcp://127.0.0.1:*")
     address = daemon.client.daemon()["listen"]
-    remote = Client(address, key=tmp_path / "laptop", home=tmp_path / "elsewhere")
+    remote = DaemonClient(address, key=tmp_path / "laptop", home=tmp_path / "elsewhere")
     assert b"".join(remote.logs(remote.wait(remote.submit(scenario_of("echo far"))))) == b"far\n"
 
     old = read_key(tmp_path / "old")
@@ -140,7 +140,7 @@ def test_tcp_lets_in_allowed_keys_only(daemon, tmp_path):
         lasting.send(HELLO)
         assert "revoked" in json.loads(lasting.recv())["error"]["message"]
     with pytest.raises(SimschedError, match="does not accept this key"):
-        Client(address, key=tmp_path / "old").batches()
+        DaemonClient(address, key=tmp_path / "old").batches()
 
     with connected(address) as keyless, keyless.get_monitor_socket(zmq.EVENT_DISCONNECTED) as monitor:
         keyless.send(b'{"protocol": 1, "op": "stop"}')

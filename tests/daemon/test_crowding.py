@@ -10,7 +10,7 @@ import psutil
 import pytest
 import zmq
 
-from simsched.client.client import Client
+from simsched.client.client import DaemonClient
 from simsched.client.keys import Keyring
 from support.daemon import PATIENCE, until
 
@@ -30,7 +30,7 @@ def test_waiting_clients_take_turns_and_others_get_through(daemon, tmp_path, fil
     answered = set()
 
     def wait(number):
-        client = Client(address, key=tmp_path / "laptop.key", home=daemon.home)
+        client = DaemonClient(address, key=tmp_path / "laptop.key", home=daemon.home)
         return client.wait(batch, PATIENCE, lambda _: answered.add(number), every=60 if number % 2 else 1).state
 
     with ThreadPoolExecutor(count) as threads:

@@ -15,7 +15,7 @@ from simsched.model import InputError, Plan, Scenario
 from simsched.report import wording
 
 if TYPE_CHECKING:
-    from simsched.client.client import Client
+    from simsched.client.client import DaemonClient
 
 VERSION = 1
 DEFAULT_PAGE = "report.html"
@@ -51,7 +51,7 @@ class _ReportSubject:
 @shared.json_option
 @with_client
 def command(
-    client: "Client",
+    client: "DaemonClient",
     source: str | None,
     plan_file: str | None,
     what_if: float,
@@ -99,7 +99,7 @@ def command(
         webbrowser.open(Path(output).absolute().as_uri())
 
 
-def _batch(client: "Client", name: str | None) -> _ReportSubject:
+def _batch(client: "DaemonClient", name: str | None) -> _ReportSubject:
     from simsched.cli.batch_text import job_counts, metered
 
     chosen = name or next((whole_of(batch) or batch.id for batch in client.batches(1)), None)

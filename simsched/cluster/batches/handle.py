@@ -46,23 +46,23 @@ class BatchHandle:
     def answer(self, request: messages.AboutBatch) -> dict[str, Any]:
         folder = self.folder
         match request:
-            case messages.Scenario():
+            case messages.ScenarioRequest():
                 return folder.document("scenario")
-            case messages.Wait(timeout=seconds):
+            case messages.WaitRequest(timeout=seconds):
                 deadline = time.monotonic() + seconds
                 while (summary := self.summary())["finished"] is None and time.monotonic() < deadline:
                     time.sleep(_POLL_SECONDS)
                 return summary
-            case messages.Cancel(job=name):
+            case messages.CancelRequest(job=name):
                 if name is not None:
                     self.job(name)
                 if self.summary()["finished"] is None:
                     self._order(UserOrder("cancel", name))
-            case messages.Pause() | messages.Resume():
+            case messages.PauseRequest() | messages.ResumeRequest():
                 if (summary := self.summary())["finished"] is not None:
                     raise InputError(f"batch {folder.id} has finished ({summary['state']})")
-                self._order(UserOrder("pause" if isinstance(request, messages.Pause) else "resume"))
-            case messages.Retry(cancelled=cancelled):
+                self._order(UserOrder("pause" if isinstance(request, messages.PauseRequest) else "resume"))
+            case messages.RetryRequest(cancelled=cancelled):
                 self._check_retry(cancelled)
                 self._order(UserOrder("retry", cancelled=cancelled))
         self.summary()

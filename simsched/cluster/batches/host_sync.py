@@ -16,7 +16,7 @@ from typing import IO, Any
 from simsched.client.batch import Batch
 from simsched.client.client import DaemonClient
 from simsched.client.folder import Folder
-from simsched.client.messages import Logs, to_json
+from simsched.client.messages import LogsRequest, to_json
 from simsched.client.transport import Transport
 from simsched.cluster.batches.detaching import start_detached
 from simsched.cluster.batches.files import private_folder, take_lock, write_whole
@@ -87,7 +87,7 @@ def release_host(key: str) -> None:
 
 
 def log_chunk(batch: str, job: str, offset: int) -> Any:
-    return Transport(Folder(), None, None, LOG_TIMEOUT).ask(Logs(batch, job, offset))
+    return Transport(Folder(), None, None, LOG_TIMEOUT).ask(LogsRequest(batch, job, offset))
 
 
 async def fetch_log_chunk(batch: str, job: str, offset: int) -> Any:

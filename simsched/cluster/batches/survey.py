@@ -12,7 +12,7 @@ from simsched.cluster.batches.host_sync import identity
 from simsched.cluster.batches.records import Site
 from simsched.cluster.connection import Dask
 from simsched.estimation.estimates import ThisMachine
-from simsched.formats.machine import Estimate, Request
+from simsched.formats.machine import Estimate, ReadOptions
 from simsched.formats.reading import read_scenario
 from simsched.formats.scenario_document import from_document, host_to_document, to_document
 from simsched.model import Host, InputError, Job, Scenario, SimschedError
@@ -82,5 +82,5 @@ def _this_site(name: str, document: dict[str, Any], directory: str, cores: int |
     layout = this_layout()
     host = layout.host(cores and min(cores, len(layout.topology.cpus)))
     with closing(ThisMachine(cores, directory)) as machine:
-        jobs = to_document(from_document(document, Request(machine)))["jobs"]
+        jobs = to_document(from_document(document, ReadOptions(machine)))["jobs"]
     return Site(identity(), name, [*layout.core_cpus(host)], host_to_document(host), jobs, layout.profile is not None)
