@@ -18,6 +18,7 @@ from click.testing import CliRunner
 
 import simsched
 from simsched.cli.command_group import simsched as program
+from simsched.run.command_line import parse_command_line
 
 ROOT = Path(__file__).parent.parent
 PAGES = {
@@ -91,7 +92,10 @@ def test_a_page_uses_real_commands_and_flags(page):
     for line in re.findall(r"^simsched (.*)", "".join(own["body"] for own in BLOCK.finditer(PAGES[page])), re.M):
         words = shlex.split(line.split(" | ")[0], comments=True)
         path = tuple(words[:2]) if tuple(words[:2]) in known else tuple(words[:1])
-        known[path].make_parser(click.Context(known[path])).parse_args(words[len(path) :])
+        if path == ("run",):
+            parse_command_line(words[1:])
+        else:
+            known[path].make_parser(click.Context(known[path])).parse_args(words[len(path) :])
 
 
 @pytest.mark.parametrize("page", sorted(PAGES))
