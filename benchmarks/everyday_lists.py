@@ -47,9 +47,9 @@ with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool, open(sys.argv[1] 
 REGRESSION = """\
 import sys
 import numpy as np
-samples = np.random.default_rng(int(sys.argv[1])).normal(size=(900, 300))
+samples = np.random.default_rng(int(sys.argv[1])).normal(size=(3000, 800))
 for _ in range(int(sys.argv[2])):
-    np.linalg.svd(samples, full_matrices=False)
+    np.linalg.solve(samples.T @ samples, samples.T @ samples[:, 0])
 """
 SCAN = """\
 import sys
@@ -151,7 +151,7 @@ def pipelines(chance, size):
 def blas(chance, size):
     """NumPy scripts, which start a thread for each core unless told not to"""
     regression = script("regression.py", REGRESSION)
-    repeats = max(round(2 * size), 1)
+    repeats = max(round(size), 1)
     return [f"{PYTHON} {regression} {chance.randrange(10**6)} {repeats}" for _ in range(5 * CORES)]
 
 
