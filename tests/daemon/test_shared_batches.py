@@ -48,7 +48,8 @@ def test_thread_counts_that_the_user_has_set_stand(shared):
 
 
 def test_slots_are_obeyed_above_the_cores_and_no_two_jobs_have_the_same(shared):
-    line = "mkdir slot$SIMSCHED_SLOT && touch in$SIMSCHED_JOB && until [ -e in6 ]; do sleep 0.02; done; rmdir slot{simsched-slot}"
+    line = "mkdir s$SIMSCHED_SLOT && touch in$SIMSCHED_JOB && until [ -e in6 ]; do sleep 0.02; done"
+    line += " && rmdir s{simsched-slot}"
     batch = shared.wait(shared.share(*[line] * 30, slots=7, in_order=True))
     assert (batch.state, most_at_once(batch), batch.run.slots) == ("done", 7, 7)
 
@@ -95,7 +96,7 @@ def test_added_jobs_are_checked(shared):
 
 
 def test_a_batch_closes_when_the_process_that_was_adding_to_it_dies(shared):
-    code = "from simsched.client.client import DaemonClient as C; print(C().submit_commands([{'run': 'true'}], open=True).id)"
+    code = "import simsched; print(simsched.Client().submit_commands([{'run': 'true'}], open=True).id)"
     batch = subprocess.run([sys.executable, "-c", code], env=shared.env, capture_output=True, text=True).stdout.strip()
     assert "later input never ran" in shared.wait(batch).notes[0]
 
