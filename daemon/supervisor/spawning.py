@@ -137,7 +137,7 @@ class Spawner:
         try:
             os.chdir(order.cwd)
         except OSError as error:
-            raise Unstartable(f"cannot enter the directory {order.cwd!r}: {error.strerror}") from None
+            raise Unstartable(f"cannot enter the directory {order.cwd!r}: {cause_of(error)}") from None
         try:
             os.sched_setaffinity(0, order.cpus)  # so the job never runs an instruction elsewhere
         except OSError:
@@ -209,8 +209,7 @@ def _unstartable(program: str, error: OSError) -> Unstartable:
     if error.errno == errno.E2BIG:
         return Unstartable(f"cannot run {program!r}: its arguments and variables are longer than the system allows")
     if error.errno != errno.ENOENT:
-        cause = error.strerror if error.errno == errno.EACCES else cause_of(error)
-        return Unstartable(f"cannot run {program!r}: {cause}")
+        return Unstartable(f"cannot run {program!r}: {cause_of(error)}")
     if "/" in program and os.path.isfile(program):
         return Unstartable(f"cannot run {program!r}: the interpreter that it names does not exist", NOT_FOUND)
-    return Unstartable(f"cannot run {program!r}: {error.strerror}", NOT_FOUND)
+    return Unstartable(f"cannot run {program!r}: {cause_of(error)}", NOT_FOUND)

@@ -33,6 +33,10 @@ def saving(path: str | Path, encoding: str = "utf-8") -> Iterator[TextIO]:
             yield file
         if not direct:
             draft.replace(target)
+    except OSError as error:
+        if error.filename not in (None, str(draft)):  # it is about another file, which the caller used meanwhile
+            raise
+        raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
         if not direct:
             draft.unlink(missing_ok=True)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from simsched.hardware.sysfs import CPUS, ROOT, read_cpus, read_number, read_text
 from simsched.model import SimschedError
+from simsched.system_errors import cause_of
 
 GOVERNOR = "scaling_governor"
 SETSPEED = "scaling_setspeed"
@@ -68,4 +69,4 @@ def write_setting(path: Path, value: object) -> None:
     try:
         path.write_text(f"{value}\n")
     except OSError as error:
-        raise SimschedError(f"cannot write {value} to {path}: {error.strerror}") from None
+        raise SimschedError(f"cannot write {value} to {path}: {cause_of(error)}") from None

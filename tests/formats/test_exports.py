@@ -12,6 +12,7 @@ from simsched.formats.writing import write_plan
 from simsched.model import Host, InputError, Job, Piece, Plan, Power, Scenario
 from simsched.model.timeline import timeline
 from simsched.simulation.replay import simulate
+from simsched.system_errors import explain
 from support.files import FourCores
 from support.loose_plans import loose_plan, unlimited_scenario
 
@@ -88,6 +89,13 @@ def test_the_timeline_agrees_with_the_simulator(tmp_path, seed):
     slices = [event for event in json.loads((tmp_path / "out").read_text())["traceEvents"] if event["ph"] == "X"]
     for one, other in pairwise(sorted(slices, key=lambda event: event["tid"])):
         assert one["tid"] != other["tid"] or one["ts"] + one["dur"] <= other["ts"]
+
+
+@pytest.mark.parametrize("size", [1, 1 << 20])
+def test_a_full_disk_is_reported_with_the_file(size):
+    with pytest.raises(OSError) as caught, saving("/dev/full") as file:
+        file.write("x" * size)
+    assert explain(caught.value) == "/dev/full: the disk is full"
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path):

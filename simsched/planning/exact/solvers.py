@@ -15,6 +15,7 @@ from simsched.model.tolerances import ROUNDING, SOLVER_TOLERANCE
 from simsched.planning.effort import Effort
 from simsched.planning.exact.program import MixedIntegerProgram
 from simsched.planning.highs import quiet_highs
+from simsched.system_errors import cause_of
 
 GAP = SOLVER_TOLERANCE
 FEASIBILITY_TOLERANCE = 1e-8
@@ -64,7 +65,7 @@ def write(program: MixedIntegerProgram, path: Path) -> None:
                 raise InputError(f"HiGHS could not write the model for {path}")
             shutil.copyfile(draft, path)
     except OSError as error:
-        raise InputError(f"cannot write the model to {path}: {error.strerror or error}") from None
+        raise InputError(f"cannot write the model to {path}: {cause_of(error)}") from None
 
 
 def _loaded(program: MixedIntegerProgram, **options: object) -> Any:
