@@ -5,7 +5,7 @@ detached itself (setsid, nohup) or it listens on a socket. Those are waited for 
 """
 
 import signal
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from . import processes
 from .processes import ProcessStatus
@@ -47,8 +47,9 @@ def _idle_seconds_needed(left: Sequence[ProcessStatus], session: int | None) -> 
     """None if any of the processes is plain work."""
     detached: set[int] = set()
     serving: set[int] = set()
+    pids = {process.pid for process in left}
     for process in left:
-        if process.parent in detached or process.session != session or process.ignores(signal.SIGHUP):
+        if process.parent in detached or process.session != session or _is_program_under_nohup(process, pids):
             detached.add(process.pid)
         if process.parent in serving or _listens(process, if_hidden=process.pid in detached):
             serving.add(process.pid)
@@ -60,6 +61,11 @@ def _idle_seconds_needed(left: Sequence[ProcessStatus], session: int | None) -> 
     if not helpers or not all(process.pid in helpers or _reads_pipe(process) for process in left):
         return None
     return IDLE_SECONDS_OF_SERVERS if helpers <= detached & serving else IDLE_SECONDS
+
+
+def _is_program_under_nohup(process: ProcessStatus, left: Collection[int]) -> bool:
+    """A script under nohup does not count, nor do its commands: while it waits for one, it has steps left to take."""
+    return process.ignores(signal.SIGHUP) and process.parent not in left and not processes.is_shell(process)
 
 
 def _listens(process: ProcessStatus, if_hidden: bool) -> bool:

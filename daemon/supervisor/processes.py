@@ -19,6 +19,7 @@ from simsched.hardware.limits import RLIMIT_LOCKS
 _HAS_CHILDREN_FILES = os.path.exists(f"/proc/self/task/{os.getpid()}/children")
 _PAGE_BYTES = os.sysconf("SC_PAGE_SIZE")
 _PF_FORKNOEXEC = 0x40
+_SHELLS = frozenset({"ash", "bash", "busybox", "csh", "dash", "fish", "ksh", "ksh93", "mksh", "sh", "tcsh", "zsh"})
 _NEARLY_A_PAGE = 3072  # bytes. A file of /proc gives up to a page at a read, so a shorter read was the last
 
 
@@ -171,6 +172,10 @@ def program_name(pid: int) -> str:
         return os.path.basename(os.readlink(f"/proc/{pid}/exe")).removesuffix(" (deleted)")
     except OSError:
         return ""
+
+
+def is_shell(process: ProcessStatus) -> bool:
+    return program_name(process.pid) in _SHELLS
 
 
 def open_files(pid: int) -> dict[str, str] | None:

@@ -20,8 +20,6 @@ FREEZE_PATIENCE = 2.0  # seconds to wait for threads to stop, before going on wi
 BUSY_SHELL_PATIENCE = 0.05
 WALKS_AT_A_TIME = 8  # so that a job that forks fast does not keep the supervisor from the others
 
-_SHELLS = frozenset({"ash", "bash", "busybox", "csh", "dash", "fish", "ksh", "ksh93", "mksh", "sh", "tcsh", "zsh"})
-
 
 class Freeze:
     """The stopping of a tree. It takes several calls if threads have to be scheduled before they stop."""
@@ -68,7 +66,7 @@ class Freeze:
             return False
         parents = {process.parent for process in frozen}
         running = (process for process in frozen if process.state in "RD" and process.pid not in parents)
-        busy = [process for process in running if process.catches(signal.SIGTERM) and _is_shell(process)]
+        busy = [process for process in running if process.catches(signal.SIGTERM) and processes.is_shell(process)]
         for process in busy:
             del self._states[process.identity]
             processes.send(process, signal.SIGCONT)
@@ -152,10 +150,10 @@ def terminate(frozen: Sequence[ProcessStatus]) -> tuple[list[ProcessStatus], lis
 def _would_go_on(process: ProcessStatus, is_parent: bool) -> bool:
     """Whether TERM would make it neither end nor clean up, so that it could start another command."""
     if process.ignores(signal.SIGTERM):
-        return is_parent or _is_shell(process)
+        return is_parent or processes.is_shell(process)
     if process.catches(signal.SIGTERM):
         return False
-    return process.blocks(signal.SIGTERM) and _is_shell(process)  # a shell blocks it while it starts a command
+    return process.blocks(signal.SIGTERM) and processes.is_shell(process)  # a shell blocks it while it starts a command
 
 
 def _is_starting(process: ProcessStatus, parent: ProcessStatus | None) -> bool:
@@ -163,8 +161,4 @@ def _is_starting(process: ProcessStatus, parent: ProcessStatus | None) -> bool:
     if parent is None or not (process.only_forked and process.catches(signal.SIGTERM) and process.cpu_ticks == 0):
         return False
     in_vfork = parent.state == "D" or parent.blocks(signal.SIGTERM)
-    return (in_vfork or (process.state in "RD" and parent.catches(signal.SIGTERM))) and _is_shell(process)
-
-
-def _is_shell(process: ProcessStatus) -> bool:
-    return processes.program_name(process.pid) in _SHELLS
+    return (in_vfork or (process.state in "RD" and parent.catches(signal.SIGTERM))) and processes.is_shell(process)

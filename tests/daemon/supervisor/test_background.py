@@ -64,15 +64,16 @@ def test_idle_helpers_are_left_running_and_idle_work_is_not(supervisor):
         f'($PYTHON -S -c "{SERVER}"; true) &',
         "setsid sh -c 'until [ -e go ]; do sleep 0.3; done; head -c 999999 /dev/zero && touch wrote' &",
     ]
+    script = supervisor.start("nohup sh -c 'until [ -e go ]; do sleep 1; done' >/dev/null 2>&1 &")
     work = supervisor.start("setsid sleep 300 & echo $! > helper; (until [ -e go ]; do sleep 0.3; done) &")
     records = [supervisor.wait(launch) for launch in [supervisor.start(line) for line in lines]]
     helpers = [pid for record in records[:-1] for pid in helpers_of(record)]
     try:
         assert all(map(succeeded, records))
         assert all(psutil.Process(pid).status() != psutil.STATUS_ZOMBIE for pid in helpers)
-        assert work not in supervisor.ended
-        supervisor.send(EndOrder(work, "enough"))
-        supervisor.wait(work)
+        for launch in (script, work):
+            supervisor.send(EndOrder(launch, "enough"))
+            assert supervisor.wait(launch)["cause"] == "cancelled"
         supervisor.process.terminate()
         supervisor.process.wait()
     finally:
