@@ -18,7 +18,7 @@ LONGEST_HAND_WRITTEN = 500  # lines; the slower checks look no further
 
 _SHELL = re.compile(r"(.*/)?(ba|da|a|z|k|mk)?sh")
 _MAKEFILE_NAME = re.compile(r"(GNUm|[Mm])akefile(\..*)?|.*\.(mk|mak|make)")
-_TARGET = r"(?:[\w./%+*-]|\$[({]\w+[)}])++"
+_TARGET = r"(?:[\w./%+*-]|\$[({]\w+[)}]|\$\((?:[^():]|\([^():]*+\))*+\))++"
 _RULE = re.compile(rf"{_TARGET}(?P<more>(?: +{_TARGET})*+) *&?::?(?!//).*")
 _MAKE_ONLY = re.compile(r"\.[A-Z_]+ *:|(?:export +)?[A-Za-z_]\w*(?: *[:?]=| +\+=)|[A-Z][A-Z0-9_]+ +=(?: |$)|ifn?eq \(")
 _PYTHON = re.compile(r"import [a-z_]+( as \w+|(, \w+)+)?|from [\w.]+ import .*|def \w+\(.*\).*:")
@@ -38,11 +38,19 @@ def refuse_makefile(source: Source) -> None:
     is_named_so = _MAKEFILE_NAME.fullmatch(Path(source.name).name)
     for (line, text), (_, following) in pairwise([*head, (0, "")]):
         rule = _RULE.fullmatch(text)
-        if rule and rule["more"] and starts_like_a_command(text) and not is_named_so:
-            continue
-        has_recipe = following.startswith("\t") or re.match(r"[^:]*:( [^;]*)?;", text)
-        if _MAKE_ONLY.match(text) or (rule and (is_named_so or has_recipe)):
+        if _MAKE_ONLY.match(text) or (rule and (is_named_so or _has_recipe(rule, following))):
             raise _refusal(source, line, "it is a Makefile", ["make", "-f"])
+
+
+def _has_recipe(rule: re.Match[str], following: str) -> bool:
+    """A command can look like a rule, as `while :; do` and `scp a host:; rm a` do."""
+    text = rule[0]
+    if following.startswith("\t"):
+        is_same_command = rule["more"] and following.split()[:1] == text.split()[:1]
+        return not is_same_command
+    if rule["more"] or starts_like_a_command(text):
+        return False
+    return re.match(r"[^:]*:( [^;]*)?;", text) is not None
 
 
 def refuse_script(source: Source, commands: Sequence[NumberedLine]) -> None:

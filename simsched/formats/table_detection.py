@@ -44,7 +44,13 @@ def is_table(source: Source) -> bool:
     first_cell = header.split(sheet.delimiter)[0].strip()
     if not columns[0] and starts_like_a_command(header) and (" " in first_cell or f"{sheet.delimiter} " in header):
         return False  # `cd a; run`
+    if not columns[0] and " " in first_cell and _start_alike(header, below):
+        return False  # `prep a; run` over `prep b; test`, with a program that is not installed here
     return 2 * as_wide > len(rows) or not any(map(starts_like_a_command, [header, *below]))
+
+
+def _start_alike(header: str, below: list[str]) -> bool:
+    return any(text.split()[:1] == header.split()[:1] for text in below)
 
 
 def _cells(text: str, delimiter: str) -> list[str]:

@@ -12,10 +12,12 @@ _NOT_NAMING_FILES = ("echo", "printf", "sleep", "exit", "seq", "for", "case", "m
 def find_file_order(lines: Sequence[NumberedLine]) -> Dependence | None:
     """The first line that uses what an earlier one makes, or removes what an earlier one uses.
 
+    A line that removes files after another has changed its folder counts too, since it may have meant that folder.
     It knows only redirections, `-o` and the basic file commands, and so misses much.
     """
     made: dict[str, int] = {}
     named: dict[str, int] = {}
+    last_to_move: int | None = None
     for number, text in lines:
         commands = parse_line(text).commands
         makes = {path for command in commands for path in _paths(_made_by(command))}
@@ -29,6 +31,12 @@ def find_file_order(lines: Sequence[NumberedLine]) -> Dependence | None:
         for path in sorted(removes - makes):
             if path in named:
                 return Dependence(number, f"it removes {path}, which line {named[path]} uses")
+        moves = [command for command in commands if command.name == "cd"]
+        relative = sorted(path for path in removes - makes if not path.startswith(("/", "~")))
+        if last_to_move and relative and not moves:
+            return Dependence(number, f"it removes {relative[0]} as if the `cd` of line {last_to_move} still held")
+        if sum(not command.in_subshell for command in moves) == 1:  # a second one most likely goes back
+            last_to_move = number
         made.update(dict.fromkeys(makes, number))
         named.update(dict.fromkeys(names, number))
     return None

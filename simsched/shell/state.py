@@ -47,7 +47,7 @@ SIGNIFICANT_WORDS = words_in(
     *_TESTING,
     *_DOING_NOTHING,
     *KEYWORDS,
-    "in exec echo wait fg disown command builtin",
+    "in exec echo printf wait fg disown command builtin",
 )
 
 _USED_VARIABLE = re.compile(r"\$\{?#?([A-Za-z_]\w*+)(?!:?[-=+])", re.ASCII)
@@ -160,6 +160,22 @@ def assigned_variables(parsed: ParsedLine) -> Iterator[str]:
         words = command.words[1:] if command.name in _DECLARING else command.assignments
         if not command.words or command.name in _DECLARING:
             yield from (match[1] for word in words if (match := ASSIGNMENT.match(word.bare)))
+    for command in parsed.commands:
+        if not command.in_subshell and not command.in_function:
+            yield from _variables_filled_by(command)
+
+
+def _variables_filled_by(command: SimpleCommand) -> list[str]:
+    """Those that it sets without an assignment."""
+    if command.name == "for":
+        return command.arguments[:1]
+    if command.name in ("read", "mapfile", "readarray"):
+        return [word for word in command.arguments if word.isidentifier()]
+    if command.name == "printf" and command.arguments[:1] == ["-v"]:
+        return command.arguments[1:2]
+    if command.name in ("eval", "let"):
+        return [match[1] for word in command.arguments if (match := ASSIGNMENT.match(word))]
+    return []
 
 
 def used_variables(parsed: ParsedLine) -> Iterator[str]:

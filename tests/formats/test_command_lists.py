@@ -35,6 +35,10 @@ SCRIPTS = r"""
 1 version=1.2 ⏎ ./b
 2 A=1; echo $A ⏎ rm -r "$A/"
 2 A=$(ls) ⏎ B=$(rm $A)
+2 read -r name < a; echo ok ⏎ rm -r $name/
+2 for name in a b; do ./a $name; done ⏎ rm -r $name/
+2 printf -v name %s a ⏎ rm -r $name/
+2 eval name=a ⏎ rm -r $name/
 1 source venv/bin/activate ⏎ python a.py
 1 cd p && . venv/bin/activate ⏎ python a.py
 1 [ -f env ] && . ./env ⏎ ./b
@@ -87,6 +91,10 @@ SCRIPTS = r"""
 1 CC = gcc ⏎ clean: ⏎ →rm a
 1 CFLAGS := -O2 ⏎ clean: ; rm a
 1 .PHONY: clean ⏎ clean: ⏎ →rm a
+1 install uninstall: ⏎ →rm a
+1 test : a ⏎ →rm a
+1 $(patsubst %.c,%.o,$(SOURCES)): a.h ⏎ →rm a
+3 #!/bin/sh ⏎ cd data && pwd ⏎ rm -f *.tmp
 1 %.o: %.c ⏎ →cc -c $<
 2 include a.mk ⏎ a.o b.o: a.h ⏎ →rm a
 1 out/a.txt: in/a.txt ⏎ →rm a
@@ -153,6 +161,11 @@ find . -exec rm {} \; ⏎ echo a \| ⏎ echo b \&\&
 { echo : a; } ⏎ ./b
 echo : a ⏎ echo key: value
 echo note: a ⏎ →echo b
+while :; do ./a; done ⏎ until :; do ./b; done
+echo :; ./a ⏎ upload a host:; rm a ⏎ notify done: a; ./b
+upload a host: ⏎ →upload b host:
+prep a; run ⏎ prep b; check
+for name in a b; do ./a $name; done ⏎ ls | while read name; do ./b $name; done
 scp a host: ⏎ scp b host:
 : > a ⏎ cat - a
 <in sort >out ⏎ <in2 sort >out2
@@ -213,6 +226,21 @@ def test_a_script_is_found_at_the_end_of_a_long_list(tmp_path):
 )
 def test_a_line_is_not_passed_for_looking_like_earlier_ones(tmp_path, harmless, line):
     assert refusal(tmp_path, f"{harmless}\n" * 3 + f"{line}\nrm a\n").startswith("input:4:")
+
+
+@pytest.mark.parametrize(
+    ("case", "is_warned_of"),
+    [
+        ("cd data && echo here ⏎ rm -f *.tmp", True),
+        ("cd a && make ⏎ cd b && rm -f *.tmp", False),
+        ("(cd a; make) ⏎ cd b; make; cd .. ⏎ rm -f *.tmp", False),
+        ("cd a && make ⏎ rm -f /tmp/old", False),
+    ],
+)
+def test_a_removal_that_may_count_on_an_earlier_cd_gets_a_warning(tmp_path, caplog, case, is_warned_of):
+    read(tmp_path, text_of(case))
+    assert ("input:2: it removes *.tmp as if the `cd` of line 1 still held" in caplog.text) == is_warned_of
+    assert ("removes" in caplog.text) == is_warned_of
 
 
 def test_lines_that_hand_on_a_file_get_a_warning(tmp_path, caplog):
