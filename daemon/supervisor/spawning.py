@@ -7,7 +7,7 @@ changed back, or would harm this process, so a job that needs other ones is star
 """
 
 # Importing pathlib would slow the supervisor's start.
-# ruff: noqa: PTH113
+# ruff: noqa: PTH112, PTH113
 
 import ctypes
 import errno
@@ -208,6 +208,8 @@ class Spawner:
 def _unstartable(program: str, error: OSError) -> Unstartable:
     if error.errno == errno.E2BIG:
         return Unstartable(f"cannot run {program!r}: its arguments and variables are longer than the system allows")
+    if error.errno == errno.EACCES and "/" in program and os.path.isdir(program):
+        return Unstartable(f"cannot run {program!r}: it is a folder")
     if error.errno != errno.ENOENT:
         return Unstartable(f"cannot run {program!r}: {cause_of(error)}")
     if "/" in program and os.path.isfile(program):

@@ -121,6 +121,6 @@ def _locate(source: str | Path) -> tuple[str | Path, int | None]:
     shipped = examples()
     if example := shipped.get(name) or {path.name: path for path in shipped.values()}.get(name):
         return example, None
-    if re.fullmatch(r"[\w-]+", name) and not os.path.isdir(name):  # noqa: PTH112
+    if re.fullmatch(r"[\w-]+", name) and not os.path.lexists(name):
         raise InputError(f"{name}: there is no such file, and the shipped examples are {', '.join(shipped)}")
     return source, None

@@ -63,6 +63,8 @@ def open_verbatim(path: str | Path, encoding: str | None = None) -> Source:
     name = STANDARD_INPUT if path == "-" else str(path)
     try:
         if path == "-":
+            if sys.stdin is None:
+                raise InputError(f"{name}: it is closed")
             data = _read(sys.stdin.buffer, name)
         else:
             with Path(path).open("rb") as file:

@@ -70,6 +70,7 @@ def test_what_cannot_start_fails_alone_and_says_why(shared):
         ("failed", 3, "exit code 3"),
         ("done", 0, None),
     ]
+    assert shared.run(["/"]).jobs[0]["reason"] == "cannot run '/': it is a folder"
     assert b"no-such-program" in shared.output(batch, "0")
     assert shared.output(batch, "5") == b"no first line x\n"
 

@@ -7,6 +7,8 @@ import pytest
 
 from simsched.formats.conversion import convert
 from simsched.formats.scenario_text import write_scenario
+from simsched.formats.source import STANDARD_INPUT, open_verbatim
+from simsched.model import InputError
 from support.files import FourCores, read, refusal
 
 # Each has the line that is named. " ⏎ " parts the lines.
@@ -214,6 +216,12 @@ def test_a_list_is_read_as_a_list(tmp_path, case):
 )
 def test_the_advice_names_the_program_for_the_script(tmp_path, script, program):
     assert f"`simsched submit -- {program} {tmp_path}/input`" in refusal(tmp_path, script)
+
+
+def test_a_closed_standard_input_is_named(monkeypatch):
+    monkeypatch.setattr("sys.stdin", None)
+    with pytest.raises(InputError, match=f"{STANDARD_INPUT}: it is closed"):
+        open_verbatim("-")
 
 
 def test_a_script_is_found_at_the_end_of_a_long_list(tmp_path):
