@@ -23,9 +23,9 @@ _EXPANSION = re.compile(
 )
 _VARIABLES = (
     "RANDOM|SRANDOM|SECONDS|EPOCHSECONDS|EPOCHREALTIME|PIPESTATUS|BASHPID|BASH_REMATCH|BASH_SOURCE|FUNCNAME"
-    "|UID|EUID|HOSTNAME|HOSTTYPE|MACHTYPE|OSTYPE"
+    "|UID|EUID|HOSTNAME|HOSTTYPE|MACHTYPE|OSTYPE|BASH_VERSION"
 )
-_VARIABLE = re.compile(rf"\$\{{?({_VARIABLES})\b(?!:?[-=+])")
+_VARIABLE = re.compile(rf"(?:\$\{{?(?!\w+:?[-=+])|\$\(\((?s:.*?)\b)({_VARIABLES})\b")
 _BRACES = re.compile(
     r"\{(?:[^{},]*+,[^{}]*+|-?[0-9]+\.\.-?[0-9]+(?:\.\.-?[0-9]+)?|[A-Za-z]\.\.[A-Za-z](?:\.\.[0-9]+)?)\}"
 )
@@ -50,7 +50,7 @@ _DECLARING = ("export", "readonly", "local")
 _SIGNIFICANT = words_in(
     *KEYWORDS, "in test kill command builtin", _BUILTINS, *_BASH_OPTIONS, *_BASH_SETTINGS, *_DECLARING
 )
-_SIGNIFICANT |= words_in(_SIGNAL.pattern)
+_SIGNIFICANT |= words_in(_SIGNAL.pattern, _VARIABLES)
 
 
 def is_posix_shell(shell: str | None) -> bool:

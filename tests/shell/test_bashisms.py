@@ -181,3 +181,10 @@ def test_any_text_can_be_parsed():
         assert all(0 <= start < len(line) for start, _ in parse_line(line).expansions)
     for opener in ("$(", "(", "${", '"$(', "<(", "{ "):
         assert parse_line(opener * 5000).unopened is None
+
+
+@pytest.mark.parametrize("line", ["sleep $((RANDOM % 5))", "echo $(( 1 + RANDOM+2 ))", "echo $(($RANDOM-1))"])
+def test_a_variable_of_bash_is_found_in_arithmetic(line):
+    finder = BashismFinder()
+    assert finder.find(line.replace("RANDOM", "NUMBER")) == []
+    assert finder.find(line) == ["`$RANDOM`"]
