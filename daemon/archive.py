@@ -5,7 +5,7 @@ import json
 import os
 import sqlite3
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -32,7 +32,9 @@ def batch_number(name: str) -> int:
 
 
 class Archive:
-    def __init__(self, folder: Folder) -> None:
+    def __init__(self, folder: Folder, deleted: Container[int] = ()) -> None:
+        """`deleted` has the batches whose rows are still to be removed."""
+        self._deleted = deleted
         self._folder = folder
         self._of_thread = threading.local()
 
@@ -150,8 +152,8 @@ class Archive:
 
     def _headers(self, clause: str, *values: float) -> list[Header]:
         with self._reading() as database:
-            rows = database.execute(f"SELECT header FROM batches {clause}", values)
-            return [msgspec.convert(json.loads(text), Header) for (text,) in rows]
+            rows = database.execute(f"SELECT id, header FROM batches {clause}", values)
+            return [msgspec.convert(json.loads(text), Header) for number, text in rows if number not in self._deleted]
 
     @contextmanager
     def _reading(self) -> Iterator[sqlite3.Connection]:

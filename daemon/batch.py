@@ -41,6 +41,9 @@ class ActiveBatch:
         self.descriptions: list[Descriptions] = []
         self.plan: Plan | None = None
         self.planned_jobs = 0  # how many of its jobs the plan covers
+        self.order_is_stale = False  # more has been learnt since its jobs were put in order
+        self.work_since_reorder = 0.0  # seconds
+        self.programs: dict[tuple[str, str], bool] = {}  # whether each was found, by its name and directory
         self.is_planning = False
         self.is_closing = False
         self.unnamed_from = 0  # the number for the next added job that has no id

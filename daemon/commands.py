@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 from collections.abc import Mapping
 
 from simsched.client.folder import Folder
@@ -33,7 +34,21 @@ def arguments(job: Job, width: int, slot: int, environment: Mapping[str, str]) -
         return words
     if job.shell and any(_may_define(plain[0], variables) for variables in (environment, job.env or {})):
         return words
+    if plain[0] in ("true", "false") and len(plain) > 1:  # the shell's own take no --help
+        return words
     return plain
+
+
+def _command(batch: ActiveBatch, job: Job, width: int, slot: int, directory: str) -> list[str]:
+    """Under `run`, a program that cannot be found is left to the shell, so that the message is the usual one."""
+    words = arguments(job, width, slot, batch.context.env)
+    if not batch.header.commands or words[0] == job.shell:
+        return words
+    key = words[0], directory
+    if key not in batch.programs:
+        name = os.path.join(directory, words[0]) if "/" in words[0] else words[0]  # noqa: PTH118
+        batch.programs[key] = shutil.which(name, path=batch.context.env.get("PATH", os.defpath)) is not None
+    return words if batch.programs[key] else invocation.arguments(job, width, slot)
 
 
 def _may_define(word: str, variables: Mapping[str, str]) -> bool:
@@ -59,12 +74,13 @@ def start_order(folder: Folder, batch: ActiveBatch, job: JobRecord, width: int, 
     if header.commands:
         added["PARALLEL_JOBSLOT"] = str(job.slot)
         added["PARALLEL_SEQ"] = added["SIMSCHED_JOB"]
+    directory = os.path.join(context.cwd, stated.cwd) if stated.cwd else context.cwd  # noqa: PTH118
     return StartOrder(
         launch=job.launch,
         job=[job.position, job.attempts],
         origin=header.origin,
-        argv=arguments(stated, width, job.slot, context.env),
-        cwd=os.path.join(context.cwd, stated.cwd) if stated.cwd else context.cwd,  # noqa: PTH118
+        argv=_command(batch, stated, width, job.slot, directory),
+        cwd=directory,
         env=added,
         umask=context.umask,
         log=folder.job_log(batch.id, job.position),

@@ -88,6 +88,13 @@ class Dispatch:
     def batch_of(self, launch: int | None) -> ActiveBatch | None:
         return self._launches[launch][0] if launch in self._launches else None
 
+    def cpus_for_child_of(self, launch: int | None, asked: list[int] | None) -> list[int] | None:
+        """For a batch that a job submits: its own batch's CPUs, since the daemon pinned the job and no user did."""
+        if launch not in self._launches:
+            return None
+        batch, job = self._launches[launch]
+        return list(batch.allowed) if sorted(job.cpus) == asked else None
+
     def prepare(self) -> None:
         """A batch is on its way: have the supervisor ready for it, and see the machine afresh if it is idle."""
         self.connect()

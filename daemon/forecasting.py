@@ -12,8 +12,11 @@ from simsched.estimation.ranges import makespan_range, range_keys
 from simsched.formats.plan_json import plan_to_document
 from simsched.formats.scenario_document import to_document
 from simsched.model import Plan, Scenario
-from simsched.model.job import STAND_IN_SECONDS
-from simsched.simulation.shared import simulate_shared
+from simsched.simulation.shared import laid_out, simulate_shared
+
+# Simulating a job takes about 0.2 ms, which many short ones would feel.
+FEW_JOBS = 100
+SHORT_JOB = 0.05  # seconds
 
 
 class Planned(NamedTuple):
@@ -36,9 +39,20 @@ def forecast(
 ) -> Planned:
     """The plan of a shared batch is what its policy does in simulation."""
     predictor = _predictor(descriptions)
-    scenario = _estimated(scenario, predictor)
-    plan = simulate_shared(scenario, control=control, predictor=predictor, foreign_load=foreign_load)
-    return planned(scenario, plan)._replace(scenario_document=to_json(to_document(scenario)))
+    estimated = _estimated(scenario, predictor)
+    if _is_worth_simulating(estimated):
+        plan = simulate_shared(estimated, control=control, predictor=predictor or None, foreign_load=foreign_load)
+    else:
+        plan = laid_out(estimated, control.slots or scenario.host.cores)
+    document = None if estimated is scenario else to_json(to_document(estimated))
+    return planned(estimated, plan)._replace(scenario_document=document)
+
+
+def _is_worth_simulating(scenario: Scenario) -> bool:
+    jobs = scenario.jobs
+    if len(jobs) <= FEW_JOBS or any(job.after or job.release for job in jobs):
+        return True
+    return sum(job.shape().time for job in jobs if not job.guessed) >= SHORT_JOB * len(jobs)
 
 
 def with_estimates(scenario: Scenario, descriptions: Sequence[Descriptions]) -> Scenario:
@@ -58,7 +72,7 @@ def _estimated(scenario: Scenario, predictor: Predictor) -> Scenario:
     known = [prediction.seconds for prediction in predictions if prediction.seconds]
     if not known:
         return scenario
-    typical = median(known) or STAND_IN_SECONDS
+    typical = median(known)
     jobs = list(scenario.jobs)
     for position, predicted in enumerate(predictions):
         job = jobs[position]

@@ -1,5 +1,6 @@
 """Shedding what the daemon inherits by accident from the process that starts it."""
 
+import ctypes
 import os
 import resource
 from collections.abc import Collection
@@ -8,6 +9,8 @@ from contextlib import suppress
 RLIMIT_LOCKS = 10  # its soft value marks the processes of a job: see the supervisor
 USUAL_STACK = 8 << 20  # bytes; an unlimited stack would change how memory is laid out
 MOST_CPUS = 8192  # Linux's
+IOPRIO_SET = {"x86_64": 251, "aarch64": 30, "riscv64": 30, "ppc64le": 273}  # glibc has no function for this call
+IOPRIO_WHO_PROCESS = 1
 _RAISED_LIMITS = (
     resource.RLIMIT_AS,
     resource.RLIMIT_CPU,
@@ -45,6 +48,8 @@ def shed_restrictions() -> None:
     with suppress(OSError):
         if os.sched_getscheduler(0) in (os.SCHED_IDLE, os.SCHED_BATCH):
             os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+    if call := IOPRIO_SET.get(os.uname().machine):
+        ctypes.CDLL(None).syscall(call, IOPRIO_WHO_PROCESS, 0, 0)  # no I/O class, as without `ionice`
     for niceness in range(os.getpriority(os.PRIO_PROCESS, 0)):
         with suppress(PermissionError):  # RLIMIT_NICE may allow a part of the way
             os.setpriority(os.PRIO_PROCESS, 0, niceness)

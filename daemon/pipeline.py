@@ -46,6 +46,7 @@ log = logging.getLogger("simsched")
 class Pipeline:
     def __init__(self, loop: Loop, folder: Folder, store: Store, archive: Archive, throttle: Throttle) -> None:
         self.active: dict[int, ActiveBatch] = {}
+        self.last_was_commands = False  # of the batch that came or finished last
         self.dispatch = Dispatch(loop, folder, throttle, self._conclude, self._replan)
         self._loop = loop
         self._store = store
@@ -75,6 +76,7 @@ class Pipeline:
         """Take the batch on from wherever it stands."""
         self.active[batch.id] = batch
         header = batch.header
+        self.last_was_commands = header.commands
         if header.writer:
             self._loop.after(("writer", batch.id), CHECK_WRITER_EVERY, partial(self._check_writer, batch))
         if not header.simulate:
@@ -296,6 +298,7 @@ class Pipeline:
             self._store.put_document(batch.id, "context", None)
         batch.save()
         del self.active[batch.id]
+        self.last_was_commands = header.commands
         self.dispatch.loans.end_for(batch.id)
         if header.commands:
             self._retention.apply_soon()

@@ -5,6 +5,7 @@ import time
 from collections.abc import Collection, Iterable
 
 from simsched.dispatching.actions import Action, Adopted
+from simsched.dispatching.expectations import WORK_PER_REORDERED_JOB
 from simsched.dispatching.scheduler import Scheduler
 from simsched.dispatching.shared.batch import SharedBatch
 from simsched.dispatching.states import UNFINISHED, JobState
@@ -69,10 +70,13 @@ class Policies:
             self.scheduler.shared.ended(batch.id, job.id, now, ok, retry, job.cpu_seconds)
         else:
             self.scheduler.exclusive.ended(batch.id, job.id, now, ok=ok, retry=retry)
-        if ok and _observe(batch, job, delay_seconds):
-            if shared:
-                self.scheduler.shared.learnt(batch.id, batch.expectations.kind(job.position))
-            else:
+        has_learnt = ok and _observe(batch, job, delay_seconds)
+        if shared and has_learnt:
+            self.scheduler.shared.learnt(batch.id, batch.expectations.kind(job.position))
+        elif not shared:
+            batch.order_is_stale |= has_learnt
+            batch.work_since_reorder += sum(span.end - span.start for span in job.spans)
+            if batch.order_is_stale and batch.work_since_reorder >= WORK_PER_REORDERED_JOB * len(batch.jobs):
                 self._reorder(batch)
 
     def call_off(self, batch: ActiveBatch, jobs: Collection[JobRecord] | None) -> None:
@@ -168,6 +172,8 @@ class Policies:
 
     def _reorder(self, batch: ActiveBatch) -> None:
         """Only `auto` may change the order, and only where the makespan is all that counts."""
+        batch.order_is_stale = False
+        batch.work_since_reorder = 0.0
         if batch.header.planning.algorithm == "auto":
             self.scheduler.exclusive.reorder(batch.id, batch.expectations)
 

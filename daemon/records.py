@@ -65,6 +65,7 @@ class Header(Struct, kw_only=True):
             "simulated": self.simulate,
             "priority": self.priority,
             "shared": self.control.shared,
+            "commands": self.commands,
             "open": self.writer is not None,
             "submitted": self.submitted,
             "started": self.started,

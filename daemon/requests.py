@@ -70,7 +70,12 @@ class Exchange:
     def submit(self, request: messages.SubmitRequest) -> None:
         server = self._server
         dispatch = self._pipeline.dispatch
-        answer = self._summarise if request.commands else self._status
+
+        def acknowledge(number: int) -> None:
+            if request.commands:  # it is in the database, and will be on the disk in a moment
+                self._summarise(number)
+            else:
+                self._once_stored(partial(self._status, number))
 
         def store(admitted: Admitted) -> None:
             if (known := server.store.batch_with(request.token)) is None:  # a repeat may have overtaken it
@@ -80,16 +85,19 @@ class Exchange:
                 batch = ActiveBatch(server.store, header, admitted.scenario, admitted.context)
                 batch.extend(admitted.scenario.jobs, admitted.jobs, admitted.descriptions)
                 batch.cpus_in_use = admitted.cpus_in_use
+                batch.save()
                 self._pipeline.advance(batch)
                 known = header.id
-            self._once_stored(partial(answer, known))
+            acknowledge(known)
 
         if known := server.store.batch_with(request.token):
-            self._once_stored(partial(answer, known))
+            acknowledge(known)
             return
         self._check_disk()
         if not request.simulate:
             dispatch.prepare()
+        if cpus := dispatch.cpus_for_child_of(request.launch, request.context.cpus):
+            request.context.cpus = cpus
         self._aside(partial(admit, request, dispatch.cpus, server.throttle), store)
 
     def add(self, request: messages.AddRequest) -> None:
@@ -111,7 +119,11 @@ class Exchange:
                 self._pipeline.close(batch)
             if not batch.is_closing:
                 self._pipeline.advance(batch)
-            self._once_stored(partial(self._summarise, number))
+            if batch.header.commands:
+                self._server.store_changes()
+                self._summarise(number)
+            else:
+                self._once_stored(partial(self._summarise, number))
 
         batch = self._active.get(number)
         if batch is None or batch.is_closing:

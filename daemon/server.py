@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from simsched import __version__
 from simsched.client.folder import Folder
 from simsched.client.messages import PROTOCOL, StoppedError
+from simsched.dispatching.states import JobState
 from simsched.model import SimschedError
 
 from .archive import Archive
@@ -30,7 +31,7 @@ from .waiting import obstacles
 LONGEST_LAG = 0.1
 RETRY_STORE = 1.0
 LONGEST_RECOVERY = 30.0
-TIME_LEFT_KEEPS = 0.5  # seconds for which an estimate of a batch's time left is used again
+TIME_LEFT_KEEPS = 1.0  # seconds for which an estimate of a batch's time left is used again
 NOTHING_LOST = "Nothing is lost: running jobs go on, and no other starts until this is mended"
 
 log = logging.getLogger("simsched")
@@ -50,7 +51,7 @@ class Server:
         self.loop = Loop()
         self.throttle = Throttle(dvfs, root)
         self.store = Store(folder)
-        self.archive = Archive(folder)
+        self.archive = Archive(folder, self.store.deleted)
         self.pipeline = Pipeline(self.loop, folder, self.store, self.archive, self.throttle)
         self.once_stored: list[tuple[Callable[[], None], Callable[[SimschedError], None]]] = []
         self._store_problem: str | None = None
@@ -126,7 +127,7 @@ class Server:
         problem = self.problem or self.pipeline.dispatch.problem
         now = time.monotonic()
         estimated_at, seconds_left = self._time_left.get(number, (-math.inf, None))
-        if seconds_left is None or now - estimated_at > TIME_LEFT_KEEPS:
+        if now - estimated_at > TIME_LEFT_KEEPS or (seconds_left is None and batch.life.counts[JobState.DONE]):
             seconds_left = None if batch.header.paused else policies.seconds_left(batch)
             self._time_left = {key: value for key, value in self._time_left.items() if key in self.pipeline.active}
             self._time_left[number] = now, seconds_left
@@ -220,12 +221,16 @@ class Server:
         self.store.commit()
         for batch in self.pipeline.active.values():
             batch.stored_serial = batch.serial
-        if is_awaited or not self.loop.is_set("lag"):
+        if is_awaited or (not self.loop.is_set("lag") and not self._has_only_commands()):
             self.store.sync()
         else:
             self._unsynced = True
         if not self.loop.is_set("lag"):
             self.loop.after("lag", LONGEST_LAG, self._catch_up)
+
+    def _has_only_commands(self) -> bool:
+        """`run` does not wait for the disk, which can take a second just after its input files were written."""
+        return all(batch.header.commands for batch in self.pipeline.active.values()) and self.pipeline.last_was_commands
 
     def _catch_up(self) -> None:
         if (self._unsynced or self.store.changed) and not self._store_problem:

@@ -95,6 +95,8 @@ class Store:
         self._jobs: dict[tuple[int, int], JobRecord] = {}
         self._documents: dict[tuple[int, str], str | None] = {}
         self._urgent = False
+        self.deleted: set[int] = set()  # batches that are gone, but for their rows
+        self._new_file: int | None = None
         self.reserve = DiskReserve(folder.path / "reserve")
         try:
             self._open(folder)
@@ -121,7 +123,10 @@ class Store:
         run = self._database.execute
         if (version := run("PRAGMA user_version").fetchone()[0]) > VERSION:
             raise StoreError(f"{self.path} has version {version}, and this simsched reads up to {VERSION}")
-        for setting in ("journal_mode = WAL", "synchronous = NORMAL", "secure_delete = ON"):
+        if not version:  # `sync` sees to the new file, so that the first job need not wait for the disk
+            run("PRAGMA synchronous = OFF")
+            self._new_file = os.open(self.path, os.O_RDONLY)  # never closed, which would drop SQLite's locks
+        for setting in ("journal_mode = WAL", "secure_delete = ON"):
             run(f"PRAGMA {setting}")
         if not version:  # logs may have outlived an earlier database, and their numbers are not used again
             last = max((int(path.name) for path in folder.logs.glob("*") if path.name.isdecimal()), default=0)
@@ -129,10 +134,11 @@ class Store:
             self._database.executescript(f"BEGIN; {_VERSION_1} {_TO_VERSION_2} {seed} COMMIT;")
         elif version == 1:
             self._database.executescript(f"BEGIN; {_TO_VERSION_2} COMMIT;")
+        run("PRAGMA synchronous = NORMAL")
 
     @property
     def changed(self) -> bool:
-        return bool(self._headers or self._jobs or self._documents)
+        return bool(self._headers or self._jobs or self._documents or self.deleted)
 
     @property
     def may_lag(self) -> bool:
@@ -158,6 +164,8 @@ class Store:
 
     def commit(self) -> None:
         """Afterwards the changes survive the death of the daemon; after `sync`, that of the machine too."""
+        if self.deleted:
+            self._write_deletions()
         self._with_reserve(self._write_changes)
 
     def _with_reserve(self, write: Callable[[], None]) -> None:
@@ -189,6 +197,8 @@ class Store:
     def sync(self) -> None:
         """Any thread may call this. SQLite holds no lock on the log, so closing it here releases none."""
         try:
+            if self._new_file is not None:
+                os.fdatasync(self._new_file)
             log = os.open(f"{self.path}-wal", os.O_RDONLY)
             try:
                 os.fdatasync(log)
@@ -216,19 +226,25 @@ class Store:
         return int(row[0]) if row else None
 
     def delete(self, batches: Sequence[int]) -> None:
-        """The batches go first, in a write so small that the reserve has room for it. Their rows follow in portions."""
+        """If the disk has no room even for this, it is tried again with each commit."""
+        self.deleted.update(batches)
+        self._headers = {batch: header for batch, header in self._headers.items() if batch not in self.deleted}
+        self._jobs = {key: job for key, job in self._jobs.items() if key[0] not in self.deleted}
+        self._documents = {key: body for key, body in self._documents.items() if key[0] not in self.deleted}
+        with suppress(StoreError):
+            self._write_deletions()
+
+    def _write_deletions(self) -> None:
+        """The batches go first, in a write so small that the reserve has room for it. Their rows follow."""
 
         def write() -> None:
             with self._transaction() as database:
-                numbers = [(batch,) for batch in batches]
+                numbers = [(batch,) for batch in self.deleted]
                 database.executemany("DELETE FROM batches WHERE id = ?", numbers)
                 database.executemany("DELETE FROM documents WHERE batch = ? AND kind = 'context'", numbers)
 
         self._with_reserve(write)
-        gone = set(batches)
-        self._headers = {batch: header for batch, header in self._headers.items() if batch not in gone}
-        self._jobs = {key: job for key, job in self._jobs.items() if key[0] not in gone}
-        self._documents = {key: body for key, body in self._documents.items() if key[0] not in gone}
+        self.deleted.clear()
         with suppress(StoreError):  # what is left goes with the next deletion
             self._delete_orphans()
         self.consolidate()  # the log may still hold the deleted environments

@@ -99,6 +99,8 @@ def show_batch(client: "DaemonClient", batch: "Batch", every_job: bool = False) 
         scenario = client.scenario(batch)
         if sentence := range_sentence(batch.plan.makespan, scenario.jobs, scenario.host.cores):
             click.echo(sentence)
+    if client.has_undelivered_output(batch):
+        click.echo(f"`simsched run --attach {batch.id}` prints the output that has not been shown.")
     for line in _remarks(batch):
         click.echo(wording.plain(line))
     click.secho(headline(batch), bold=True)

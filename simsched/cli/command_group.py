@@ -9,11 +9,12 @@ from importlib import import_module
 import click
 
 from simsched import __version__
+from simsched.cli.standard_streams import name_standard_streams
 from simsched.cli.usage import complaint
 from simsched.model import SimschedError
 from simsched.model.errors import suggestion
 from simsched.report.wording import plain
-from simsched.system_errors import explain
+from simsched.system_errors import explain, explain_exhaustion
 
 INTERRUPTED = 130
 
@@ -76,7 +77,11 @@ def run_group() -> None:
     logger.setLevel(logging.INFO)
     logger.propagate = False
     try:
-        sys.exit(simsched(prog_name="simsched", standalone_mode=False))
+        name_standard_streams()
+        try:
+            sys.exit(simsched(prog_name="simsched", standalone_mode=False))
+        finally:
+            sys.stdout.flush()  # here, so that a failure is reported like any other
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         sys.exit(error.exit_code)
@@ -90,4 +95,9 @@ def run_group() -> None:
         sys.exit(error.exit_status)
     except OSError as error:
         _say("error: ", explain(error))
+        sys.exit(1)
+    except (MemoryError, RuntimeError) as error:
+        if not (cause := explain_exhaustion(error)):
+            raise
+        _say("error: ", cause)
         sys.exit(1)

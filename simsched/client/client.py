@@ -14,7 +14,7 @@ from msgspec.structs import replace
 from simsched.client import messages
 from simsched.client.batch import Batch, Changes
 from simsched.client.context import own_context
-from simsched.client.folder import Folder
+from simsched.client.folder import DELIVERED, Folder
 from simsched.client.transport import Transport
 from simsched.dispatching.control import Control
 from simsched.hardware.birth import process_birth
@@ -84,12 +84,13 @@ class DaemonClient:
             fail_fast=fail_fast,
             priority=priority,
             control=Control() if shared else None,
+            launch=self._own_launch(),
         )
         try:
             return Batch(self._transport.ask(request))
         except messages.VersionError:  # a daemon from before an upgrade can run the batch with its own limits
             basic = messages.Context(context.cwd, context.env, context.umask)
-            return Batch(self._transport.ask(replace(request, context=basic)))
+            return Batch(self._transport.ask(replace(request, context=basic, launch=None)))
 
     def submit_commands(
         self,
@@ -112,6 +113,7 @@ class DaemonClient:
             control=control or Control(),
             commands=True,
             writer=os.getpid() if open else None,
+            launch=self._own_launch(),
         )
         return Batch(self._transport.ask(request))
 
@@ -196,6 +198,12 @@ class DaemonClient:
             request = replace(request, stream="errors")
             yield from log_chunks(fetch, follow)
 
+    def has_undelivered_output(self, batch: Batch) -> bool:
+        """Whether it is a finished batch of `simsched run` on this machine that lost its terminal on the way."""
+        logs = self._transport.folder.logs / batch.id
+        is_local_run = batch.document.get("commands") and not self._transport.address
+        return bool(is_local_run and batch.finished and logs.exists() and not (logs / DELIVERED).exists())
+
     def clean(
         self, batches: Sequence[BatchId] = (), *, older_than: float = 0.0, keep_failed: bool = False
     ) -> list[str]:
@@ -224,11 +232,16 @@ class DaemonClient:
     def _unused(self) -> bool:
         """Whether nothing was ever submitted here, so that no daemon need start to say so."""
         folder = self._transport.folder
+        if not self._transport.address and folder.home.is_file():
+            raise SimschedError(f"{folder.home} is a file, and SIMSCHED_HOME must be a folder")
         return not self._transport.address and not folder.database.exists() and not folder.has_daemon()
+
+    def _own_launch(self) -> int | None:
+        return None if self._transport.address else own_launch()
 
     def _watch(self, request: messages.Watching) -> Any:
         """From inside a job, tell the daemon which one, so that the job's cores can go to the batch that it awaits."""
-        launch = None if self._transport.address else own_launch()
+        launch = self._own_launch()
         if launch is not None:
             with suppress(messages.VersionError):
                 return self._ask(replace(request, launch=launch))

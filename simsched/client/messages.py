@@ -95,6 +95,7 @@ class SubmitRequest(Request):
     control: Control | None = None  # None dispatches it exclusively
     commands: bool = False  # the daemon finds the host and the times, and keeps each job's two streams apart
     writer: Annotated[int, Meta(ge=1, le=1 << 30)] | None = None  # the pid of a process that will add jobs
+    launch: Limit | None = None  # the mark of the job that the sender belongs to
 
 
 class ListRequest(Request):

@@ -6,6 +6,9 @@ from typing import NamedTuple
 from simsched.estimation.predictor import Predictor
 from simsched.model import Job
 
+# Putting a job in order takes some 20 µs, so this much work must have ended for each before it is done again.
+WORK_PER_REORDERED_JOB = 0.002  # seconds
+
 
 class Expectation(NamedTuple):
     """None where nothing is known."""

@@ -22,7 +22,13 @@ _FIGURE = re.compile(r"\?|\(?[-+]?[0-9][0-9.,e+-]*(?:%|×\)?| (?:[mµ]?s|min|h|d
 
 def plain(text: str) -> str:
     """Text with its control characters spelt out, so that it cannot steer a terminal."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+    return text if text.isprintable() else "".join(map(_spelt_out, text))
+
+
+def _spelt_out(character: str) -> str:
+    if "\udc80" <= character <= "\udcff":  # it stands for a byte that is not UTF-8
+        return f"\\x{ord(character) & 0xFF:02x}"
+    return character if character.isprintable() else ascii(character)[1:-1]
 
 
 def shortened(text: str, most: int) -> str:

@@ -10,7 +10,7 @@ from simsched.model import SimschedError
 from simsched.run.command_line import parse_command_line
 from simsched.run.console import STDOUT, Console, TerminalLostError
 from simsched.run.options import RunOptions
-from simsched.system_errors import explain
+from simsched.system_errors import explain, explain_exhaustion
 
 if TYPE_CHECKING:
     from simsched.run.job_commands import JobCommand
@@ -41,6 +41,10 @@ def run_command_line(arguments: Sequence[str]) -> int:
         console.say(f"error: {error}")
     except OSError as error:
         console.say(f"error: {explain(error)}")
+    except (MemoryError, RuntimeError) as error:
+        if not (cause := explain_exhaustion(error)):
+            raise
+        console.say(f"error: {cause}")
     return OTHER_ERROR
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from heapq import heappop, heappush
+from heapq import heappop, heappush, heapreplace
 from typing import NamedTuple
 
 from simsched.dispatching.actions import StartShared
@@ -107,6 +107,22 @@ def run_shared(
             if learn(job.position, job.behaviour):
                 policy.learnt(BATCH, expectations.kind(job.position))
     return shared_plan(host, ended)
+
+
+def laid_out(scenario: Scenario, slots: int) -> Plan:
+    """Independent jobs in their order, each on the slot that is free first. It is far cheaper than the policy."""
+    slots = min(slots, len(scenario.jobs))
+    demands = [1.0 if job.cpu is None else job.cpu for job in scenario.jobs]
+    pace = min(shared_paces([sum(demands) / len(demands)] * slots, scenario.host.cores))
+    free = [(0.0, slot) for slot in range(slots)]
+    pieces = []
+    for job, demand in zip(scenario.jobs, demands, strict=True):
+        start, slot = free[0]
+        seconds = job.shape().time
+        end = end_after(start, start + seconds / pace)
+        heapreplace(free, (end, slot))
+        pieces.append((Piece(job.id, start, end, (slot,)), seconds * demand))
+    return shared_plan(scenario.host, pieces)
 
 
 def shared_plan(host: Host, pieces: Sequence[tuple[Piece, float]], other_cpu_seconds: float = 0.0) -> Plan:

@@ -42,7 +42,7 @@ def test_a_daemon_that_is_kept_to_one_cpu_takes_any_list_and_says_so(daemon):
     for arguments in (["list"], ["list", "--share"], ["--", "true"]):
         result = daemon.command("submit", "--wait", *arguments)
         assert result.returncode == 0, result.stderr
-        assert f"Jobs run on CPUs {CPUS[-1]}, not on your" in result.stdout
+        assert f"Jobs run on CPUs {CPUS[-1]}, not on your" in result.stderr
     refused = daemon.command("submit", "--cores", "2", "--", "true")
     assert refused.returncode == 2 and "daemon stop" in refused.stderr
 
@@ -52,6 +52,7 @@ WAITERS = {
     "wait": f"{SIMSCHED} wait $({SIMSCHED} submit -- true)",
     "logs --follow": f"{SIMSCHED} logs --follow $({SIMSCHED} submit -- true)",
     "a shared batch": f"{SIMSCHED} submit --share --wait -- true",
+    "a wide job": f"{SIMSCHED} submit --wait --cores {min(len(CPUS), 2)} -- true",
     "three deep": f"{SIMSCHED} submit --wait -- {SIMSCHED} submit --wait -- true",
 }
 
@@ -136,6 +137,19 @@ def test_cancel_and_clean_work_on_a_full_disk(small_disk, tmp_path, daemon_is_ki
         assert daemon.run("true").state == "done"
 
 
+def test_clean_works_when_another_program_has_taken_the_reserve_too(small_disk, tmp_path):
+    with Daemon(small_disk / "home", tmp_path / "work") as daemon:
+        batch = daemon.submit("touch started; sleep 300", *["true"] * 50)
+        until((daemon.work / "started").exists)
+        for request in (daemon.client.pause, daemon.client.resume, daemon.client.cancel):
+            fill(small_disk)
+            with suppress(SimschedError):
+                request(batch)
+        fill(small_disk)
+        assert daemon.client.clean([batch]) == [batch.id]
+        assert not daemon.client.batches()
+
+
 def test_a_full_disk_is_named_when_a_batch_is_refused(small_disk, tmp_path):
     with Daemon(small_disk / "home", tmp_path / "work") as daemon:
         daemon.run("true")
@@ -159,3 +173,17 @@ def test_submit_points_to_run(shared, arguments, given, status):
     with (shared.work / "input").open() as file:
         result = shared.command("submit", *arguments, stdin=file)
     assert (result.returncode, "simsched run" in result.stderr) == (status, True)
+
+
+@pytest.mark.parametrize("redirection", [">/dev/full", ">&-"])
+def test_output_that_cannot_be_written_is_named(redirection):
+    result = subprocess.run(
+        f"{SIMSCHED} convert bus-contention {redirection}", shell=True, capture_output=True, text=True
+    )
+    assert (result.returncode, result.stderr.count("\n")) == (1, 1)
+    assert "standard output" in result.stderr
+
+
+def test_one_command_runs_in_the_shell_that_is_named(shared):
+    assert shared.command("submit", "--wait", "--shell", "bash", "--", "echo {1..3}").returncode == 0
+    assert shared.output(shared.client.batches()[0]) == b"1 2 3\n"

@@ -55,7 +55,7 @@ def test_waiting_jobs_share_cores_up_to_eight_each(cores, strangers):
 def test_a_server_that_gets_no_faster_is_mostly_left_at_one_job_a_core(cores):
     tasks = [DOWNLOAD._replace(seconds=0.3)] * 60 * cores
     machine = SharedMachine(cores, server_workers=cores).add(0, tasks).run()
-    assert machine.most_running <= 3 * cores
+    assert machine.most_running <= 4 * cores
     assert sorted(machine.counts)[len(machine.counts) // 2] == cores
     assert machine.now <= 1.03 * under_xargs(tasks, cores, server_workers=cores)
 
@@ -158,7 +158,7 @@ def test_the_forecast_runs_the_policy():
     jobs = [Job(str(position), time=1, cpu=0.05, run="x") for position in range(32)]
     scenario = Scenario(Host(2), jobs)
     plan = simulate_shared(scenario)
-    assert (plan.slots, plan.makespan) == (16, pytest.approx(4))  # rounds of 2, 6, 16 and 8
+    assert (plan.slots, plan.makespan) == (16, pytest.approx(4))  # rounds of 2, 8, 16 and 6
     assert plan.energy == pytest.approx(32 * 0.05)
     assert 3.5 < forecast(scenario, plan, noise=0.05, runs=20).makespan["p50"] < 5.5
 

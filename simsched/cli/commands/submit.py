@@ -96,8 +96,9 @@ def command(
 ) -> None:
     """Hand a batch to the daemon, and print its id.
 
-    SCENARIO is a file, or - for standard input. After --, the rest is one command, run without a shell on as many
-    cores as --cores says. Jobs run in this directory, with this environment. The daemon starts if need be.
+    SCENARIO is a file, or - for standard input. After --, the rest is one command, run on as many cores as
+    --cores says, and without a shell unless --shell names one. Jobs run in this directory, with this environment.
+    The daemon starts if need be.
     """
     if (source is None) == (not words):
         raise click.UsageError("give a scenario, or a command after --")
@@ -197,9 +198,8 @@ def _entries_to_add(scenario: Scenario, is_named: bool) -> list[dict[str, Any]]:
 
 
 def _acknowledge(client: "Client", batch: "Batch", wait: bool, as_json: bool, is_cluster: bool) -> None:
-    if as_json or not wait:
-        for note in batch.notes:
-            (log.info if is_cluster else log.warning)("%s", note)
+    for note in batch.notes:
+        (log.info if is_cluster else log.warning)("%s", note)
     if wait:
         wait_and_show(client, batch.id, as_json)
     elif as_json:
@@ -212,13 +212,16 @@ def _acknowledge(client: "Client", batch: "Batch", wait: bool, as_json: bool, is
 def _one_command(words: tuple[str, ...], options: dict[str, Any]) -> Scenario:
     from simsched.estimation.loading import load
 
+    shell = options.pop("shell")
     for key in FILE_OPTIONS:
-        if options.pop(key):
+        if options.pop(key, None):
             raise click.UsageError(f"--{key} is for a scenario's file; a command after -- runs as it is")
     if not words[0].strip():
         raise InputError(f"{shlex.join(words)} names no program")
     cores = options.pop("cores")
     job: dict[str, Any] = {"id": Path(words[0]).name.strip() or "1", "run": list(words)}
+    if shell:  # one word is a line for that shell, and several are a command with its arguments
+        job |= {"run": words[0] if len(words) == 1 else shlex.join(words), "shell": shell}
     if cores or not options["shared"]:
         job["cores"] = cores or 1
     log.disabled = True  # its warnings are about the quality of a plan, and one command needs none

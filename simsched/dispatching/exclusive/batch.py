@@ -16,7 +16,7 @@ from simsched.model.bus import BusTraffic
 from simsched.model.claims import Claims, claims_of
 from simsched.model.load import Load, load_of
 
-SAMPLED_JOBS = 200  # for the time that is left
+SAMPLED_JOBS = 64  # for the time that is left
 LEAST_LEFT = 0.3  # of its expected length: what a running job is taken to need still, once it is late
 
 

@@ -7,14 +7,14 @@ from heapq import heappop, heappush
 
 from simsched.dispatching.actions import BatchKey
 from simsched.dispatching.control import Control
-from simsched.dispatching.expectations import Expectations
+from simsched.dispatching.expectations import WORK_PER_REORDERED_JOB, Expectation, Expectations
 from simsched.dispatching.life_cycle import dependents
 from simsched.dispatching.shared.ramp import Ramp
 from simsched.dispatching.shared.ready import ReadyByKind
 from simsched.dispatching.shared.running import SharedRun, Totals
 from simsched.model import Job
 
-SAMPLED_JOBS = 200  # for the time that is left
+SAMPLED_JOBS = 64  # for the time that is left
 LEAST_LEFT = 0.1  # of its age: what a job that is late is taken to need still
 
 
@@ -54,6 +54,9 @@ class SharedBatch:
         self.held_up_by: str | None = None  # why its next job did not start
         self.seconds_seen = 0.0  # of the jobs that have ended
         self.jobs_seen = 0
+        self._stale_kinds: set[int] = set()  # whose order does not reflect what has been learnt
+        self._seconds_at_reorder = 0.0
+        self._next_expected: tuple[int, Expectation] | None = None
         self._missing: dict[int, int] = {}  # for each job that waits for others, how many of them
         self._successors: dict[int, list[int]] = {}
         self._unreleased: list[tuple[float, int]] = []
@@ -88,6 +91,23 @@ class SharedBatch:
             else:
                 self.offer(position)
         self.tail_peak = None
+
+    def expected(self, position: int) -> Expectation:
+        """The job that is next in line is asked about again and again."""
+        if self._next_expected is None or self._next_expected[0] != position:
+            self._next_expected = position, self.expectations.of(position)
+        return self._next_expected[1]
+
+    def learnt(self, kind: int) -> None:
+        self._stale_kinds.add(kind)
+        self._next_expected = None
+
+    def reorder_if_due(self) -> None:
+        work = self.seconds_seen - self._seconds_at_reorder
+        if self._stale_kinds and work >= WORK_PER_REORDERED_JOB * len(self.ready):
+            self._seconds_at_reorder = self.seconds_seen
+            while self._stale_kinds:
+                self.ready.reorder(self._stale_kinds.pop())
 
     def offer(self, position: int) -> None:
         """The job waits for no other."""

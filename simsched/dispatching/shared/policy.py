@@ -11,8 +11,10 @@ from simsched.dispatching.shared.memory import MemoryGuard
 from simsched.dispatching.shared.running import SharedRun, Totals, Usage
 from simsched.model import Job
 
+NO_CORE = "no core is free"
 WAITING_BELOW = 0.75  # the cores that a job keeps busy, for it to count as one that mostly waits
 CPU_SLACK = 0.2  # cores by which the jobs may ask for more than is free
+FOREIGN_CLAIM = 0.5  # of the cores that other programs keep busy, the part that is left to them
 IO_STALL_LIMIT = 0.5  # the share of the time that tasks wait for a disk, past which its queue is full
 SMOOTHING = 1.0  # seconds over which other programs' load is averaged
 TAIL_CHECK_COST = 0.0002  # seconds between two checks for each pair of running jobs, since a check compares them all
@@ -80,7 +82,7 @@ class SharedPolicy:
     def learnt(self, key: BatchKey, kind: int) -> None:
         """What is expected of this kind of job has changed."""
         batch = self.batches[key]
-        batch.ready.reorder(kind)
+        batch.learnt(kind)
         for run in batch.running.values():
             if run.kind == kind:
                 with self._changing(batch, run):
@@ -133,6 +135,7 @@ class SharedPolicy:
         self._guard_memory()
         for batch in self.batches.values():
             batch.release(now)
+            batch.reorder_if_due()
             batch.held_up_by = "the cores are kept for a batch that has them exclusively"
             self.wake_at = min(self.wake_at, batch.next_release)
         contenders = [batch for batch in self.batches.values() if batch.ready and not batch.is_paused]
@@ -189,13 +192,15 @@ class SharedPolicy:
             return None
         if batch.stated_memory + job.memory > batch.memory_limit or self._held_for_memory:
             return "other jobs hold the memory that it needs"
-        if not self._memory.admits(batch.expectations.of(position).memory):
+        has_core = bool(slots) or self._has_core(batch, job.shape().width, cores)
+        mostly_wait = batch.totals.demand <= WAITING_BELOW * len(batch.running)
+        if not has_core and not mostly_wait and len(batch.ready) >= cores:
+            return NO_CORE
+        if not self._memory.admits(batch.expected(position).memory):
             return "the machine is short of memory"
-        if slots or self._has_core(batch, job.shape().width, cores):
+        if has_core or (mostly_wait and self._may_share_core(batch, position, cores)):
             return None
-        if self._may_share_core(batch, position, cores) or self._may_overlap_tail(batch, position, cores, now):
-            return None
-        return "no core is free"
+        return None if self._may_overlap_tail(batch, position, cores, now) else NO_CORE
 
     def _has_core(self, batch: SharedBatch, width: int, cores: int) -> bool:
         held = batch.totals.cores_held + width
@@ -212,12 +217,11 @@ class SharedPolicy:
 
     def _may_share_core(self, batch: SharedBatch, position: int, cores: int) -> bool:
         """Whether there is CPU time and memory for one more job, as the running ones mostly wait."""
-        expected = batch.expectations.of(position)
+        expected = batch.expected(position)
         if expected.cpu is None or expected.memory is None or _is_dedicated(batch.jobs[position]):
             return False
-        if batch.totals.demand > WAITING_BELOW * len(batch.running):
-            return False
-        free = min(len(self._cpus) - len(self._owned) - max(self.foreign_load, 0.0), cores)
+        # `xargs -P` would take its fair part of a core that another program keeps busy, so not all of that is given up.
+        free = min(len(self._cpus) - len(self._owned) - FOREIGN_CLAIM * max(self.foreign_load, 0.0), cores)
         if self.totals.demand + expected.cpu > free + CPU_SLACK:
             return False
         if not self._memory.admits_extra(expected.memory, cores):
@@ -227,7 +231,7 @@ class SharedPolicy:
     def _may_overlap_tail(self, batch: SharedBatch, position: int, cores: int, now: float) -> bool:
         if len(batch.ready) >= cores or len(self.batches) > 1 or _is_dedicated(batch.jobs[position]):
             return False
-        peak = batch.expectations.of(position).memory
+        peak = batch.expected(position).memory
         if batch.tail_peak is None:
             if now < batch.tail_checked_at + TAIL_CHECK_COST * len(batch.running) ** 2:
                 return False
@@ -294,7 +298,7 @@ class SharedPolicy:
             position,
             kind=batch.expectations.kind(position),
             since=now,
-            expected=batch.expectations.of(position),
+            expected=batch.expected(position),
             width=job.shape().width,
             threads=threads,
             cpus=cpus,

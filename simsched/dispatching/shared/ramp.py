@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-JOBS_PER_CORE = (1, 3, 8)
+JOBS_PER_CORE = (1, 4, 8)
 JUDGED_AT = 0.6  # the part of a round's jobs that must have ended
 LEAST_GAIN = 0.25  # of what the additional jobs would bring if they did not hinder each other
 LEAST_INCREASE = 1.2  # in the number of running jobs, below which two rounds cannot be compared
