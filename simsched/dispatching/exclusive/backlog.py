@@ -32,6 +32,10 @@ class Backlog:
     def next_release(self) -> float:
         return self._unreleased[0][0] if self._unreleased else math.inf
 
+    @property
+    def last_release(self) -> float:
+        return max(self._unreleased, default=(0.0, 0))[0]
+
     def most_urgent(self) -> PlanStep | None:
         return max((queue[-1] for queue in self.ready.values()), key=urgency, default=None)
 

@@ -168,7 +168,9 @@ class Dispatcher:
 
     def seconds_left(self, key: BatchKey, now: float, expectations: Expectations) -> float | None:
         batch = self._batches.get(key)
-        return batch.seconds_left(now, expectations) if batch else None
+        if batch is None or (seconds := batch.seconds_left(now, expectations)) is None:
+            return None
+        return max(seconds, batch.began + batch.backlog.last_release - now)
 
     def lend(self, lenders: Collection[tuple[BatchKey, str]], awaited: Collection[BatchKey]) -> None:
         """Say which jobs wait for another batch just now, and which batches they wait for."""

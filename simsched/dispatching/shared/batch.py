@@ -169,4 +169,5 @@ class SharedBatch:
             cpu_seconds += weight * left * (expected.cpu or 0.0)
             longest = max(longest, left)
         at_once = self.control.slots or max(len(self.running), cores)
-        return max(job_seconds / at_once, cpu_seconds / cores, longest, unstarted * self.control.delay)
+        last_release = max(self._unreleased, default=(now, 0))[0] - now
+        return max(job_seconds / at_once, cpu_seconds / cores, longest, last_release, unstarted * self.control.delay)
