@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from simsched.cli.options import err
 
 if TYPE_CHECKING:
-    from simsched.planning.effort import Status
+    from simsched.planning.effort import SearchStatus
 
 _SECONDS_BETWEEN_LOG_LINES = 5.0
 
@@ -26,7 +26,7 @@ def _now_and_then() -> Callable[[str], None]:
     return log
 
 
-def _line(status: "Status") -> str:
+def _line(status: "SearchStatus") -> str:
     parts = [f"planning {status.done:4.0%}"]
     if status.value is not None:
         parts.append(f"best {status.value:.6g}")
@@ -38,7 +38,7 @@ def _line(status: "Status") -> str:
 
 
 @contextmanager
-def search_progress() -> Iterator[Callable[["Status"], None]]:
+def search_progress() -> Iterator[Callable[["SearchStatus"], None]]:
     if not err().is_terminal:
         log = _now_and_then()
         yield lambda status: log(_line(status))

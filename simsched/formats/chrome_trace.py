@@ -40,6 +40,7 @@ def _events(scenario: Scenario, plan: Plan) -> Iterator[dict[str, Any]]:
             yield {"ph": "X", "name": piece.job, **threads[core], "ts": start, "dur": free[core] - start, "args": about}
     line = timeline_of(scenario, plan)
     counters = [(bus + 1, "demand", "percent", asked) for bus, asked in enumerate(line.asked) if asked.any()]
+    counters += [(bus + 1, "pressure", "sum", summed) for bus, summed in enumerate(line.pressures) if summed.any()]
     if plan.slots is not None:
         counters.append((buses + 1, "in use", "cores", line.total(busy_cores(plan)).clip(0, scenario.host.cores)))
     for process, name, unit, values in [*counters, (buses + 1, "power", "watts", line.power(scenario, plan.pieces))]:

@@ -45,6 +45,10 @@ JOB_KEYS: dict[str, fields.Converter] = {
     "cpu": fields.number,
     "shared_spread": fields.number,
     "basis": fields.text,
+    "pressure": fields.number,
+    "sensitivity": fields.number,
+    "stall": fields.number,
+    "serial": fields.number,
 }
 
 

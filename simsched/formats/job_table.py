@@ -21,7 +21,13 @@ from simsched.model import FieldError, Scenario
 
 _COLUMNS = JOB_KEYS.keys() - {"modes", "guessed", "spread", "shared_spread", "basis", "cpu"}
 _UNITS = dict.fromkeys(("time", "release", "due", "timeout"), units.SECONDS) | {"memory": units.MEGABYTES}
-NUMERIC_KEYS = {*_UNITS, "bus", "weight", "cores", "max_cores", "size", "repeat", "retries"}
+NUMERIC_KEYS = {
+    *_UNITS,
+    *("bus", "weight", "cores", "max_cores", "size", "repeat", "retries"),
+    *("pressure", "sensitivity", "stall", "serial"),
+}
+# Too many other words are near these: a "cell" is no misspelt shell, and "install" and "series" are no typing errors.
+_NOT_SUGGESTED = {"shell", "stall", "serial"}
 _BATSIM = {"submission_time", "execution_time"}
 _WITH_UNIT = re.compile(r"(.+?)_?(?:\((.*)\)|\[(.*)\]|_(?:in_)?([^_]+)|(%))")
 _ASKED_TIME = re.compile("wall_?time")  # beside another time, it is what was asked for and not what happened
@@ -50,7 +56,7 @@ def column_named(name: str) -> TableColumn | None:
 
 def find_table(source: Source) -> Sheet | None:
     sheet = find_sheet(source, lambda name: name in _BATSIM or column_named(name) is not None)
-    known = {column.key for column in map(column_named, sheet.header) if column} if sheet else set()
+    known = {column.key for column in map(column_named, sheet.header) if column} - {"serial"} if sheet else set()
     return sheet if sheet and (len(known) > 1 or known & {"time", "run"} or set(sheet.header) >= _BATSIM) else None
 
 
@@ -96,6 +102,8 @@ class _JobTable:
         asked = {index: column for index, column in found.items() if _ASKED_TIME.match(header[index])}
         if any(column.key == "time" for index, column in found.items() if index not in asked):
             found = {index: column for index, column in found.items() if index not in asked}
+        if all(column.key != "max_cores" for column in found.values()):  # then a "serial" is a serial number
+            found = {index: column for index, column in found.items() if column.key != "serial"}
         exact = {column.key for column in found.values() if column.exact}
         found = {index: column for index, column in found.items() if column.exact or column.key not in exact}
         first: dict[str, int] = {}
@@ -105,7 +113,7 @@ class _JobTable:
                     line, f"the columns {header[earlier]!r} and {header[index]!r} both give {column.key}"
                 )
         ignored = [name for index, name in enumerate(header) if index not in found and name]
-        missing = sorted(_COLUMNS - first.keys() - {"shell"})  # a "cell" or a "shelf" is no misspelt shell
+        missing = sorted(_COLUMNS - first.keys() - _NOT_SUGGESTED)
         for name in ignored:
             if name == "modes":
                 raise self.source.error(line, "a table cannot give modes; write the scenario in YAML")

@@ -45,8 +45,8 @@ def timeline_of(scenario: Scenario, plan: Plan) -> "Timeline":
     if plan.slots is None:
         return timeline(scenario, plan.pieces)
     jobs = tuple(
-        replace(job, bus=0.0, modes=tuple(replace(mode, bus=None) for mode in job.modes))
-        if job.bus or job.modes
+        replace(job, bus=0.0, pressure=0.0, modes=tuple(replace(mode, bus=None) for mode in job.modes))
+        if job.bus or job.pressure or job.modes
         else job
         for job in scenario.jobs
     )

@@ -1,7 +1,8 @@
 """The bus rule: how loads that run together slow each other. `engine/bus.py` is its compiled twin.
 
 Max-min fair sharing has a water level: whoever asks for less than the level gets what it asks, and everyone else
-gets the level. So one number per bus gives every load's pace.
+gets the level. Besides that, a sensitive load is slowed by the pressure of the others on its bus. So two numbers per
+bus give every load's pace: the level, and the sum of the pressures.
 """
 
 import math
@@ -26,8 +27,13 @@ def water_level(ascending_demands: Sequence[float], capacity: float = BUS_CAPACI
     return math.inf
 
 
+def pace_under_pressure(sensitivity: float, pressure: float) -> float:
+    """The pace of a load that gets all the bus it asks for, beside this much pressure of other loads."""
+    return 1 / (1 + sensitivity * pressure)
+
+
 def paces(loads: Iterable[Load]) -> list[float]:
-    """The pace of each of these loads when they run together: 1 for one that gets all the bus it asks for."""
+    """The pace of each of these loads when they run together: 1 for one that nothing slows."""
     loads = list(loads)
     traffic = BusTraffic(loads)
     return [traffic.pace(load) for load in loads]
@@ -39,6 +45,9 @@ class BusTraffic:
     def __init__(self, loads: Iterable[Load] = ()) -> None:
         self._demands: dict[int, list[float]] = defaultdict(list)  # on each bus, ascending
         self._levels: dict[int, float] = {}  # of the buses that have not changed since they were last asked about
+        self._pressures: dict[int, list[float]] = defaultdict(list)  # on each bus
+        self._sensitivities: dict[int, list[float]] = defaultdict(list)
+        self._total_pressures: dict[int, float] = {}  # kept as the levels are
         for load in loads:
             self.add(load)
 
@@ -46,12 +55,20 @@ class BusTraffic:
         for bus, demand in load.demands:
             insort(self._demands[bus], demand)
             self._levels.pop(bus, None)
+        for bus, pressure in load.pressures:
+            self._pressures[bus].append(pressure)
+            self._sensitivities[bus].append(load.shape.sensitivity)
+            self._total_pressures.pop(bus, None)
 
     def remove(self, load: Load) -> None:
         for bus, demand in load.demands:
             demands = self._demands[bus]
             del demands[bisect_left(demands, demand)]
             self._levels.pop(bus, None)
+        for bus, pressure in load.pressures:
+            self._pressures[bus].remove(pressure)
+            self._sensitivities[bus].remove(load.shape.sensitivity)
+            self._total_pressures.pop(bus, None)
 
     def level(self, bus: int) -> float:
         """The most that one load gets of this bus; infinite while none is slowed there."""
@@ -59,14 +76,53 @@ class BusTraffic:
             self._levels[bus] = water_level(self._demands[bus])
         return self._levels[bus]
 
+    def pressure(self, bus: int) -> float:
+        """The sum of the pressures on this bus."""
+        if bus not in self._total_pressures:
+            self._total_pressures[bus] = math.fsum(self._pressures[bus])
+        return self._total_pressures[bus]
+
+    def sensitivity(self, bus: int) -> float:
+        """The sum of the sensitivities on this bus."""
+        return math.fsum(self._sensitivities[bus])
+
     def pace(self, load: Load) -> float:
-        """The pace of a load that has been added: share over demand, the smallest over its buses."""
+        """The pace of a load that has been added: the smallest over its buses."""
+        if load.shape.sensitivity:
+            return self._sensitive_pace(load)
         slowest = 1.0
         for bus, demand in load.demands:
             level = self._levels.get(bus) or self.level(bus)
             if level < demand * slowest:
                 slowest = level / demand
         return slowest
+
+    def _sensitive_pace(self, load: Load) -> float:
+        slowest = 1.0
+        for position, (bus, pressure) in enumerate(load.pressures):
+            pace = pace_under_pressure(load.shape.sensitivity, self.pressure(bus) - pressure)
+            if load.demands:
+                pace *= pace_with_share(load.demands[position][1], self.level(bus))
+            slowest = min(slowest, pace)
+        return slowest
+
+    def interference_on(self, bus: int, pressure: float, sensitivity: float) -> float:
+        """The fractions by which pressure would lengthen a newcomer to this bus and the loads there, summed."""
+        return sensitivity * self.pressure(bus) + pressure * self.sensitivity(bus)
+
+    def interference(self, load: Load, added: bool = False) -> float:
+        """The same for a load, on the worst of its buses. `added` says that it is among these loads already."""
+        sensitivity = load.shape.sensitivity
+        worst = 0.0
+        for bus, pressure in load.pressures:
+            with_itself = 2 * sensitivity * pressure if added else 0.0
+            worst = max(worst, self.interference_on(bus, pressure, sensitivity) - with_itself)
+        return worst
+
+    def would_lengthen(self, load: Load) -> float:
+        """The greatest fraction by which this load's pressure would lengthen one of these loads."""
+        fractions = (pressure * max(self._sensitivities[bus], default=0.0) for bus, pressure in load.pressures)
+        return max(fractions, default=0.0)
 
     def asked(self, bus: int) -> float:
         """The sum of the demands on this bus, in percent of it."""

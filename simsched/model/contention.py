@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from typing import Any, TypeVar
 
+from simsched.model.bus import pace_under_pressure
 from simsched.model.host import BUS_CAPACITY, Host
 from simsched.model.job import Shape
 from simsched.model.load import demand_at, seconds_at
@@ -14,13 +15,26 @@ Amount = TypeVar("Amount", bound=Any)  # a number, or a NumPy array of them
 
 @once_per_scenario
 def uses_bus(scenario: Scenario) -> bool:
-    """Whether any job states a demand. `bus_matters` says whether the demands can have an effect."""
+    """Whether any job states a demand. `bus_can_fill` says whether the demands can have an effect."""
     return any(job.bus or any(mode.bus for mode in job.modes) for job in scenario.jobs)
 
 
 @once_per_scenario
+def pressure_matters(scenario: Scenario) -> bool:
+    """Whether one job presses, another is sensitive, and some bus has room for both."""
+    pressing = {job.id for job in scenario.jobs if job.pressure}
+    sensitive = {job.id for job in scenario.jobs if job.sensitivity} if pressing else set()
+    return bool(sensitive) and len(pressing | sensitive) > 1 and max(map(len, scenario.host.bus_cores)) > 1
+
+
 def bus_matters(scenario: Scenario) -> bool:
-    """False only if no plan can slow any job: the hungriest jobs that fit on one bus do not fill it at top speed."""
+    """False only if no plan can slow any job, by pressure or by a full bus."""
+    return pressure_matters(scenario) or bus_can_fill(scenario)
+
+
+@once_per_scenario
+def bus_can_fill(scenario: Scenario) -> bool:
+    """Whether the hungriest jobs that fit on one bus ask for more than it has, at top speed."""
     if not uses_bus(scenario):
         return False
     host = scenario.host
@@ -68,6 +82,7 @@ def most_bandwidth(host: Host, shape: Shape, or_narrower: bool = False) -> float
     return shape.width / math.ceil(shape.width / buses) * BUS_CAPACITY
 
 
-def longest_seconds(host: Host, shape: Shape, speed: float, sharers: int) -> float:
-    """The longest that the job can take if at most so many jobs, itself included, share a bus."""
-    return seconds_at(shape, speed) * max(demand_at(host, shape, speed) * sharers / BUS_CAPACITY, 1.0)
+def longest_seconds(host: Host, shape: Shape, speed: float, sharers: int, pressure: float = 0.0) -> float:
+    """The longest that the job can take if at most so many jobs, itself included, share a bus and press so hard."""
+    seconds = seconds_at(shape, speed) * max(demand_at(host, shape, speed) * sharers / BUS_CAPACITY, 1.0)
+    return seconds / pace_under_pressure(shape.sensitivity, pressure)

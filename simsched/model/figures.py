@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from simsched.model.bus import BusTraffic
-from simsched.model.contention import uses_bus
+from simsched.model.contention import pressure_matters, uses_bus
 from simsched.model.load import piece_load, shape_of, watts, work_in
 from simsched.model.plan import Piece
 from simsched.model.scenario import Scenario
@@ -44,16 +44,16 @@ def job_ends(pieces: Sequence[Piece]) -> dict[str, float]:
 
 
 def paced_seconds(scenario: Scenario, pieces: Sequence[Piece]) -> list[float]:
-    """Each piece's pace integrated over its interval: how long it would have taken with all the bus it asks for."""
-    if not uses_bus(scenario):
+    """Each piece's pace integrated over its interval: how long it would have taken if nothing had slowed it."""
+    if not uses_bus(scenario) and not pressure_matters(scenario):
         return [piece.end - piece.start for piece in pieces]
     if len(pieces) > FEW_PIECES:
         from simsched.model.timeline import timeline  # late, so that the daemon can do without numpy
 
         return timeline(scenario, pieces).paced_seconds()
     loads = [piece_load(scenario, piece) for piece in pieces]
-    seconds = [0.0 if load.demands else piece.end - piece.start for piece, load in zip(pieces, loads, strict=True)]
-    asking = [position for position, load in enumerate(loads) if load.demands]
+    seconds = [0.0 if load.bus_use else piece.end - piece.start for piece, load in zip(pieces, loads, strict=True)]
+    asking = [position for position, load in enumerate(loads) if load.bus_use]
     traffic = BusTraffic()
     for period in sweep((pieces[position].start, pieces[position].end) for position in asking):
         for index in period.ended:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from simsched.model.checks import check_choice, check_count, check_number
 from simsched.model.errors import FieldError
+from simsched.model.scaling import speed_with_effect, width_gain
 
 KERNELS = ("copy", "asum", "axpy", "qr")
 STAND_IN_SECONDS = 1.0  # the time of a command of which nothing is known
@@ -21,6 +22,9 @@ class Shape(NamedTuple):
     pin: tuple[int, ...] | None = None
     mode: int | None = None
     gain: float = 1.0  # how many times as fast as on one core a moldable job is; `time` and `demand` include it
+    pressure: float = 0.0  # at speed 1, over all its cores
+    sensitivity: float = 0.0
+    stall: float = 0.0
 
 
 def _check_placement(owner: "Job | Mode", job: str | None) -> None:
@@ -86,6 +90,10 @@ class Job:
     cpu: float | None = None  # how many cores it keeps busy on average when it runs alone; None is its width
     shared_spread: float = 0.0  # the part of `spread` that it has in common with the batch's other jobs
     basis: str | None = None  # what an estimated `time` rests on, as a phrase for users
+    pressure: float = 0.0  # how hard it presses on its neighbours on a bus; 1 is about a streaming kernel's
+    sensitivity: float = 0.0  # the fraction by which it gets longer for each unit of its neighbours' pressure
+    stall: float = 0.0  # the part of its time that does not shrink with speed
+    serial: float = 0.0  # the part of a moldable job's time that more cores do not shorten
 
     def __post_init__(self) -> None:
         if not isinstance(self.id, str) or not self.id:
@@ -108,6 +116,12 @@ class Job:
             if getattr(self, key) is not None:
                 check_number(key, getattr(self, key), positive=positive, job=self.id)
         check_count("retries", self.retries, least=0, job=self.id)
+        for key in ("pressure", "sensitivity", "stall", "serial"):
+            check_number(key, getattr(self, key), job=self.id)
+        if self.stall >= 1:
+            raise FieldError(f"stall must be a fraction below 1, not {self.stall}", ("stall",), self.id)
+        if self.serial > 1:
+            raise FieldError(f"serial must be a fraction from 0 to 1, not {self.serial}", ("serial",), self.id)
 
     def _check_kind(self) -> None:
         _check_placement(self, self.id)
@@ -118,6 +132,8 @@ class Job:
                     raise FieldError(f"give max_cores or {key}, not both", (key,), self.id)
         elif self.malleable:
             raise FieldError("malleable needs max_cores", ("malleable",), self.id)
+        elif self.serial:
+            raise FieldError("serial needs max_cores", ("serial",), self.id)
         if self.time is None and not self.modes:
             raise FieldError("it has no time", (), self.id)
         for index, mode in enumerate(self.modes):
@@ -167,12 +183,16 @@ class Job:
             pin = chosen.pin or self.pin
             assert time is not None
             demand = self.bus if chosen.bus is None else chosen.bus
-            return Shape(time, len(pin) if pin else chosen.cores or self.cores or 1, demand, pin, mode or 0)
+            width = len(pin) if pin else chosen.cores or self.cores or 1
+            return Shape(time, width, demand, pin, mode or 0, 1.0, self.pressure, self.sensitivity, self.stall)
         assert self.time is not None
         if self.max_cores is not None:
-            gain = float(width)
-            return Shape(self.time / gain, width, self.bus * gain, None, None, gain)
-        return Shape(self.time, len(self.pin) if self.pin else self.cores or 1, self.bus, self.pin)
+            gain = width_gain(float(self.serial), width)
+            time = self.time / gain
+            pressure = self.pressure * gain
+            return Shape(time, width, self.bus * gain, None, None, gain, pressure, self.sensitivity, self.stall)
+        width = len(self.pin) if self.pin else self.cores or 1
+        return Shape(self.time, width, self.bus, self.pin, None, 1.0, self.pressure, self.sensitivity, self.stall)
 
     def widest(self, cores: int) -> int:
         """The most cores that it can spread over on a host with so many; 1 unless it is moldable."""
@@ -180,7 +200,8 @@ class Job:
 
     def width_for(self, seconds: float, cores: int) -> int:
         """The least width at which it takes at most so many seconds at speed 1, or else its greatest."""
-        return min(math.ceil(self.shape().time / seconds), self.widest(cores))
+        width = speed_with_effect(self.serial, self.shape().time / seconds)  # width and speed follow one law
+        return max(math.ceil(min(width, self.widest(cores))), 1)
 
     def shapes(self, cores: int) -> list[Shape]:
         """Every shape that it has on a host with so many cores: by mode, or by ascending width."""

@@ -3,16 +3,18 @@
 This is the only place that turns a speed into seconds, demand or watts. `engine/candidate.py` is its compiled twin.
 """
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 from simsched.model.claims import Claims, claims_of
 from simsched.model.host import Host
 from simsched.model.job import Job, Shape
 from simsched.model.plan import Piece
+from simsched.model.scaling import effective_speed, speed_with_effect
 from simsched.model.scenario import Scenario
 
 Demands = tuple[tuple[int, float], ...]  # (bus, percent of it), for each bus that a load asks something of
+Pressures = tuple[tuple[int, float], ...]  # (bus, pressure there), for each bus on which a load has a core
 
 
 class Load(NamedTuple):
@@ -22,10 +24,16 @@ class Load(NamedTuple):
     speed: float
     cores: tuple[int, ...]
     seconds: float  # at full pace
-    demands: Demands  # loads whose demands are equal always have the same pace
+    demands: Demands
     claims: Claims  # the job holds them from its first start to its last end
     watts: float  # at full pace
     joules: float  # dynamic, at any pace
+    pressures: Pressures = ()  # empty if it neither presses nor is sensitive
+
+    @property
+    def bus_use(self) -> Hashable:
+        """Loads for which this is equal always have the same pace. It is false for one that the buses ignore."""
+        return (self.demands, self.pressures, self.shape.sensitivity) if self.pressures else self.demands
 
 
 def load_of(host: Host, job: Job, shape: Shape, speed: float, cores: Sequence[int], work: float = 1.0) -> Load:
@@ -40,6 +48,7 @@ def load_of(host: Host, job: Job, shape: Shape, speed: float, cores: Sequence[in
         claims_of(host, job),
         power,
         work * _joules(power, shape, speed),
+        bus_pressures(host, shape, cores, speed),
     )
 
 
@@ -56,22 +65,27 @@ def shape_of(scenario: Scenario, piece: Piece) -> Shape:
 
 def seconds_at(shape: Shape, speed: float, work: float = 1.0) -> float:
     """How long this fraction of the job takes at this speed and at full pace."""
-    return work * shape.time / speed
+    return work * shape.time / effective_speed(shape.stall, speed)
 
 
 def speed_for(shape: Shape, seconds: float, work: float = 1.0) -> float:
     """The speed at which this fraction of the job takes so many seconds. The host may not have it."""
-    return work * shape.time / seconds
+    return speed_with_effect(shape.stall, work * shape.time / seconds)
 
 
 def rescaled_speed(shape: Shape, speed: float, work_factor: float, time_factor: float) -> float:
     """The speed at which `work_factor` times the work takes `time_factor` times as long as at this speed."""
-    return speed * work_factor / time_factor
+    return speed_with_effect(shape.stall, effective_speed(shape.stall, speed) * work_factor / time_factor)
 
 
 def nominal_seconds(shape: Shape, speed: float, seconds: float) -> float:
     """How long the work of so many seconds at this speed would take at speed 1."""
-    return seconds * speed
+    return seconds * effective_speed(shape.stall, speed)
+
+
+def stalled_share(shape: Shape, speed: float) -> float:
+    """The fraction of its seconds at this speed that no higher speed shortens."""
+    return shape.stall * effective_speed(shape.stall, speed)
 
 
 def work_in(shape: Shape, speed: float, seconds: float) -> float:
@@ -80,31 +94,42 @@ def work_in(shape: Shape, speed: float, seconds: float) -> float:
 
 
 def demand_follows_speed(host: Host) -> bool:
-    """Whether a slower job asks less of the bus. If so, a job moves the same traffic at every speed."""
+    """Whether a slower job asks less of the bus, and presses less. If so, its traffic is the same at every speed."""
     return host.bus_demand == "proportional"
 
 
 def demand_at(host: Host, shape: Shape, speed: float) -> float:
     """What the shape asks of all buses together, in percent of one."""
-    return shape.demand * speed if demand_follows_speed(host) else shape.demand
+    return shape.demand * effective_speed(shape.stall, speed) if demand_follows_speed(host) else shape.demand
+
+
+def pressure_at(host: Host, shape: Shape, speed: float) -> float:
+    """How hard the shape presses on all buses together."""
+    return shape.pressure * demand_factor(host, shape, speed) if shape.pressure else 0.0
 
 
 def demand_factor(host: Host, shape: Shape, speed: float) -> float:
     """The shape's demand at this speed over its demand at speed 1, whatever that is."""
-    return speed if demand_follows_speed(host) else 1.0
+    return effective_speed(shape.stall, speed) if demand_follows_speed(host) else 1.0
 
 
 def bus_demands(host: Host, shape: Shape, cores: Sequence[int], speed: float) -> Demands:
     """The shape's demand, split over the buses in proportion to its cores on each."""
-    if not shape.demand:
-        return ()
-    demand = demand_at(host, shape, speed)
+    return _split(host, cores, demand_at(host, shape, speed)) if shape.demand else ()
+
+
+def bus_pressures(host: Host, shape: Shape, cores: Sequence[int], speed: float) -> Pressures:
+    """The shape's pressure, split as its demand is. A job that is only sensitive has 0 on each of its buses."""
+    return _split(host, cores, pressure_at(host, shape, speed)) if shape.pressure or shape.sensitivity else ()
+
+
+def _split(host: Host, cores: Sequence[int], amount: float) -> tuple[tuple[int, float], ...]:
     if len(host.bus_cores) == 1:
-        return ((0, demand),)
+        return ((0, amount),)
     if len(cores) == 1:
-        return ((host.bus_of[cores[0]], demand),)
+        return ((host.bus_of[cores[0]], amount),)
     by_bus = sorted(host.by_bus(sorted(cores)).items())
-    return tuple((bus, demand * len(cores_there) / len(cores)) for bus, cores_there in by_bus)
+    return tuple((bus, amount * len(cores_there) / len(cores)) for bus, cores_there in by_bus)
 
 
 def watts(host: Host, width: int, speed: float) -> float:
@@ -118,4 +143,4 @@ def dynamic_energy(host: Host, shape: Shape, speed: float) -> float:
 
 
 def _joules(power: float, shape: Shape, speed: float) -> float:
-    return power * shape.time / speed
+    return power * shape.time / effective_speed(shape.stall, speed)

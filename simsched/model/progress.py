@@ -1,18 +1,18 @@
 """Running loads, advancing through time under the bus rule."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from heapq import heapify, heappop, heappush
 
 from simsched.model.bus import BusTraffic
-from simsched.model.host import Host
-from simsched.model.load import Demands, Load
+from simsched.model.load import Load
 from simsched.model.tolerances import SIMULTANEOUS
 
 
 @dataclass(slots=True)
 class _EqualLoads:
-    """Loads with equal demands. They always have the same pace, so one count of work done serves them all."""
+    """Loads that use the buses alike. They always have the same pace, so one count of work done serves them all."""
 
     example: Load
     pace: float = 1.0
@@ -23,43 +23,43 @@ class _EqualLoads:
 class Progress:
     """The loads that run now, each known by a key of the caller's."""
 
-    def __init__(self, host: Host, now: float = 0.0) -> None:
+    def __init__(self, now: float = 0.0) -> None:
         self.now = now
         self.traffic = BusTraffic()
         self._paced = True
-        self._groups: dict[Demands, _EqualLoads] = {}
-        self._running: dict[int, tuple[Load, float]] = {}  # with its group's `done` at its end
+        self._groups: dict[Hashable, _EqualLoads] = {}
+        self._running: dict[int, tuple[Load, _EqualLoads, float]] = {}  # with its group's `done` at its end
 
     def __len__(self) -> int:
         return len(self._running)
 
     def add(self, key: int, load: Load, seconds: float | None = None) -> None:
         """Start a load. `seconds`, at full pace, replaces the load's."""
-        group = self._groups.get(load.demands) or self._groups.setdefault(load.demands, _EqualLoads(load))
+        use = load.bus_use
+        group = self._groups.get(use) or self._groups.setdefault(use, _EqualLoads(load))
         end = group.done + (load.seconds if seconds is None else seconds)
         heappush(group.ends, (end, key))
-        self._running[key] = load, end
-        if load.demands:
+        self._running[key] = load, group, end
+        if use:
             self.traffic.add(load)
             self._paced = False
 
     def stop(self, key: int) -> float:
         """Take a load off before its end, and return the seconds at full pace that it has left."""
         left = self.left(key)
-        load, end = self._running[key]
-        ends = self._groups[load.demands].ends
-        ends.remove((end, key))
-        heapify(ends)
+        _, group, end = self._running[key]
+        group.ends.remove((end, key))
+        heapify(group.ends)
         self._forget(key)
         return left
 
     def left(self, key: int) -> float:
-        load, end = self._running[key]
-        return end - self._groups[load.demands].done
+        _, group, end = self._running[key]
+        return end - group.done
 
     def pace(self, key: int) -> float:
         self._update_paces()
-        return self._groups[self._running[key][0].demands].pace
+        return self._running[key][1].pace
 
     def next_end(self) -> float:
         """When the next load ends if nothing starts before; infinite if nothing runs."""
@@ -83,10 +83,10 @@ class Progress:
         return sorted(ended)
 
     def _forget(self, key: int) -> None:
-        load, _ = self._running.pop(key)
-        if load.demands in self._groups and not self._groups[load.demands].ends:
-            del self._groups[load.demands]
-        if load.demands:
+        load, group, _ = self._running.pop(key)
+        if not group.ends:
+            self._groups.pop(load.bus_use, None)
+        if load.demands or load.pressures:
             self.traffic.remove(load)
             self._paced = False
 

@@ -24,6 +24,8 @@ BASE_FEATURES = frozenset(
         *ENERGY_FEATURES,
     }
 )
+# The base, with what measurements have added to the physics.
+MEASURED_FEATURES = BASE_FEATURES | {Feature.PRESSURE, Feature.STALL, Feature.SERIAL}
 
 
 def _no_objection(_: Scenario) -> None:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from simsched.model import Scenario
-from simsched.planning.acceptance import BASE_FEATURES, BASE_OBJECTIVES, Acceptance
+from simsched.planning.acceptance import BASE_OBJECTIVES, MEASURED_FEATURES, Acceptance
 from simsched.planning.approximation import classes
 from simsched.planning.effort import Draft, Effort
 from simsched.planning.late_import import import_function
@@ -34,20 +34,20 @@ ALGORITHMS = (
         "list",
         "what xargs -P does: file order, blind to the bus",
         "rules.file_order:plan",
-        Acceptance(BASE_OBJECTIVES, BASE_FEATURES),
+        Acceptance(BASE_OBJECTIVES, MEASURED_FEATURES),
     ),
     Planner(
         "greedy",
         "fills each free core with the job that best fits the free bus",
         "rules.greedy:plan",
-        Acceptance(BASE_OBJECTIVES, BASE_FEATURES),
+        Acceptance(BASE_OBJECTIVES, MEASURED_FEATURES),
         seeds_auto=True,
     ),
     Planner(
         "ea",
         "the evolutionary algorithm with optimised recombination",
         "evolution.ea:plan",
-        Acceptance(BASE_OBJECTIVES, BASE_FEATURES),
+        Acceptance(BASE_OBJECTIVES, MEASURED_FEATURES),
         searches=True,
         takes_parameters=True,
     ),

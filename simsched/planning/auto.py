@@ -19,6 +19,8 @@ from simsched.planning.algorithms import ALGORITHMS
 from simsched.planning.best_plan import BestPlan
 from simsched.planning.effort import Draft, Effort
 from simsched.planning.exact import reach
+from simsched.planning.features import Feature, features
+from simsched.planning.limits import fit
 from simsched.planning.retiming import retime
 from simsched.planning.rules import file_order
 from simsched.planning.rules.reordering import reorder
@@ -123,8 +125,10 @@ def try_other_orders(run: AutoRun) -> None:
 
 
 def try_quick_algorithms(run: AutoRun) -> None:
+    idealised = _scaling_ideally(run.scenario)
     for planner in ALGORITHMS:
-        if not planner.seeds_auto or planner.refusal(run.scenario):
+        scenario = idealised if planner.refusal(run.scenario) else run.scenario
+        if not planner.seeds_auto or planner.refusal(scenario):
             continue
         # Whatever the limit, the result is no worse than `greedy`.
         if run.best.proven or (run.effort.over and planner.name != "greedy"):
@@ -132,8 +136,19 @@ def try_quick_algorithms(run: AutoRun) -> None:
         optimal = planner.name == "preemptive-lateness"
         share = run.tuning.preemptive_algorithm_share if optimal else run.tuning.algorithm_share
         with suppress(InputError, NoPlanError):
-            run.best.take(planner.run(run.scenario, run.effort.share(share).silent()))
+            draft = planner.run(scenario, run.effort.share(share).silent())
+            if scenario is run.scenario:
+                run.best.take(draft)
+            else:  # its times and its bound are those of another scenario
+                run.best.offer(fit(run.scenario, [piece._replace(work=piece.work or 1.0) for piece in draft.pieces]))
         run.best.report()
+
+
+def _scaling_ideally(scenario: Scenario) -> Scenario:
+    """Without `stall` and `serial`. Where those are small, a paper's plan for this scenario is still a good one."""
+    if features(scenario).isdisjoint({Feature.STALL, Feature.SERIAL}):
+        return scenario
+    return replace(scenario, jobs=tuple(replace(job, stall=0.0, serial=0.0) for job in scenario.jobs))
 
 
 def solve_if_tiny(run: AutoRun) -> None:

@@ -20,9 +20,6 @@ class SearchStatus(NamedTuple):
     done: float  # the share of the time or of the evaluations that is spent
 
 
-Status = SearchStatus  # the former name
-
-
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 

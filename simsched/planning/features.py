@@ -7,7 +7,7 @@ from typing import Any
 
 from simsched.model import Host, Job, Mode, Power, Scenario, Speeds
 from simsched.model.claims import MEMORY, scarce_resources
-from simsched.model.contention import uses_bus
+from simsched.model.contention import pressure_matters, uses_bus
 from simsched.model.scenario import once_per_scenario
 
 
@@ -26,6 +26,9 @@ class Feature(Enum):
     SETUPS = "setup times"
     MEMORY = "a memory limit"
     BUS = "bus demands"
+    PRESSURE = "jobs that press on sensitive ones (pressure, sensitivity)"
+    STALL = "time that does not shrink with speed (stall)"
+    SERIAL = "time that more cores do not shorten (serial)"
     SEVERAL_BUSES = "several buses"
     SPEED_LIMITS = "limited speeds"
     IDLE_POWER = "idle power"
@@ -45,6 +48,7 @@ PLANNED_FIELDS: dict[type, set[str]] = {
     Job: {
         *("id", "time", "guessed", "bus", "cores", "max_cores", "malleable", "pin", "modes", "memory"),
         *("release", "due", "weight", "after", "family"),
+        *("pressure", "sensitivity", "stall", "serial"),
     },
 }
 # The fields that have no bearing on which plans are valid, or on what a plan is worth:
@@ -85,7 +89,10 @@ def _uses(scenario: Scenario) -> Iterator[tuple[Feature, bool]]:
     yield Feature.SETUPS, scenario.has_setups
     yield Feature.MEMORY, MEMORY in scarce_resources(scenario)
     yield Feature.BUS, uses_bus(scenario)
-    yield Feature.SEVERAL_BUSES, uses_bus(scenario) and len(host.bus_cores) > 1
+    yield Feature.PRESSURE, pressure_matters(scenario)
+    yield Feature.STALL, host.speeds != Speeds() and any(job.stall for job in jobs)
+    yield Feature.SERIAL, any(job.serial and job.widest(host.cores) > 1 for job in jobs)
+    yield Feature.SEVERAL_BUSES, (uses_bus(scenario) or pressure_matters(scenario)) and len(host.bus_cores) > 1
     yield Feature.SPEED_LIMITS, not host.speeds.unlimited
     yield Feature.IDLE_POWER, host.power.idle > 0
     yield Feature.ENERGY_BUDGET, scenario.energy_budget is not None

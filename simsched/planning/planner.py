@@ -48,9 +48,6 @@ class PlanRequest(NamedTuple):
     jobs_wait: bool = False
 
 
-Request = PlanRequest  # the former name
-
-
 def plan(
     scenario: Scenario,
     algorithm: str = "auto",
@@ -111,7 +108,7 @@ def is_slight(scenario: Scenario) -> bool:
     used = features(scenario)
     if len(scenario.jobs) > MOST_SLIGHT_JOBS or not used <= REORDERING.features:
         return False
-    return len(scenario.jobs) <= FEW_PIECES or Feature.BUS not in used
+    return len(scenario.jobs) <= FEW_PIECES or used.isdisjoint({Feature.BUS, Feature.PRESSURE})
 
 
 def _gap_worth_a_search(jobs_wait: bool) -> float:

@@ -33,7 +33,7 @@ def retime(scenario: Scenario, pieces: Sequence[Piece], *, keep_starts: bool = F
     claimants = deque(position for position, step in enumerate(todo) if step.claims)
     free = FreeCapacity(scenario.host)
     only_claims_missing = set()
-    progress = Progress(scenario.host)
+    progress = Progress()
     timed = [step.piece for step in todo]
 
     def start(position: int) -> None:

@@ -43,7 +43,8 @@ def _has_independent_buses(scenario: Scenario) -> str | None:
 # `rules.reordering`: other orders for the first-fit rule, in plain Python. It does not look at limits.
 REORDERING = Acceptance(
     MAKESPAN,
-    BUS_FEATURES | {Feature.WIDE, Feature.PRECEDENCE, Feature.MEMORY, Feature.SPEED_LIMITS, Feature.IDLE_POWER},
+    BUS_FEATURES
+    | {Feature.PRESSURE, Feature.WIDE, Feature.PRECEDENCE, Feature.MEMORY, Feature.SPEED_LIMITS, Feature.IDLE_POWER},
     at_nominal_speed,
 )
 # `search.packing`: bin packing, for independent one-core jobs that share nothing.
@@ -53,7 +54,8 @@ BY_BUS = Acceptance(
     TIME_OBJECTIVES,
     BUS_FEATURES
     | ENERGY_FEATURES
-    | {Feature.WIDE, Feature.PREEMPTION, Feature.RELEASES, Feature.WEIGHTS, Feature.SETUPS},
+    | {Feature.WIDE, Feature.PREEMPTION, Feature.RELEASES, Feature.WEIGHTS, Feature.SETUPS}
+    | {Feature.PRESSURE, Feature.STALL},
     _has_independent_buses,
 )
 # `search.reassigning`: here the best assignment to cores is an optimal plan, so it stands in for every other search.

@@ -9,6 +9,7 @@ from simsched.formats.plan_rows import busy_cores
 from simsched.model import Plan, Scenario
 from simsched.model.timeline import Timeline
 from simsched.report import wording
+from simsched.report.pressure import pressure_loss
 from simsched.report.what_ifs import WhatIf
 
 WORTH_NAMING = 0.01  # a gain, as a share of the objective
@@ -16,6 +17,7 @@ NEARLY_FULL = 0.8  # the share in use from which a thing counts as a limit
 _NAMES = {
     "cores": "The number of cores",
     "bus": "The memory bus",
+    "pressure": "The jobs' pressure on each other",
     "critical_path": "The critical path",
     "releases": "Waiting for jobs to be released",
     "energy_budget": "The energy budget",
@@ -53,7 +55,9 @@ def find_bottleneck(scenario: Scenario, plan: Plan, line: Timeline, what_ifs: Se
     if best and base - values[best] > WORTH_NAMING * scale:
         change = next(what_if.change for what_if in what_ifs if what_if.resource == best)
         before, after = (wording.objective_value(plan.objective, value) for value in (base, values[best]))
-        condition = f"{'If' if best in ('critical_path', 'releases') else 'With'} {change[0].lower()}{change[1:]}"
+        condition = (
+            f"{'If' if best in ('critical_path', 'releases', 'pressure') else 'With'} {change[0].lower()}{change[1:]}"
+        )
         verdict = f"{_limits(best)} {condition}, its {objective} falls from {before} to {after}."
         return Bottleneck(best, verdict, facts, what_ifs)
     fullest = max(uses, key=uses.__getitem__)
@@ -120,6 +124,12 @@ def _uses(scenario: Scenario, plan: Plan, line: Timeline) -> tuple[dict[str, flo
         if over > wording.TOO_SMALL_TO_SHOW:
             slowed = f"jobs are slowed {wording.percent(round(over, 4))} of the time"
         facts.append(f"{bus} carries {uses['bus']:.0%} of what it could, and {slowed}.")
+    if loss := pressure_loss(scenario, plan):
+        if loss.share > wording.TOO_SMALL_TO_SHOW:
+            share = wording.percent(round(loss.share, 4))
+            facts.append(f"Their neighbours' pressure costs the jobs {share} of their time; {loss.detail}.")
+        else:
+            facts.append("No job is slowed by its neighbours' pressure.")
     path = _chain_text(chain)
     release = scenario.job(chain[0]).release
     wait = f", with its release at {wording.duration(release)}," if release else ""

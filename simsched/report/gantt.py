@@ -121,7 +121,7 @@ def _bands(line: Timeline, blocks: Sequence[Sequence[tuple[float, float]]]) -> I
     """Where a job is slowed, a band covers as much of its bar's height as it loses of its pace."""
     most = max(MOST_BANDS // sum(map(len, blocks)), 1)
     for index, (first, last) in enumerate(line.spans):
-        if not line.demands[index] or (lost := 1 - line.paces(index)).max(initial=0) < 0.005:
+        if not line.loads[index].bus_use or (lost := 1 - line.paces(index)).max(initial=0) < 0.005:
             continue
         times = line.times[first : last + 1]
         cuts = np.flatnonzero(np.diff(lost.round(2), prepend=-1, append=-1))
@@ -147,8 +147,13 @@ def _details(scenario: Scenario, plan: Plan, line: Timeline | None, index: int) 
     if line and line.demands[index] and seconds > 0:
         first, last = line.spans[index]
         lost = seconds - float(line.paces(index) @ np.diff(line.times[first : last + 1]))
+        lost -= line.seconds_lost_to_pressure(index)
         slowed = f", and loses {wording.duration(lost)} waiting for it" if lost > 1e-3 * seconds else ""
         lines.append(f"asks for {wording.number(sum(asked for _, asked in line.demands[index]))}% of a bus{slowed}")
+    if line and line.loads[index].pressures:
+        lines.append(f"pressure {wording.number(job.pressure)}, sensitivity {wording.number(job.sensitivity)}")
+        if (pressed := line.seconds_lost_to_pressure(index)) > 1e-3 * seconds:
+            lines.append(f"loses {wording.duration(pressed)} to its neighbours' pressure")
     if piece.work is not None:
         lines.append(f"does {wording.percent(piece.work)} of the job")
     if piece.mode is not None:

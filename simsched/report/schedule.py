@@ -70,8 +70,12 @@ def colour_key(plan: Plan, line: Timeline) -> list[tuple[str, str]]:
     speeds = sorted({piece.speed for piece in plan.pieces})
     shown = speeds if len(speeds) <= len(SHADES) else np.linspace(speeds[0], speeds[-1], len(SHADES)).tolist()
     key = [(shade(speed, speeds[0], speeds[-1]), f"speed {wording.number(speed)}") for speed in shown if speeds != [1]]
-    if line.slowed.any():
-        key.append((SLOWED, "share of the pace lost to a full bus"))
+    causes = {
+        "a full bus": line.slowed.any(),
+        "neighbours' pressure": any(map(line.seconds_lost_to_pressure, range(len(line.loads)))),
+    }
+    if any(causes.values()):
+        key.append((SLOWED, f"share of the pace lost to {' or '.join(name for name in causes if causes[name])}"))
     return key
 
 

@@ -9,6 +9,7 @@ from rich.text import Text
 from simsched.model import Plan, Scenario
 from simsched.report import wording
 from simsched.report.outcome import compare_jobs, job_rows, total_rows
+from simsched.report.pressure import pressure_loss
 from simsched.report.text_gantt import text_gantt
 from simsched.report.text_tables import cell, encodable, labelled
 
@@ -67,6 +68,11 @@ def _figures(scenario: Scenario, plan: Plan) -> Iterator[tuple[str, str, str]]:
     speeds = {piece.speed for piece in plan.pieces}
     if speeds and not scenario.host.speeds.fixed:
         yield "speeds", " to ".join(dict.fromkeys(map(wording.number, (min(speeds), max(speeds))))), ""
+    if loss := pressure_loss(scenario, plan):
+        if loss.share > wording.TOO_SMALL_TO_SHOW:
+            yield "lost to pressure", wording.percent(round(loss.share, 4)), f"of the jobs' time; {loss.detail}"
+        else:
+            yield "lost to pressure", "nothing", ""
     if bound := wording.against_bound(plan):
         yield "against the bound", *bound
     if plan.algorithm != "list" and (gain := wording.against_list(plan)):

@@ -8,6 +8,7 @@ from rich.text import Text
 
 from simsched.formats.plan_rows import PlanRows, rows_of
 from simsched.model import Piece, Plan, Scenario
+from simsched.model.contention import pressure_matters
 from simsched.model.load import piece_load
 from simsched.report import wording
 
@@ -34,7 +35,8 @@ def text_gantt(scenario: Scenario, plan: Plan, width: int, span: float, *, obser
                 on_core[core].append(piece)
         marks_bus = not observed and plan.slots is None
         rows = [_jobs_row(scenario, on_core[core], columns, scale, marks_bus) for core in order]
-        marks = {"~": "slowed by the bus", "#": "short jobs", ".": "idle"}
+        slowed = "slowed by neighbours" if pressure_matters(scenario) else "slowed by the bus"
+        marks = {"~": slowed, "#": "short jobs", ".": "idle"}
         drawn = {row.plain[span.end - 1] for row in rows for span in row.spans}
         key = "   ".join(f"{mark} {meaning}" for mark, meaning in marks.items() if mark in drawn)
     else:
@@ -82,7 +84,7 @@ def _jobs_row(scenario: Scenario, pieces: Sequence[Piece], columns: int, scale: 
 
 def _is_slowed(scenario: Scenario, piece: Piece) -> bool:
     load = piece_load(scenario, piece)
-    return bool(load.demands) and piece.end - piece.start > _SLOWED * load.seconds
+    return bool(load.bus_use) and piece.end - piece.start > _SLOWED * load.seconds
 
 
 def _load_rows(pieces: Sequence[Piece], groups: list[list[int]], columns: int, scale: float) -> list[Text]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from simsched.model import FieldError, Host, Job, NoPlanError, Plan, Scenario
 from simsched.model.checks import LARGEST
 from simsched.model.claims import claims_of, limited_resources, resources
-from simsched.model.contention import uses_bus
+from simsched.model.contention import pressure_matters, uses_bus
 from simsched.planning.bounds import quick_bound
 from simsched.planning.planner import plan as make_plan
 from simsched.simulation.shared import simulate_shared
@@ -69,6 +69,10 @@ def _variants(scenario: Scenario) -> Iterator[tuple[str, str, Scenario]]:
         changes.append(("bus", "Twice the memory bandwidth", {"jobs": [*map(_with_half_the_demand, jobs)]}))
     if len(changes) == 2:
         changes.append(("cores_and_bus", "Twice the cores and the bandwidth", changes[0][2] | changes[1][2]))
+    if pressure_matters(scenario):
+        changes.append(
+            ("pressure", "No job presses on another", {"jobs": [replace(job, pressure=0.0) for job in jobs]})
+        )
     if any(job.after for job in jobs):
         changes.append(
             ("critical_path", "No job waits for another", {"jobs": [replace(job, after=()) for job in jobs]})

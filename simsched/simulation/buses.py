@@ -1,12 +1,12 @@
 """The memory buses in SimPy: they pace the running pieces, and meter the use and the power."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Hashable
 from dataclasses import dataclass, field
 
 import simpy
 
 from simsched.model import Host
-from simsched.model.load import Demands, Load
+from simsched.model.load import Load
 from simsched.model.progress import Progress
 from simsched.simulation.series import Series
 
@@ -15,7 +15,7 @@ Process = Generator[simpy.Event, object, None]
 
 @dataclass(slots=True)
 class _EqualPace:
-    """Running pieces with equal demands, which have one pace."""
+    """Running pieces that use the buses alike, and so have one pace."""
 
     watts: dict[int, float] = field(default_factory=dict)  # each one's, at full pace
     total: float = 0.0
@@ -28,9 +28,9 @@ class Buses:
         self.power = Series()
         self._env = env
         self._host = host
-        self._progress = Progress(host)
-        self._ends: dict[int, tuple[simpy.Event, Demands]] = {}
-        self._groups: dict[Demands, _EqualPace] = {}
+        self._progress = Progress()
+        self._ends: dict[int, tuple[simpy.Event, Load]] = {}
+        self._groups: dict[Hashable, _EqualPace] = {}
         self._touched = set(range(len(self.use)))
         self._changed = env.event()
         env.process(self._pace())
@@ -40,9 +40,9 @@ class Buses:
         self._catch_up()
         self._progress.add(key, load)
         end = self._env.event()
-        self._ends[key] = end, load.demands
-        self._groups.setdefault(load.demands, _EqualPace()).watts[key] = load.watts
-        self._regroup(load.demands)
+        self._ends[key] = end, load
+        self._groups.setdefault(load.bus_use, _EqualPace()).watts[key] = load.watts
+        self._regroup(load)
         if not self._changed.triggered:
             self._changed.succeed()
         return end
@@ -69,19 +69,19 @@ class Buses:
 
     def _advance(self, until: float) -> None:
         for key in self._progress.advance(until):
-            end, demands = self._ends.pop(key)
-            del self._groups[demands].watts[key]
-            self._regroup(demands)
+            end, load = self._ends.pop(key)
+            del self._groups[load.bus_use].watts[key]
+            self._regroup(load)
             end.succeed()
 
-    def _regroup(self, demands: Demands) -> None:
-        self._touched.update(bus for bus, _ in demands)
-        group = self._groups[demands]
+    def _regroup(self, load: Load) -> None:
+        self._touched.update(bus for bus, _ in load.demands)
+        group = self._groups[load.bus_use]
         if group.watts:
             group.total = sum(group.watts.values())
             group.member = next(iter(group.watts))
         else:
-            del self._groups[demands]
+            del self._groups[load.bus_use]
 
     def _meter(self) -> None:
         now = self._env.now

@@ -52,7 +52,7 @@ class _Jobs:
     """The jobs as they really are."""
 
     def __init__(self, scenario: Scenario, factors: Sequence[float]) -> None:
-        self.progress = Progress(scenario.host)
+        self.progress = Progress()
         self.pieces: list[Piece] = []
         self.energy = 0.0  # dynamic
         self._scenario = scenario

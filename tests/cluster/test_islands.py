@@ -8,7 +8,7 @@ from simsched.cluster.islands.search import Islands
 from simsched.experiments.generators import generate
 from simsched.model import Host, Job, Piece, Scenario
 from simsched.planning.effort import Draft, Effort
-from simsched.planning.planner import Request, plan, plan_with
+from simsched.planning.planner import PlanRequest, plan, plan_with
 from simsched.planning.table import PLANNERS
 from support.cluster import HOSTS
 
@@ -32,7 +32,9 @@ class Scripted:
 
 
 def searched_on(cluster, scenario, **request):
-    return plan_with(PLANNERS["auto"], Islands(DaskIslandRunner(cluster.dask), "auto"), scenario, Request(**request))
+    return plan_with(
+        PLANNERS["auto"], Islands(DaskIslandRunner(cluster.dask), "auto"), scenario, PlanRequest(**request)
+    )
 
 
 def test_every_island_goes_on_from_the_best_plan_ever_colder_and_within_the_time():

@@ -45,7 +45,7 @@ def test_a_moldable_job_asks_for_the_bus_per_core(rule, demand):
 
 
 def test_pieces_are_repaced_when_one_ends():
-    progress, ends = Progress(Host(3)), {}
+    progress, ends = Progress(), {}
     for key, demand in enumerate([20, 60, 80]):
         progress.add(key, load(Host(3), (key,), demand))
     while progress:
@@ -55,7 +55,7 @@ def test_pieces_are_repaced_when_one_ends():
 
 
 def test_a_stopped_piece_says_what_it_has_left():
-    progress = Progress(Host(2))
+    progress = Progress()
     progress.add(0, load(Host(2), (0,), 100))
     progress.add(1, load(Host(2), (1,), 100))
     progress.advance(8)

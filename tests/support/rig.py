@@ -5,8 +5,8 @@ import math
 from simsched.dispatching.actions import Replan, Start, Suspend
 from simsched.dispatching.exclusive.dispatcher import Dispatcher
 from simsched.model import Host
+from simsched.planning.choice import Choice
 from simsched.planning.rules.first_fit import first_fit
-from simsched.planning.rules.loop import Choice
 from support.loose_plans import plan_of
 
 

@@ -71,3 +71,22 @@ def random_scenario(seed, most_jobs=12):
         deadline=listed.makespan * rng.uniform(1.02, 1.6) if has_deadline else None,
         energy_budget=listed.energy * rng.uniform(1.02, 1.4) if has_budget else None,
     )
+
+
+def measured_scenario(seed, most_jobs=12):
+    """A random scenario with pressure, sensitivity, stall and serial. Its limits leave room for `list` at speed 1."""
+    scenario = random_scenario(seed, most_jobs)
+    rng = random.Random(f"measured {seed}")
+    draws = {"pressure": [0, 0.3, 1.5], "sensitivity": [0, 0.1, 0.8], "stall": [0, 0.4, 0.95], "serial": [0, 0.1, 1]}
+    keys = rng.choice([["pressure", "sensitivity"], ["stall", "serial"], list(draws)])
+    jobs = tuple(
+        replace(job, **{key: rng.choice(draws[key]) for key in keys if key != "serial" or job.max_cores})
+        for job in scenario.jobs
+    )
+    scenario = replace(scenario, jobs=jobs)
+    listed = standing(scenario, first_fit(scenario, [Choice(job.shape(), 1.0) for job in jobs]))
+    return replace(
+        scenario,
+        deadline=scenario.deadline and listed.makespan * rng.uniform(1.02, 1.6),
+        energy_budget=scenario.energy_budget and listed.energy * rng.uniform(1.02, 1.4),
+    )

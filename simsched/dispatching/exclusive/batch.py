@@ -160,8 +160,8 @@ class PlannedBatch:
     def load_on(self, step: PlanStep, cores: tuple[int, ...]) -> Load:
         if cores == step.cores:
             return step.load
-        if not cores or not step.load.demands:
-            return step.load._replace(cores=cores, demands=())
+        if not cores or not step.load.bus_use:
+            return step.load._replace(cores=cores, demands=(), pressures=())
         return load_of(self.machine.host, self.scenario.jobs[step.job], step.load.shape, step.load.speed, cores)
 
     def set_lending(self, run: RunningStep, lending: bool) -> None:

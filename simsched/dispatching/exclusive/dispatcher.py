@@ -214,6 +214,8 @@ class Dispatcher:
             return "its core must first be set up, or run the jobs that are planned before it"
         if batch.due(step) > now:
             return f"it is due to start in {batch.due(step) - now:.3g} s"
+        if turn.interferes(step, step.load):
+            return "it and the running jobs would slow each other too much"
         if batch.traffic.would_crowd(step.load, step.planned_crowding) or step.load.demands:
             return "the memory bus has no room for it"
         return "the free cores are kept for a job that is ahead of it"

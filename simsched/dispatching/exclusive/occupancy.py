@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable
 from operator import add
 
-from simsched.model import Host
+from simsched.model import Host, Shape
 from simsched.model.bus import BusTraffic
 from simsched.model.claims import Claims, capacities
 from simsched.model.load import Load
@@ -49,8 +49,9 @@ class Occupancy:
             self._lenders_on[core] += 1 if lending else -1
         self._review(cores)
 
-    def best_cores(self, available: Collection[int], width: int) -> tuple[int, ...]:
-        """So many of these cores: uncontested ones, on one bus if they fit there, and on the least loaded buses."""
+    def best_cores(self, available: Collection[int], shape: Shape) -> tuple[int, ...]:
+        """Cores for this shape: uncontested ones, on one bus if they fit there, and beside the best neighbours."""
+        width = shape.width
         cores = sorted(available)
         uncontested = [core for core in cores if core not in self.contested]
         if len(uncontested) >= width:
@@ -58,7 +59,12 @@ class Occupancy:
         if len(cores) == width or len(self.host.bus_cores) == 1:
             return tuple(cores[:width])
         on_bus = self.host.by_bus(cores)
-        buses = sorted(on_bus, key=lambda bus: (len(on_bus[bus]) < width, self.traffic.asked(bus)))
+
+        def drawbacks(bus: int) -> tuple[bool, float, float]:
+            interference = self.traffic.interference_on(bus, shape.pressure, shape.sensitivity)
+            return len(on_bus[bus]) < width, interference, self.traffic.asked(bus)
+
+        buses = sorted(on_bus, key=drawbacks)
         return tuple(sorted([core for bus in buses for core in on_bus[bus]][:width]))
 
     def _review(self, cores: Iterable[int]) -> None:

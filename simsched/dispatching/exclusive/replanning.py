@@ -67,6 +67,9 @@ def _remainder(batch: PlannedBatch, run: RunningStep, now: float) -> tuple[Job, 
         pin=pin,
         memory=job.memory,
         family=job.setup_family,
+        pressure=load.shape.pressure,
+        sensitivity=job.sensitivity,
+        stall=job.stall,
     )
     return rest, Piece(job.id, 0.0, seconds, pin, load.speed)
 

@@ -25,6 +25,7 @@ class PlanStep:
     planned: bool = True  # its times are those of the plan that its batch follows
     spent: bool = False  # it has started, or never will
     planned_crowding: float = 1.0  # how many times over the plan asks for its bus when it starts
+    planned_interference: float = 0.0  # the slowdown by pressure that the plan has it suffer and cause at its start
     planned_busy: int = 0  # the cores that the plan has busy when it starts, its own included
     next: "PlanStep | None" = None  # the job's next piece
     blockers: int = 0  # with setups, each core keeps its order: the steps before it that are not over
@@ -84,7 +85,7 @@ def first_steps(
                 before.followers += (step,)
                 step.blockers += 1
             latest_on.update(dict.fromkeys(placed, step))
-    if any(step.load.demands for step in steps):
+    if any(step.load.bus_use for step in steps):
         _note_neighbours(steps)
     return first
 
@@ -104,3 +105,4 @@ def _note_neighbours(steps: Sequence[PlanStep]) -> None:
         for position in period.started:
             steps[position].planned_busy = busy
             steps[position].planned_crowding = traffic.crowding(steps[position].load)
+            steps[position].planned_interference = traffic.interference(steps[position].load, added=True)

@@ -17,6 +17,9 @@ from simsched.model.tolerances import FINE_ROUNDING, ROUNDING
 
 LOOKAHEAD = 32  # ready steps tried for one start, which bounds the cost of an event
 OVERSTAY = 2.0  # a job may fill a gap that is half its length: waiting would waste more than it delays
+# Slowdowns by pressure, as fractions of a job's time:
+EXTRA_INTERFERENCE = 0.1  # past what was planned; less is not worth leaving the planned order for
+MOST_LENGTHENING = 0.25  # of an earlier batch's job; less is not worth an idle core
 
 
 class Turn:
@@ -39,7 +42,7 @@ class Turn:
         return bool(self.machine.lent) or (bool(self.free) and self._cores_left > 0)
 
     def choose(self, batch: PlannedBatch) -> tuple[PlanStep, Load] | None:
-        """The most urgent step that is due and fits; failing that, one that only crowds the bus more than planned."""
+        """The most urgent step that is due and fits; failing that, one that only has worse neighbours than planned."""
         available, room = self.available_to(batch)
         ready = batch.backlog.ready
         queues = [reversed(queue) for need, queue in ready.items() if _fits(need, available, room)]
@@ -57,11 +60,18 @@ class Turn:
                 load = batch.load_on(step, cores)
                 if self.machine.traffic.would_slow(load, self._protected):
                     continue
-                if not batch.traffic.would_crowd(load, step.planned_crowding):
+                if load.pressures and self._protected.would_lengthen(load) > MOST_LENGTHENING:
+                    continue
+                if not batch.traffic.would_crowd(load, step.planned_crowding) and not self.interferes(step, load):
                     return step, load
                 if not crowding and (batch.guessed or batch.busy + len(cores) <= step.planned_busy):
                     crowding = step, load
         return crowding
+
+    def interferes(self, step: PlanStep, load: Load) -> bool:
+        """Whether it would press on the running jobs of any batch, or be pressed on, clearly more than planned."""
+        allowed = step.planned_interference * (1 + EXTRA_INTERFERENCE) + EXTRA_INTERFERENCE
+        return bool(load.pressures) and self.machine.traffic.interference(load) > allowed
 
     def available_to(self, batch: PlannedBatch) -> tuple[set[int], int]:
         """The cores that the batch may take now, and how many of them."""
@@ -138,7 +148,7 @@ class Turn:
         if as_planned:
             yield step.cores
         if not step.fixed and (not as_planned or len(self.machine.host.bus_cores) > 1):
-            yield self.machine.best_cores(available, len(step.cores))
+            yield self.machine.best_cores(available, step.load.shape)
 
 
 def _fits(need: Need, available: set[int], room: int) -> bool:

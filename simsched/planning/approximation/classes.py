@@ -1,7 +1,8 @@
 """Which scenarios each algorithm takes. The planner table reads this, so it imports nothing heavy.
 
-The theorems know no bus, no speed limits and no idle power. Those are accepted all the same: the plan is fitted to
-them and loses its guarantee. A condition names what else the algorithm cannot handle, or returns None.
+The theorems know no bus, pressure, speed limits or idle power. Those are accepted all the same: the plan is fitted to
+them and loses its guarantee. `stall` and `serial` change the durations on which the theorems rest, and are declined.
+A condition names what else the algorithm cannot handle, or returns None.
 """
 
 from simsched.model import Scenario
@@ -43,7 +44,7 @@ def _preemptive(scenario: Scenario) -> str | None:
     return due_dates_alone(scenario)
 
 
-_ONE_CORE_JOBS = BUS_FEATURES | ENERGY_FEATURES | {Feature.PREEMPTION}
+_ONE_CORE_JOBS = BUS_FEATURES | ENERGY_FEATURES | {Feature.PREEMPTION, Feature.PRESSURE}
 _RIGID_JOBS = _ONE_CORE_JOBS | {Feature.WIDE}
 _MOLDABLE_JOBS = _ONE_CORE_JOBS | {Feature.MOLDABLE, Feature.MALLEABLE}
 
@@ -54,7 +55,3 @@ TWO_CORE_LATENESS = Acceptance(MAX_LATENESS, _RIGID_JOBS, _on_two_cores)
 WIDE_LATENESS = Acceptance(MAX_LATENESS, _RIGID_JOBS, due_dates_alone)
 PREEMPTIVE_LATENESS = Acceptance(MAX_LATENESS + MAKESPAN, _RIGID_JOBS, _preemptive)
 ONE_CORE_LATENESS = Acceptance(MAX_LATENESS, _ONE_CORE_JOBS, due_dates_alone)
-
-# The former names, for `search.reassigning.applies`.
-NOT_FOR_RANKS = frozenset(Feature) - _ONE_CORE_JOBS - {Feature.WEIGHTS}
-lateness = due_dates_alone

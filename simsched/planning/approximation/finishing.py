@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from simsched.model import Piece, Scenario
-from simsched.model.contention import uses_bus
+from simsched.model.contention import pressure_matters, uses_bus
 from simsched.model.load import dynamic_energy, shape_of
 from simsched.model.plan import meets_bound
 from simsched.model.tolerances import ROUNDING
@@ -58,6 +58,7 @@ def _obstacles(scenario: Scenario, workload: Workload, pieces: Sequence[Piece]) 
     missing = any(abs(host.speeds.nearest(speed) / speed - 1) > ROUNDING for speed in {piece.speed for piece in pieces})
     found = {
         "bus demands": uses_bus(scenario),
+        "pressure": pressure_matters(scenario),
         "the host's limited speeds": missing,
         "idle power": workload.scalable and host.power.idle > 0,
     }

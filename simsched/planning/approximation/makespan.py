@@ -11,11 +11,11 @@ from simsched.planning.approximation.durations import least_makespan
 from simsched.planning.approximation.finishing import EXACT, Guarantee, finish
 from simsched.planning.approximation.placing import in_order
 from simsched.planning.approximation.workload import Workload
+from simsched.planning.choice import Choice
 from simsched.planning.effort import Draft, Effort
 from simsched.planning.precedence import chain_lengths
 from simsched.planning.retiming import end_after
 from simsched.planning.rules.first_fit import first_fit
-from simsched.planning.rules.loop import Choice
 
 _TICKS = 1 << 100
 

@@ -15,7 +15,7 @@ from scipy.optimize import linear_sum_assignment
 
 from simsched.model.tolerances import FINE_ROUNDING
 from simsched.planning.bounds.best_bound import BestBound
-from simsched.planning.bounds.pricing import BoundRow, best_speeds, slowness_of, within_budget
+from simsched.planning.bounds.pricing import BoundRow, within_budget
 from simsched.planning.bounds.relaxation import BUS, CORES, LEEWAY, Relaxation, Vector
 
 _PRICES = 5
@@ -74,6 +74,6 @@ def _least_ends(relaxation: Relaxation, budget: float, bus: float, proven: BestB
 def _cheapest(relaxation: Relaxation, seconds: Vector, price: float) -> Vector:
     """By job and position: the least of `seconds * slowness`, plus the job's energy in seconds."""
     energy = relaxation.energy[:, None]
-    exponent = relaxation.scenario.host.power.alpha - 1
-    speeds = best_speeds(relaxation, seconds * price / energy)
-    return seconds * slowness_of(speeds) + energy * speeds**exponent / price
+    curves = relaxation.curves
+    speeds = curves.best_speeds(seconds * price / energy)
+    return seconds * curves.slowness(speeds) + energy * curves.energy(speeds) / price

@@ -10,8 +10,10 @@ from heapq import heappop, heappush
 
 import numpy as np
 
-from simsched.planning.bounds.pricing import Priced, best_speeds, bracket, slowness_of
+from simsched.planning.bounds.pricing import BoundRow, Priced, bracket, within_budget
 from simsched.planning.bounds.relaxation import BUS, CORES, LEEWAY, Relaxation, Vector
+
+_STEEPER = (1.0, 1.3, 1.8, 2.6, 4.0)  # factors on alpha, for the power laws below the energy of jobs that stall
 
 
 def mixes(loads: Vector, steps: int) -> Iterator[Vector]:
@@ -68,13 +70,35 @@ def _with_starts(loads: Vector, weights: Vector, starts: Vector) -> float:
 
 def with_energy(relaxation: Relaxation, weights: Vector, budget: float, steps: int) -> Priced:
     """The bound that keeps the budget, for jobs that all may start at 0."""
+    if relaxation.curves.stall is not None:
+        return _with_stall(relaxation, weights, budget, steps)
     budget *= LEEWAY
+    alpha = relaxation.curves.alpha
     found = [
-        _any_speed(relaxation, mix @ relaxation.scaled, weights, budget) for mix in mixes(relaxation.scaled, steps)
+        _any_speed(relaxation, mix @ relaxation.scaled, weights, budget, relaxation.energy, alpha)
+        for mix in mixes(relaxation.scaled, steps)
     ]
     if not relaxation.speeds.unlimited and relaxation.plain.all():
         found.append(_host_speeds(relaxation, weights, budget))
     return max(found, key=lambda priced: priced.bound)
+
+
+def _with_stall(relaxation: Relaxation, weights: Vector, budget: float, steps: int) -> Priced:
+    """The energy of a job that stalls is no power law, but it lies above several. The best of them gives the bound."""
+    curves = relaxation.curves
+    laws = [(relaxation.energy * curves.power_law(curves.alpha * by - 1), curves.alpha * by) for by in _STEEPER]
+    bound = 0.0
+    best_loads = relaxation.scaled[CORES]
+    for mix in mixes(relaxation.scaled, steps):
+        loads = mix @ relaxation.scaled
+        found = max(_any_speed(relaxation, loads, weights, budget * LEEWAY, *law).bound for law in laws)
+        if found > bound:
+            bound = found
+            best_loads = loads
+    # The speeds are only a suggestion: the true best for the order of load over weight.
+    low, high = _delayed(best_loads, weights, np.zeros(len(weights)))
+    delays = best_loads * (low + high) / 2 + weights * relaxation.length / 2
+    return Priced(bound, within_budget(relaxation, BoundRow(0.0, delays), budget).slowness)
 
 
 def _delayed(sizes: Vector, weights: Vector, spare: Vector) -> tuple[Vector, Vector]:
@@ -92,10 +116,10 @@ def _delayed(sizes: Vector, weights: Vector, spare: Vector) -> tuple[Vector, Vec
     return np.maximum(middle - reach, 0.0), middle + reach
 
 
-def _any_speed(relaxation: Relaxation, loads: Vector, weights: Vector, budget: float) -> Priced:
-    """Hölder's inequality gives the best speeds in closed form, once their limits are dropped."""
-    alpha = relaxation.scenario.host.power.alpha
-    energy = relaxation.energy
+def _any_speed(
+    relaxation: Relaxation, loads: Vector, weights: Vector, budget: float, energy: Vector, alpha: float
+) -> Priced:
+    """Hölder's inequality gives the best speeds in closed form, for energies of `energy * slowness ** (1 - alpha)`."""
     power = (alpha - 1) / alpha
     sizes = loads**power * energy ** (1 - power)
     used = loads > 0
@@ -108,7 +132,7 @@ def _any_speed(relaxation: Relaxation, loads: Vector, weights: Vector, budget: f
     with np.errstate(over="ignore"):
         bound = total * np.float64(total / budget) ** (1 / (alpha - 1))
         speeds = (shares / total * budget / energy) ** (1 / (alpha - 1))
-    return Priced(float(bound) if np.isfinite(bound) else 0.0, slowness_of(np.minimum(speeds, 1e100)))
+    return Priced(float(bound) if np.isfinite(bound) else 0.0, 1 / np.clip(speeds, 1e-100, 1e100))
 
 
 def _host_speeds(relaxation: Relaxation, weights: Vector, budget: float) -> Priced:
@@ -121,7 +145,7 @@ def _host_speeds(relaxation: Relaxation, weights: Vector, budget: float) -> Pric
     def joules(speeds: Vector) -> float:
         return float((speeds**exponent @ energy).mean())
 
-    price = bracket(lambda price: joules(best_speeds(relaxation, waiting * price)) > budget, 32)[0]
-    speeds = best_speeds(relaxation, waiting * price)
+    price = bracket(lambda price: joules(relaxation.curves.best_speeds(waiting * price)) > budget, 32)[0]
+    speeds = relaxation.curves.best_speeds(waiting * price)
     bound = (waiting / speeds @ energy).mean() - max(budget - joules(speeds), 0.0) / price
     return Priced(float(bound), 1 / speeds.mean(axis=0))

@@ -65,7 +65,7 @@ class Convex:
         """Move weight to the rows that the present speeds break most, by exponentiated gradient steps."""
         relaxation = self.relaxation
         speeds = self.relaxation.speeds
-        nominal = np.full(len(relaxation.due), 1 / speeds.at_most(1.0))
+        nominal = relaxation.nominal
         rows = find(nominal)
         if speeds.fixed:
             return price(relaxation, max(rows, key=lambda row: row.at(nominal)))

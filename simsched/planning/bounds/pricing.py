@@ -8,7 +8,6 @@ import numpy as np
 
 from simsched.planning.bounds.relaxation import LEEWAY, MANY_JOBS, Relaxation, Vector
 
-_LEAST_SPEED = 1e-100  # keeps a slowness finite
 _PRICE_RANGE = 150.0  # of the price's logarithm, either way
 
 
@@ -33,20 +32,6 @@ class Priced(NamedTuple):
     price: float = math.inf  # in joules for each unit of the bound, where a budget sets one
 
 
-def best_speeds(relaxation: Relaxation, worth: Vector) -> Vector:
-    """The speeds that minimise `worth / speed + speed ** (alpha - 1)`. No mix of speeds does better."""
-    speeds = relaxation.speeds
-    alpha = relaxation.scenario.host.power.alpha
-    if speeds.levels is None:
-        return np.clip((worth / (alpha - 1)) ** (1 / alpha), max(speeds.min, 0.0), speeds.max)
-    levels = np.array(speeds.levels)
-    return levels[np.searchsorted(np.diff(levels ** (alpha - 1)) / -np.diff(1 / levels), worth)]
-
-
-def slowness_of(speeds: Vector) -> Vector:
-    return 1 / np.maximum(speeds, _LEAST_SPEED)
-
-
 def bracket(too_high: Callable[[float], bool], steps: int, least: float = 0.0) -> tuple[float, float]:
     """Two close prices above `least`, either side of where the test turns true."""
     low, high = (math.log(least) - 20 if least else -_PRICE_RANGE), _PRICE_RANGE
@@ -67,9 +52,10 @@ class _Response:
 
     def __call__(self, price: float) -> tuple[float, float, Vector]:
         """The row's value, the dynamic energy and the slowness."""
-        speeds = best_speeds(self.relaxation, self.worth * price)
-        joules = _dot(self.relaxation.energy, speeds ** (self.relaxation.scenario.host.power.alpha - 1))
-        slowness = slowness_of(speeds)
+        curves = self.relaxation.curves
+        speeds = curves.best_speeds(self.worth * price)
+        joules = _dot(self.relaxation.energy, curves.energy(speeds))
+        slowness = curves.slowness(speeds)
         return self.row.at(slowness), joules, slowness
 
     def crossing(self, excess: Callable[[float, float], float], least: float) -> tuple[float, float, float, Vector]:
@@ -84,7 +70,7 @@ class _Response:
 
 def within_budget(relaxation: Relaxation, row: BoundRow, budget: float, idle: float = 0.0) -> Priced:
     """The least value of the row, where dynamic energy plus `idle` times that value keeps the budget."""
-    fastest = np.full(len(row.seconds), 1 / relaxation.speeds.max)
+    fastest = relaxation.fastest
     if relaxation.speeds.fixed or budget == math.inf:
         return Priced(row.at(fastest), fastest)
     budget *= LEEWAY
@@ -100,16 +86,15 @@ def least_energy(relaxation: Relaxation, row: BoundRow, deadline: float) -> Pric
     power = relaxation.scenario.host.power
     speeds = relaxation.speeds
     if speeds.fixed:
-        slowness = np.full(len(row.seconds), 1 / speeds.max)
-        return Priced(
-            relaxation.energy.sum() * speeds.max ** (power.alpha - 1) + power.idle * row.at(slowness), slowness
-        )
+        slowness = relaxation.fastest
+        joules = _dot(relaxation.energy, relaxation.curves.energy(np.full(len(slowness), speeds.max)))
+        return Priced(joules + power.idle * row.at(slowness), slowness)
     response = _Response(relaxation, row)
     deadline = deadline * LEEWAY
     value, joules, slowness = response(power.idle)
     if value <= deadline:
         return Priced(joules + power.idle * value, slowness)
     price, value, joules, slowness = response.crossing(lambda value, _: deadline - value, power.idle)
-    if row.at(np.full(len(slowness), 1 / speeds.max)) > deadline:  # there is no plan
+    if row.at(relaxation.fastest) > deadline:  # there is no plan
         return Priced(joules + power.idle * value, slowness)
     return Priced(joules + price * (value - deadline) + power.idle * deadline, slowness)

@@ -93,14 +93,14 @@ def suggested_speeds(scenario: Scenario) -> list[float]:
             slowness = _for_dues(convex, slowness)
     # A job that no row weighs would stand still.
     typical = np.median(slowness[slowness < 1e50]) if (slowness < 1e50).any() else 1.0
-    return [scenario.host.speeds.nearest(1 / inverse) for inverse in np.minimum(slowness, 50 * typical).tolist()]
+    speeds = relaxation.curves.speeds_for(np.minimum(slowness, 50 * typical))
+    return [scenario.host.speeds.nearest(speed) for speed in speeds.tolist()]
 
 
 def _for_dues(convex: Convex, for_makespan: Vector) -> Vector:
     """Slowness for the objectives that weigh each job's end, blended with a little of that for the makespan."""
     relaxation = convex.relaxation
     budget = convex.dynamic_budget()
-    alpha = relaxation.scenario.host.power.alpha
     parts = [(0.5 if relaxation.scenario.deadline else 0.02, for_makespan)]
     if relaxation.scenario.objective == "max_lateness":
         parts.append((1.0, convex.max_lateness(budget).slowness))
@@ -111,11 +111,16 @@ def _for_dues(convex: Convex, for_makespan: Vector) -> Vector:
         chained = within_budget(relaxation, BoundRow(0.0, through * relaxation.length), budget)
         share = chained.bound / (chained.bound + queued.bound + TINY) if relaxation.ordered else 0.0
         parts += [(1 - share, queued.slowness), (share, chained.slowness)]
-    # At its best speed, a job's time is worth its energy times speed ** alpha. Worths add; speeds do not.
-    worth = (
-        sum(share * np.maximum(slowness, _LEAST_SLOWNESS) ** -alpha for share, slowness in parts) * relaxation.energy
-    )
+    # Worths add; speeds do not.
+    worth = sum(share * _worth_at(relaxation, slowness) for share, slowness in parts) * relaxation.energy
     return within_budget(relaxation, BoundRow(0.0, worth), budget).slowness
+
+
+def _worth_at(relaxation: Relaxation, slowness: Vector) -> Vector:
+    """What a job's time is worth for each joule of its energy if this slowness is its best, but for a common factor."""
+    curves = relaxation.curves
+    slowness = np.maximum(slowness, _LEAST_SLOWNESS)
+    return slowness**-curves.alpha if curves.stall is None else curves.worth(curves.speeds_for(slowness))
 
 
 @once_per_scenario

@@ -1,10 +1,11 @@
 """What every plan must spend on each job, whatever its mode, width, cores and cuts.
 
-A job's *slowness* is 1 / speed, averaged over its work if it is cut. At slowness x it runs for at least
-`max(length * x, floor)` seconds, puts at least `max(scaled * x, fixed)` seconds of load on each resource, and takes at
-least `energy * x ** (1 - alpha)` joules. A resource carries one second of load each second.
+A job's *slowness* is 1 over its effective speed, averaged over its work if it is cut. At slowness x it runs for at
+least `max(length * x, floor)` seconds, puts at least `max(scaled * x, fixed)` seconds of load on each resource, and
+takes at least `energy` joules times what `SpeedCurves` gives, which without `stall` is `x ** (1 - alpha)`. A resource
+carries one second of load each second. Pressure only lengthens jobs, so it is left out here.
 
-The proofs need these formulas in closed form: a time that goes with 1 / speed, and a power law for energy. They are
+The proofs need these formulas in closed form. They are
 true for the features that `bounds/table.py` accepts, and must be checked again before it accepts another.
 """
 
@@ -22,6 +23,8 @@ from simsched.model.load import demand_follows_speed
 from simsched.model.scenario import DUE_OBJECTIVES, once_per_scenario
 from simsched.model.tolerances import LIMIT_LEEWAY
 from simsched.planning.bounds.shapes import Shapes, shape_table
+from simsched.planning.bounds.speed_curves import SpeedCurves
+from simsched.planning.features import Feature, features
 
 Vector = NDArray[np.float64]
 
@@ -39,6 +42,7 @@ class Relaxation:
 
     scenario: Scenario
     speeds: Speeds  # those worth considering: only the fastest where energy does not matter
+    curves: SpeedCurves
     length: Vector
     floor: Vector  # what the bus needs for the job alone, at any speed
     energy: Vector
@@ -59,13 +63,25 @@ class Relaxation:
     def loads(self, slowness: Vector | float) -> Vector:
         return np.maximum(self.scaled * slowness, self.fixed)
 
+    def slowness_at(self, speed: float) -> Vector:
+        """Every job's slowness at this speed."""
+        return np.full(len(self.length), 1 / speed) if self.curves.stall is None else self.curves.slowness(speed)
+
+    @cached_property
+    def fastest(self) -> Vector:
+        return self.slowness_at(self.speeds.max)
+
+    @cached_property
+    def nominal(self) -> Vector:
+        return self.slowness_at(self.speeds.at_most(1.0))
+
     @cached_property
     def shortest(self) -> Vector:
-        return self.durations(1 / self.speeds.max)
+        return self.durations(self.fastest)
 
     @cached_property
     def lightest(self) -> Vector:
-        return self.loads(1 / self.speeds.max)
+        return self.loads(self.fastest)
 
     @cached_property
     def kept(self) -> Vector:
@@ -94,13 +110,18 @@ def relax(scenario: Scenario) -> Relaxation:
     shares = np.array([*running, *_claimed_shares(scenario, shapes)])
     scaled, fixed = shares * length, shares * floor
     (scaled if constant else fixed)[BUS] = share_of_buses(host, traffic)
-    asked = shapes.demand * (1.0 if constant else min(speeds.max, 1e100))
+    stall = np.array([job.stall for job in jobs], float) if Feature.STALL in features(scenario) else None
+    curves = SpeedCurves(speeds, host.power.alpha, stall)
+    top_speed = min(speeds.max, 1e100)
+    top_effective = top_speed if stall is None else 1 / curves.slowness(top_speed)[shapes.job]
+    asked = shapes.demand * (1.0 if constant else top_effective)
     due = np.zeros(len(jobs))
     if scenario.objective in DUE_OBJECTIVES:
         due = np.array([np.inf if job.due is None else job.due for job in jobs], float)
     return Relaxation(
         scenario,
         speeds,
+        curves,
         length=shapes.least(length),
         floor=shapes.least(floor),
         energy=shapes.least(shapes.time * shapes.width) * host.power.core,

@@ -1,8 +1,7 @@
 """The grid on which the optimal value lies.
 
 Where no job is cut or slowed, and all durations, releases and setups are multiples of one step, moving every start
-down to a multiple keeps a plan valid and makes it no worse. The proof takes a duration to be time / speed, which is
-true for the features that `STEP_SIZE` in `bounds/table.py` accepts.
+down to a multiple keeps a plan valid and makes it no worse.
 """
 
 import math
@@ -12,6 +11,7 @@ import numpy as np
 
 from simsched.model import Scenario
 from simsched.model.contention import bus_matters
+from simsched.model.scaling import effective_speed
 from simsched.model.scenario import DUE_OBJECTIVES, once_per_scenario
 from simsched.model.tolerances import LAST_DIGITS
 
@@ -29,9 +29,12 @@ def step_size(scenario: Scenario) -> float | None:
         return None
     if bus_matters(scenario):
         return None
-    times = {job.time for job in jobs if not job.modes}
-    times.update(shape.time for job in jobs if job.modes or job.max_cores for shape in job.shapes(host.cores))
-    values = [*np.divide.outer(np.array(list(times), float), levels).ravel(), *{job.release for job in jobs}]
+    times = {(job.time, job.stall) for job in jobs if job.time and not job.modes}
+    times.update(
+        (each.time, job.stall) for job in jobs if job.modes or job.max_cores for each in job.shapes(host.cores)
+    )
+    values = [time / effective_speed(stall, speed) for time, stall in times for speed in levels]
+    values += {job.release for job in jobs}
     for table in (scenario.setups, *scenario.core_setups.values()):
         values += {seconds for row in table.values() for seconds in row.values()}
     if scenario.objective in DUE_OBJECTIVES:

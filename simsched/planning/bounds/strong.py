@@ -7,6 +7,7 @@ from simsched.planning.bounds.best_bound import BestBound
 from simsched.planning.bounds.packing import items
 from simsched.planning.bounds.quick import convex_bound
 from simsched.planning.bounds.relaxation import Relaxation
+from simsched.planning.features import Feature, features
 
 _MOST_JOBS_TO_ASSIGN = 300
 _MOST_SIZES_TO_PACK = 300
@@ -15,6 +16,13 @@ _MOST_ITEMS_PER_CORE = 12  # with more, the mean load is all that packing proves
 
 def by_refined_relaxation(proven: BestBound) -> None:
     proven.offer(convex_bound(proven.convex))
+
+
+def by_fluid(proven: BestBound) -> None:
+    if not features(proven.scenario).isdisjoint({Feature.PRESSURE, Feature.SERIAL}):
+        with clock.starting_up():
+            from simsched.planning.bounds.fluid import raise_by_fluid
+        raise_by_fluid(proven)
 
 
 def by_patterns(proven: BestBound) -> None:

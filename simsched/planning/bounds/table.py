@@ -5,12 +5,12 @@ from enum import Enum, auto
 
 from simsched.model import Scenario
 from simsched.planning.acceptance import (
-    BASE_FEATURES,
     BASE_OBJECTIVES,
     BUS_FEATURES,
     ENERGY_FEATURES,
     MAKESPAN,
     MAX_LATENESS,
+    MEASURED_FEATURES,
     TIME_OBJECTIVES,
     TOTALS,
     Acceptance,
@@ -43,10 +43,18 @@ def _not_too_many_jobs(scenario: Scenario) -> str | None:
     return f"more than {_MOST_JOBS:,} jobs" if len(scenario.jobs) > _MOST_JOBS else None
 
 
-_PLAIN_FEATURES = {Feature.WIDE, Feature.PRECEDENCE, Feature.MEMORY, Feature.SPEED_LIMITS, Feature.IDLE_POWER}
+_PLAIN_FEATURES = {
+    Feature.PRESSURE,
+    Feature.WIDE,
+    Feature.PRECEDENCE,
+    Feature.MEMORY,
+    Feature.SPEED_LIMITS,
+    Feature.IDLE_POWER,
+}
 # The preemptive bound also holds with a bus and with precedence, but is then too weak to be worth its time.
 _PREEMPTIVE_FEATURES = {
     *(Feature.WIDE, Feature.PINNED, Feature.PREEMPTION, Feature.RELEASES, Feature.SETUPS, Feature.MEMORY),
+    Feature.PRESSURE,
     *ENERGY_FEATURES,
 }
 
@@ -61,37 +69,43 @@ BOUNDS = (
         "convex relaxation",
         BoundKind.QUICK,
         "bounds.quick:by_convex_relaxation",
-        Acceptance(BASE_OBJECTIVES, BASE_FEATURES),
+        Acceptance(BASE_OBJECTIVES, MEASURED_FEATURES),
     ),
     Bound(
         "refined relaxation",
         BoundKind.STRONG,
         "bounds.strong:by_refined_relaxation",
-        Acceptance(BASE_OBJECTIVES, BASE_FEATURES),
+        Acceptance(BASE_OBJECTIVES, MEASURED_FEATURES),
+    ),
+    Bound(
+        "fluid",
+        BoundKind.STRONG,
+        "bounds.strong:by_fluid",
+        Acceptance(BASE_OBJECTIVES, MEASURED_FEATURES, _not_too_many_jobs),
     ),
     Bound(
         "patterns",
         BoundKind.STRONG,
         "bounds.strong:by_patterns",
-        Acceptance(MAKESPAN, BASE_FEATURES, _not_too_many_jobs),
+        Acceptance(MAKESPAN, MEASURED_FEATURES, _not_too_many_jobs),
     ),
     Bound(
         "windows",
         BoundKind.STRONG,
         "bounds.strong:by_windows",
-        Acceptance(MAKESPAN + MAX_LATENESS, BASE_FEATURES, _not_too_many_jobs),
+        Acceptance(MAKESPAN + MAX_LATENESS, MEASURED_FEATURES, _not_too_many_jobs),
     ),
     Bound(
         "assignment",
         BoundKind.STRONG,
         "bounds.strong:by_assignment",
-        Acceptance(TOTALS, BASE_FEATURES),
+        Acceptance(TOTALS, MEASURED_FEATURES),
     ),
     Bound(
         "timetable",
         BoundKind.STRONG,
         "bounds.strong:by_timetable",
-        Acceptance((*MAKESPAN, *TOTALS, "energy"), BASE_FEATURES, _not_too_many_jobs),
+        Acceptance((*MAKESPAN, *TOTALS, "energy"), MEASURED_FEATURES, _not_too_many_jobs),
     ),
     Bound(
         "preemption",
@@ -102,5 +116,5 @@ BOUNDS = (
 )
 
 # Two further proofs: that no plan keeps the limits, and that the optimum is a multiple of some step.
-INFEASIBILITY = Acceptance(BASE_OBJECTIVES, BASE_FEATURES)
-STEP_SIZE = Acceptance(TIME_OBJECTIVES, BASE_FEATURES - {Feature.PREEMPTION, Feature.MALLEABLE})
+INFEASIBILITY = Acceptance(BASE_OBJECTIVES, MEASURED_FEATURES)
+STEP_SIZE = Acceptance(TIME_OBJECTIVES, MEASURED_FEATURES - {Feature.PREEMPTION, Feature.MALLEABLE})

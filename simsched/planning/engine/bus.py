@@ -9,7 +9,18 @@ from simsched.model.tolerances import FINE_ROUNDING, ROUNDING, SOLVER_TOLERANCE
 from simsched.planning.engine.claims import give_back_claims
 from simsched.planning.engine.compiling import inlined, signed
 from simsched.planning.engine.problem import Problem
-from simsched.planning.engine.state import DEMAND, END, FREE_SINCE, LAST_TASK, OWNER, STRETCH, WIDTH, State
+from simsched.planning.engine.state import (
+    DEMAND,
+    END,
+    FREE_SINCE,
+    LAST_TASK,
+    OWNER,
+    PRESSURE,
+    SENSITIVITY,
+    STRETCH,
+    WIDTH,
+    State,
+)
 
 _FULL = BUS_CAPACITY * (1 + FINE_ROUNDING)
 
@@ -35,6 +46,29 @@ def spare(state: State, bus: int) -> float:
 def would_crowd(state: State, gene: Any) -> bool:
     """Whether the running tasks and this one ask for more than all buses together have."""
     return bool(state.moments[0].load + gene.demand > BUS_CAPACITY * state.buses.shape[1])
+
+
+@inlined
+def _sum_on_bus(table: np.ndarray, row: int, first: int, end: int) -> float:
+    total = 0.0
+    for column in range(first, end):
+        total += table[0, row, column]
+    return total
+
+
+@inlined
+def interference_on(problem: Problem, state: State, bus: int, pressure: float, sensitivity: float) -> float:
+    """The twin of `BusTraffic.interference_on`, in percent."""
+    first = signed(problem.bus_starts[bus])
+    end = first + state.buses[0, bus].entries
+    suffered = sensitivity * _sum_on_bus(state.table, PRESSURE, first, end)
+    return float(BUS_CAPACITY * (suffered + pressure * _sum_on_bus(state.table, SENSITIVITY, first, end)))
+
+
+@inlined
+def tolerated_interference(gate: float) -> float:
+    """In percent, for a task with this gate."""
+    return gate - BUS_CAPACITY
 
 
 @inlined
@@ -76,6 +110,21 @@ def _find_next(state: State, bus: int, first: int) -> None:
 
 
 @inlined
+def _stretch_by_pressure(table: np.ndarray, column: int, bus_pressure: float) -> float:
+    return float(1.0 + table[0, SENSITIVITY, column] * max(bus_pressure - table[0, PRESSURE, column], 0.0))
+
+
+@inlined
+def _pace_with_pressure(table: np.ndarray, first: int, end: int, per_demand: float, now: float) -> None:
+    """Re-pace the entries of one bus. `per_demand` is 1 over its level, and 0 if it is not overloaded."""
+    pressure = _sum_on_bus(table, PRESSURE, first, end)
+    for column in range(first, end):
+        stretch = max(table[0, DEMAND, column] * per_demand, 1.0) * _stretch_by_pressure(table, column, pressure)
+        table[0, END, column] = now + (table[0, END, column] - now) * stretch / table[0, STRETCH, column]
+        table[0, STRETCH, column] = stretch
+
+
+@inlined
 def _pace_together(problem: Problem, state: State) -> None:
     """A task on several buses goes at the pace of the slowest, which ties the buses to each other."""
     table = state.table
@@ -84,10 +133,16 @@ def _pace_together(problem: Problem, state: State) -> None:
         for bus in range(state.buses.shape[1]):
             bus_state = state.buses[0, bus]
             first = signed(problem.bus_starts[bus])
+            pressed = stage == 1 and problem.has_pressure
+            pressure = _sum_on_bus(table, PRESSURE, first, first + bus_state.entries) if pressed else 0.0
             for column in range(first, first + bus_state.entries):
                 task = int(table[0, OWNER, column])
                 if stage == 0:
                     state.stretches[task] = 1.0
+                elif pressed:
+                    stretch = max(table[0, DEMAND, column] / bus_state.level, 1.0) if bus_state.load > _FULL else 1.0
+                    stretch *= _stretch_by_pressure(table, column, pressure)
+                    state.stretches[task] = max(state.stretches[task], stretch)
                 elif stage == 1 and bus_state.load > _FULL:
                     state.stretches[task] = max(state.stretches[task], table[0, DEMAND, column] / bus_state.level)
                 elif stage == 2 and state.stretches[task] != table[0, STRETCH, column]:
@@ -119,7 +174,9 @@ def next_end(problem: Problem, state: State) -> tuple[float, int]:
             bus_state.level = _water_level(table, first, end, bus_state.level)
         if moment.spanning:
             continue
-        if overloaded or bus_state.crowded:
+        if problem.has_pressure:
+            _pace_with_pressure(table, first, end, 1.0 / bus_state.level if overloaded else 0.0, now)
+        elif overloaded or bus_state.crowded:
             per_demand = 1.0 / bus_state.level if overloaded else 0.0
             for column in range(first, end):
                 stretch = table[0, DEMAND, column] * per_demand
@@ -157,6 +214,9 @@ def end_next(problem: Problem, state: State, genes: np.ndarray, bus: int) -> Non
     last = first + bus_state.entries
     for row in range(OWNER + 1):
         table[0, row, column] = table[0, row, last]
+    if problem.has_pressure:
+        table[0, PRESSURE, column] = table[0, PRESSURE, last]
+        table[0, SENSITIVITY, column] = table[0, SENSITIVITY, last]
     bus_state.free += width
     moment.free += width
     bus_state.load = bus_state.load - demand if bus_state.entries else 0.0

@@ -17,7 +17,9 @@ GENE = np.dtype(
         ("home", "i4"),  # ANYWHERE, or a core: the task takes that core's bus or, with named cores, the cores from it
         ("speed", "f8"),
         ("work", "f8"),  # its fraction of the job
-        ("gate", "f8"),  # it waits until the demand on the buses, its own included, is at most this many per bus
+        # It waits until the demand on the buses, its own included, is at most this many per bus, and until the
+        # slowdown by pressure that it would suffer and cause is at most as many percent as this is past a full bus.
+        ("gate", "f8"),
         ("delay", "f8"),  # seconds that it waits once it could start
         # The rest is its load, which `derive_load` writes.
         ("width", "u4"),
@@ -25,6 +27,7 @@ GENE = np.dtype(
         ("seconds", "f8"),  # at full pace
         ("demand", "f8"),
         ("joules", "f8"),
+        ("pressure", "f8"),
     ],
     align=True,
 )
@@ -80,10 +83,22 @@ def derive_load(problem: Problem, candidate: Candidate, task: int) -> None:
         widened = problem.widths[spec.first_width + gene.shape]
         gene.width = widened.width
         gain = widened.gain
-    gene.seconds = gene.work * shape.time / (gain * gene.speed)
-    gene.demand = shape.demand * gain * (gene.speed if problem.proportional else 1.0)
+    effective_speed = gene.speed
+    if shape.stall:
+        effective_speed = gene.speed / (shape.stall * gene.speed + 1.0 - shape.stall)
+    gene.seconds = gene.work * shape.time / (gain * effective_speed)
+    gene.demand = shape.demand * gain * (effective_speed if problem.proportional else 1.0)
+    if problem.has_pressure:
+        gene.pressure = shape.pressure * gain * (effective_speed if problem.proportional else 1.0)
     gene.joules = gene.width * problem.core_watts * gene.speed**problem.alpha * gene.seconds
     add_to_totals(candidate.totals[0], gene, 1.0)
+
+
+@inlined
+def energy_elasticity(problem: Problem, gene: Any, task: int) -> float:
+    """By how many percent the task's energy grows for one percent more speed."""
+    stall = problem.shapes[problem.tasks[task].first_shape].stall
+    return float(problem.alpha - (1.0 - stall) / (stall * gene.speed + 1.0 - stall))
 
 
 @hot

@@ -4,12 +4,24 @@ from typing import Any
 
 import numpy as np
 
-from simsched.planning.engine.bus import spare
+from simsched.planning.engine.bus import interference_on, spare, tolerated_interference
 from simsched.planning.engine.candidate import ANYWHERE
 from simsched.planning.engine.claims import claims_fit, take_claims
 from simsched.planning.engine.compiling import hot, inlined, signed
 from simsched.planning.engine.problem import NOT_PINNED, Problem
-from simsched.planning.engine.state import DEMAND, END, FREE_SINCE, LAST_TASK, NOBODY, OWNER, STRETCH, WIDTH, State
+from simsched.planning.engine.state import (
+    DEMAND,
+    END,
+    FREE_SINCE,
+    LAST_TASK,
+    NOBODY,
+    OWNER,
+    PRESSURE,
+    SENSITIVITY,
+    STRETCH,
+    WIDTH,
+    State,
+)
 
 
 @inlined
@@ -67,6 +79,16 @@ def _cores_ready(problem: Problem, state: State, gene: Any, task: int) -> float:
 
 
 @inlined
+def _least_interference(problem: Problem, state: State, gene: Any, task: int) -> float:
+    """On the task's home bus or else on the best bus with a free core, in percent."""
+    least = np.inf
+    for bus in range(state.buses.shape[1]):
+        if state.buses[0, bus].free if gene.home == ANYWHERE else bus == problem.bus_of[gene.home]:
+            least = min(least, interference_on(problem, state, bus, gene.pressure, problem.tasks[task].sensitivity))
+    return least
+
+
+@inlined
 def earliest_start(problem: Problem, state: State, gene: Any, task: int) -> float:
     """No later than now if the task can start. Otherwise when to ask again, infinite for after the next end."""
     moment = state.moments[0]
@@ -84,14 +106,20 @@ def earliest_start(problem: Problem, state: State, gene: Any, task: int) -> floa
             return np.inf
     elif moment.load + gene.demand > gene.gate * buses and moment.free < len(problem.cores):
         return np.inf
+    gated = problem.has_pressure and gene.gate < np.inf
+    if gated and _least_interference(problem, state, gene, task) > tolerated_interference(gene.gate):
+        return np.inf
     if problem.named_cores:
         return float(max(spec.release, _cores_ready(problem, state, gene, task)))
     return float(spec.release)
 
 
 @hot
-def _share_out(problem: Problem, state: State, gene: Any) -> None:
-    """Fill `taken`. Each core comes from the bus whose free share per free core is nearest to what it will ask."""
+def _share_out(problem: Problem, state: State, gene: Any, task: int) -> None:
+    """Fill `taken`. Each core comes from the bus whose free share per free core is nearest to what it will ask.
+
+    Slowdown by pressure counts against a bus too.
+    """
     buses = state.buses.shape[1]
     each = gene.demand / gene.width
     for bus in range(buses):
@@ -117,6 +145,9 @@ def _share_out(problem: Problem, state: State, gene: Any) -> None:
             if taken < state.offered[bus]:
                 left = spare(state, bus) - taken * each
                 misfit = abs(left / (state.offered[bus] - signed(taken)) - each) + 2 * max(each - left, 0.0)
+                if problem.has_pressure:
+                    pressure = gene.pressure / gene.width
+                    misfit += interference_on(problem, state, bus, pressure, problem.tasks[task].sensitivity)
                 if misfit < least:
                     best = bus
                     least = misfit
@@ -162,7 +193,7 @@ def start(problem: Problem, state: State, gene: Any, task: int, recorded: int) -
     if buses == 1:
         state.taken[0] = gene.width
     else:
-        _share_out(problem, state, gene)
+        _share_out(problem, state, gene, task)
     if problem.named_cores or state.run[0].recording:
         _name_cores(problem, state, gene, task, recorded)
     for bus in range(buses):
@@ -177,6 +208,9 @@ def start(problem: Problem, state: State, gene: Any, task: int, recorded: int) -
             table[0, DEMAND, column] = demand
             table[0, WIDTH, column] = width
             table[0, OWNER, column] = task
+            if problem.has_pressure:
+                table[0, PRESSURE, column] = gene.pressure * width / gene.width
+                table[0, SENSITIVITY, column] = problem.tasks[task].sensitivity
             bus_state.entries += 1
             bus_state.free -= width
             bus_state.load += demand

@@ -12,6 +12,7 @@ import numpy as np
 
 from simsched.model import Job, Scenario
 from simsched.model.claims import capacities, claims_of, limited_resources
+from simsched.model.contention import pressure_matters
 from simsched.model.load import demand_follows_speed, seconds_at
 from simsched.model.tolerances import ROUNDING
 from simsched.planning import precedence
@@ -38,10 +39,14 @@ TASK = np.dtype(
         ("weight", "f8"),  # 0 where its end does not count in a sum
         ("due", "f8"),
         ("tail", "f8"),  # for MAXIMUM: the value is at least its end plus this
+        ("sensitivity", "f8"),
     ],
     align=True,
 )
-SHAPE = np.dtype([("time", "f8"), ("demand", "f8"), ("width", "u4"), ("first_pin", "i4")], align=True)
+SHAPE = np.dtype(
+    [("time", "f8"), ("demand", "f8"), ("pressure", "f8"), ("stall", "f8"), ("width", "u4"), ("first_pin", "i4")],
+    align=True,
+)
 WIDTH_GAIN = np.dtype([("gain", "f8"), ("width", "u4")], align=True)
 NOT_PINNED = -1
 NEVER = -1e290  # the tail of a task that no due date depends on
@@ -67,6 +72,7 @@ class Problem(NamedTuple):
     least_tail: float
     named_cores: bool  # pins or setups tell the cores apart; otherwise a count for each bus is enough
     has_bus: bool  # some shape has a demand
+    has_pressure: bool  # one job can press on another
     proportional: bool
     alpha: float
     core_watts: float
@@ -81,7 +87,8 @@ def build_problem(scenario: Scenario, parts: Sequence[int] | None = None) -> Pro
     widths, first_widths = _widths(scenario)
     tasks, links = _tasks(scenario, parts or [1] * len(scenario.jobs), first_shapes, first_widths, families)
     has_bus = bool(shapes["demand"].any())
-    buses = host.bus_cores if has_bus else (tuple(range(host.cores)),)
+    has_pressure = pressure_matters(scenario)
+    buses = host.bus_cores if has_bus or has_pressure else (tuple(range(host.cores)),)
     wanted = np.bincount(pins, minlength=host.cores).tolist()
     combine = {"makespan": MAXIMUM, "max_lateness": MAXIMUM, "energy": ENERGY}.get(scenario.objective, SUM)
     if scenario.objective == "max_lateness" and all(job.due is None for job in scenario.jobs):
@@ -95,13 +102,14 @@ def build_problem(scenario: Scenario, parts: Sequence[int] | None = None) -> Pro
         pins,
         _indices([core for cores in buses for core in sorted(cores, key=wanted.__getitem__)]),
         _indices([0, *accumulate(map(len, buses))]),
-        _indices(host.bus_of if has_bus else [0] * host.cores),
+        _indices(host.bus_of if has_bus or has_pressure else [0] * host.cores),
         *_setups(scenario, families),
         combine=combine,
         floor=0.0 if scenario.objective == "total_tardiness" else -math.inf,
         least_tail=float(tasks["tail"].min()),
         named_cores=bool(len(pins)) or scenario.has_setups,
         has_bus=has_bus,
+        has_pressure=has_pressure,
         proportional=demand_follows_speed(host),
         alpha=float(host.power.alpha),
         core_watts=float(host.power.core),
@@ -115,13 +123,14 @@ def _indices(values: Sequence[int]) -> np.ndarray:
 
 def _shapes(scenario: Scenario) -> tuple[np.ndarray, np.ndarray, list[int]]:
     """The table of every job's modes or its one-core shape, the pinned cores, and each job's first row."""
-    rows: list[tuple[float, float, int, int]] = []
+    rows: list[tuple[float, float, float, float, int, int]] = []
     pins: list[int] = []
     firsts = []
     for job in scenario.jobs:
         firsts.append(len(rows))
         for shape in job.shapes(1):
-            rows.append((shape.time, shape.demand, shape.width, len(pins) if shape.pin else NOT_PINNED))
+            first_pin = len(pins) if shape.pin else NOT_PINNED
+            rows.append((shape.time, shape.demand, shape.pressure, shape.stall, shape.width, first_pin))
             pins += shape.pin or ()
     return np.array(rows, dtype=SHAPE), _indices(pins), firsts
 
@@ -224,5 +233,7 @@ def _tasks(
             links += [starts[later] for later in scenario.successors[index]] if task == last else [task + 1]
             term = _term(scenario.objective, job) if task == last else (0.0, 0.0)
             place = (first_before, first_after, len(links))
-            rows.append((index, first, last, *kind, *place, job.release, 0.0, 0.0, *term, tails[index]))
+            rows.append(
+                (index, first, last, *kind, *place, job.release, 0.0, 0.0, *term, tails[index], job.sensitivity)
+            )
     return np.array(rows, dtype=TASK), _indices(links)

@@ -10,8 +10,9 @@ from simsched.planning.engine.compiling import inlined, signed
 from simsched.planning.engine.problem import Problem
 
 # Rows of `table`. A task has one entry on each bus where it has cores, and bus b's entries fill the columns from
-# bus_starts[b] on. The last two rows are by core instead, and are kept only where cores have names.
-END, STRETCH, DEMAND, WIDTH, OWNER, FREE_SINCE, LAST_TASK = range(7)
+# bus_starts[b] on. FREE_SINCE and LAST_TASK are by core instead, and are kept only where cores have names. The last two
+# rows exist only where the problem has pressure.
+END, STRETCH, DEMAND, WIDTH, OWNER, FREE_SINCE, LAST_TASK, PRESSURE, SENSITIVITY = range(9)
 NOBODY = -1.0
 
 BUS = np.dtype(
@@ -88,7 +89,7 @@ def new_state(problem: Problem, seed: int = 0) -> State:
         shift += 1
     depth = (tasks >> shift) + 2
     state = State(
-        table=np.zeros((depth, 7, cores)),
+        table=np.zeros((depth, SENSITIVITY + 1 if problem.has_pressure else PRESSURE, cores)),
         buses=np.zeros((depth, buses), dtype=BUS),
         moments=np.zeros(depth, dtype=MOMENT),
         free_capacity=np.zeros((depth, len(problem.capacities))),
@@ -126,6 +127,10 @@ def copy_moment(problem: Problem, state: State, source: int, target: int) -> Non
         for column in range(first, first + state.buses[source, bus].entries):
             for row in range(OWNER + 1):
                 table[target, row, column] = table[source, row, column]
+    if problem.has_pressure:
+        for column in range(table.shape[2]):
+            table[target, PRESSURE, column] = table[source, PRESSURE, column]
+            table[target, SENSITIVITY, column] = table[source, SENSITIVITY, column]
     if problem.named_cores or state.run[0].recording:
         for core in range(table.shape[2]):
             table[target, FREE_SINCE, core] = table[source, FREE_SINCE, core]

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from simsched.model import Scenario
-from simsched.planning.acceptance import BASE_FEATURES, BASE_OBJECTIVES, Acceptance
+from simsched.planning.acceptance import BASE_OBJECTIVES, MEASURED_FEATURES, Acceptance
 from simsched.planning.exact.catalogue import Catalogue, OutOfScope
 from simsched.planning.exact.points import MOST_COEFFICIENTS, coefficients
 from simsched.planning.exact.windows import time_unit
@@ -13,7 +13,7 @@ SEARCHES = ("sequences", "stages")
 MODELS = ("event-points", "configurations")  # mixed integer programs, which any solver can take
 SECONDS_PER_CONFIGURATION = 3e-5  # to work out its paces, and solve the first program
 
-_MODELLED = Acceptance(BASE_OBJECTIVES, BASE_FEATURES)
+_MODELLED = Acceptance(BASE_OBJECTIVES, MEASURED_FEATURES)
 
 
 def _no_formulation(scenario: Scenario) -> str | None:
@@ -66,7 +66,7 @@ def fitting(scenario: Scenario, names: tuple[str, ...]) -> tuple[str, Catalogue]
     if len(names) == 1:
         raise OutOfScope(causes[0])
     raise OutOfScope(
-        f"setups between cut jobs together with {'a full bus' if catalogue.bus_matters else 'a memory limit'}"
+        f"setups between cut jobs together with {'a contended bus' if catalogue.bus_matters else 'a memory limit'}"
     )
 
 
@@ -74,7 +74,7 @@ def _missing_feature(name: str, catalogue: Catalogue) -> str | None:
     setups = catalogue.scenario.has_setups
     cut = any(catalogue.cut)
     if name in ("sequences", "event-points") and catalogue.bus_matters:
-        return "jobs that can fill the bus"
+        return "jobs that can fill the bus or press on each other"
     if name == "sequences" and cut:
         return "jobs that may be cut"
     if name == "event-points" and catalogue.scarce:

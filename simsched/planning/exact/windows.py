@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from simsched.model import Scenario
 from simsched.model.contention import longest_seconds
+from simsched.model.load import pressure_at
 from simsched.planning.exact.catalogue import Catalogue, OutOfScope, Variant
 from simsched.planning.precedence import heads, latest_ends
 
@@ -49,8 +50,11 @@ def _one_by_one(catalogue: Catalogue, pieces: int) -> float:
     host = catalogue.scenario.host
     sharers = min(len(scenario.jobs), max(map(len, host.bus_cores))) if catalogue.bus_matters else 0
 
+    hardest = (max(pressure_at(host, each.shape, each.speed) for each in variants) for variants in catalogue.variants)
+    pressure = sum(sorted(hardest, reverse=True)[: max(sharers - 1, 0)])
+
     def slowest(variant: Variant) -> float:
-        return longest_seconds(host, variant.shape, variant.speed, sharers)
+        return longest_seconds(host, variant.shape, variant.speed, sharers, pressure)
 
     tables = (scenario.setups, *scenario.core_setups.values())
     families = {job.setup_family for job in scenario.jobs}

@@ -20,7 +20,7 @@ class HostState:
     def __init__(self, scenario: Scenario, choices: Sequence[Choice]) -> None:
         self.free = list(range(scenario.host.cores))  # ascending
         self.free_capacity = FreeCapacity(scenario.host)
-        self.progress = Progress(scenario.host)
+        self.progress = Progress()
         self.busy_pins: set[int] = set()  # the busy cores, kept only where some job is pinned
         self._pinned = any(choice.shape.pin for choice in choices)
         self._limited = bool(limited_resources(scenario.host))

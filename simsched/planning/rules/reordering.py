@@ -4,9 +4,11 @@ import random
 import time
 
 from simsched.model import Piece, Scenario
+from simsched.model.contention import pressure_matters
 from simsched.planning.choice import Choice
 from simsched.planning.precedence import chain_lengths
 from simsched.planning.rules.first_fit import first_fit
+from simsched.planning.rules.keeping_apart import kept_apart, starting_order
 
 
 def reorder(scenario: Scenario, seconds: float, enough: float, seed: int = 0) -> list[Piece]:
@@ -21,6 +23,14 @@ def reorder(scenario: Scenario, seconds: float, enough: float, seed: int = 0) ->
     order = list(range(len(choices)))
     best = first_fit(scenario, choices, order)
     least = max(piece.end for piece in best)
+    if pressure_matters(scenario):
+        for pieces in kept_apart(scenario, choices):
+            if (makespan := max(piece.end for piece in pieces)) < least:
+                order = starting_order(scenario, pieces)
+                best = pieces
+                least = makespan
+            if least <= enough or time.monotonic() >= deadline:
+                return best
     chains = chain_lengths(scenario, [choice.shape.time for choice in choices])
     trial = sorted(order, key=lambda job: -chains[job])
     while least > enough and len(order) > 1:

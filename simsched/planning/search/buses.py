@@ -1,4 +1,4 @@
-"""Planning each bus as a machine of its part_record.
+"""Planning each bus as a machine of its own.
 
 With several buses, one move shifts every later job to another bus, which hides what the move gains. Where the jobs
 are independent, they are split among the buses in equal mixes instead, and each bus is searched alone.
@@ -12,10 +12,13 @@ from dataclasses import replace
 import numpy as np
 
 from simsched.model import Job, Piece, Scenario
+from simsched.model.contention import pressure_matters
 from simsched.planning import clock
 from simsched.planning.best_plan import BestPlan
+from simsched.planning.choice import Choice
 from simsched.planning.effort import Effort
 from simsched.planning.rules import file_order
+from simsched.planning.rules.keeping_apart import bus_traits, kinds_of
 
 _KINDS = 6  # of bus demand
 _MOST_COMPARED = 300  # jobs of one bus, in looking for an exchange
@@ -79,13 +82,17 @@ def _split_jobs(scenario: Scenario) -> list[tuple[Job, ...]]:
     kinds = np.unique(per_core, return_inverse=True)[1]
     if kinds.max() >= _KINDS:
         kinds = kinds * _KINDS // (kinds.max() + 1)
+    if pressure_matters(scenario):
+        traits = bus_traits(scenario, [Choice(shape, 1.0) for shape in shapes])
+        kinds = np.array(kinds_of(traits, [shape.width for shape in shapes]))
     order = np.lexsort((-sizes, kinds))
     turn, place = np.divmod(np.arange(len(order)), buses)
     bus_of = np.empty(len(order), dtype=int)
     bus_of[order] = np.where(turn % 2, buses - 1 - place, place)  # back and forth, so that no bus always goes first
     if scenario.objective == "makespan":
-        traffic = sizes * per_core / np.average(per_core, weights=sizes)
-        _even_out(np.column_stack([sizes, traffic, 0.2 * sizes[:, None] * np.eye(_KINDS)[kinds]]), bus_of, buses)
+        traffic = sizes * per_core / (np.average(per_core, weights=sizes) or 1.0)
+        by_kind = 0.2 * sizes[:, None] * np.eye(max(_KINDS, kinds.max() + 1))[kinds]
+        _even_out(np.column_stack([sizes, traffic, by_kind]), bus_of, buses)
     return [tuple(scenario.jobs[job] for job in np.flatnonzero(bus_of == bus)) for bus in range(buses)]
 
 

@@ -156,8 +156,9 @@ class Campaign:
         return standing, pieces
 
     def _polish(self, problem: Problem, pieces: list[Piece]) -> None:
-        """Without a bus, cuts or free speeds, starting every job at once is best already."""
-        free = problem.has_bus or len(pieces) > len(self._scenario.jobs) or not self._scenario.host.speeds.levels
+        """Without a bus, pressure, cuts or free speeds, starting every job at once is best already."""
+        paced = problem.has_bus or problem.has_pressure
+        free = paced or len(pieces) > len(self._scenario.jobs) or not self._scenario.host.speeds.levels
         if not free or len(pieces) > MOST_PIECES:
             return
         before = None

@@ -43,7 +43,7 @@ class Chain(NamedTuple):
     limits: np.ndarray
     odds: np.ndarray  # of the moves, cumulative
     levels: np.ndarray  # the host's speeds; empty for a range
-    by_likeness: np.ndarray  # the tasks, with those of like width, demand and length side by side
+    by_likeness: np.ndarray  # the tasks, with those of like width, use of the bus and length side by side
     positions: np.ndarray  # by task
     kept_order: np.ndarray  # the order before the move
     kept_genes: np.ndarray  # the first `changed_genes` are what the move overwrote,
@@ -64,7 +64,7 @@ def new_chain(scenario: Scenario, problem: Problem, start: Candidate, odds: list
         np.zeros(2, dtype=LIMIT),
         np.cumsum(odds) / sum(odds),
         np.array(speeds.levels or (), dtype=float),
-        np.lexsort((genes["seconds"], np.round(genes["demand"] / 8), genes["width"])).astype(np.uint32),
+        _by_likeness(problem, genes),
         np.zeros(count, dtype=np.uint32),
         np.zeros(count, dtype=np.uint32),
         np.zeros(most_changed, dtype=GENE),
@@ -78,6 +78,14 @@ def new_chain(scenario: Scenario, problem: Problem, start: Candidate, odds: list
     control["best_excess"] = control["best_value"] = math.inf
     chain.limits["limit"] = scenario.energy_budget or math.inf, scenario.deadline or math.inf
     return chain
+
+
+def _by_likeness(problem: Problem, genes: np.ndarray) -> np.ndarray:
+    keys = [genes["seconds"], np.round(genes["demand"] / 8), genes["width"]]
+    if problem.has_pressure:
+        for amounts in (genes["pressure"], problem.tasks["sensitivity"]):
+            keys.insert(1, np.round(3 * amounts / amounts.max()))
+    return np.lexsort(keys).astype(np.uint32)
 
 
 @inlined

@@ -4,13 +4,14 @@ import numpy as np
 
 from simsched.model.tolerances import ROUNDING
 from simsched.planning.engine.bus import gate_past_capacity
-from simsched.planning.engine.candidate import ANYWHERE, derive_load
+from simsched.planning.engine.candidate import ANYWHERE, derive_load, energy_elasticity
 from simsched.planning.engine.chance import below, uniform
 from simsched.planning.engine.compiling import hot, inlined, signed
 from simsched.planning.engine.problem import Problem
 from simsched.planning.search.chain import DELAY, GATE, HOME, SHAPE, SPEED, Chain, keep_gene
 
 _SMALLEST_PART = 1e-4  # of two neighbouring parts' work
+_MOST_INTERFERENCE = 400.0  # percent; the most that a new gate tolerates
 
 
 @inlined
@@ -52,9 +53,8 @@ def _change_speed(problem: Problem, chain: Chain, task: int) -> None:
     _set_speed(problem, chain, task, genes[task].speed * np.exp(step))
     left = genes[other].joules + joules - genes[task].joules
     if paired and left > 0 and joules > 0:
-        _set_speed(
-            problem, chain, other, genes[other].speed * (left / genes[other].joules) ** (1 / (problem.alpha - 1))
-        )
+        factor = (left / genes[other].joules) ** (1 / energy_elasticity(problem, genes[other], other))
+        _set_speed(problem, chain, other, genes[other].speed * factor)
 
 
 @inlined
@@ -95,6 +95,22 @@ def _move_cut(problem: Problem, chain: Chain, task: int) -> None:
     derive_load(problem, chain.current, other)
 
 
+@inlined
+def _change_gate(problem: Problem, chain: Chain, task: int) -> None:
+    gene = chain.current.genes[task]
+    random = chain.random
+    interferes = problem.has_pressure and (gene.pressure > 0 or problem.tasks[task].sensitivity > 0)
+    if gene.demand <= 0 and not interferes:
+        return
+    keep_gene(chain, task)
+    if gene.gate < np.inf and uniform(random) < 0.5:
+        gene.gate = np.inf
+    elif interferes and (gene.demand <= 0 or uniform(random) < 0.5):
+        gene.gate = gate_past_capacity(abs(_step(random, _MOST_INTERFERENCE)))
+    else:
+        gene.gate = gate_past_capacity(gene.demand * uniform(random) ** 2)
+
+
 @hot
 def change_gene(problem: Problem, chain: Chain, move: int, task: int) -> None:
     gene = chain.current.genes[task]
@@ -108,10 +124,7 @@ def change_gene(problem: Problem, chain: Chain, move: int, task: int) -> None:
         free_again = gene.home != ANYWHERE and uniform(random) < 0.7
         gene.home = ANYWHERE if free_again else below(random, len(problem.cores))
     elif move == GATE:
-        if gene.demand > 0:
-            keep_gene(chain, task)
-            open_again = gene.gate < np.inf and uniform(random) < 0.5
-            gene.gate = np.inf if open_again else gate_past_capacity(gene.demand * uniform(random) ** 2)
+        _change_gate(problem, chain, task)
     elif move == DELAY:
         keep_gene(chain, task)
         prompt_again = gene.delay > 0 and uniform(random) < 0.4

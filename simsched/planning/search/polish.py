@@ -13,7 +13,8 @@ import numpy as np
 
 from simsched.model import Piece, Scenario
 from simsched.model.bus import paces
-from simsched.model.load import demand_follows_speed, rescaled_speed
+from simsched.model.contention import pressure_matters
+from simsched.model.load import demand_follows_speed, rescaled_speed, stalled_share
 from simsched.model.replay import ReplayStep, steps
 from simsched.model.sweep import sweep
 from simsched.model.tolerances import NEGLIGIBLE, SOLVER_TOLERANCE
@@ -26,7 +27,7 @@ _START_COST = 1e-5  # of all starts together, so that the solver puts them as ea
 
 
 def polish(scenario: Scenario, pieces: Sequence[Piece], seconds: float = math.inf) -> list[Piece] | None:
-    """Retimed pieces, or None if the solver fails. They may be worse, where a new speed changes a bus demand."""
+    """Retimed pieces, or None if the solver fails. They may be worse, where a new speed changes the paces."""
     model = _PolishModel(scenario, steps(scenario, pieces))
     solution = model.program.solve(seconds)
     return None if solution is None else model.pieces(solution)
@@ -69,7 +70,7 @@ class _PolishModel:
         tie = SOLVER_TOLERANCE * self._unit
         events: list[tuple[float, int, int]] = []  # (time, position, variable)
         for position, step in enumerate(todo):
-            if step.load.demands or step.claims or step.frees:
+            if step.load.bus_use or step.claims or step.frees:
                 end = max(step.piece.end - tie, (step.piece.start + step.piece.end) / 2)  # ends go first in a tie
                 events += (step.piece.start, position, self._starts[position]), (end, position, self._ends[position])
         variables = [variable for _, _, variable in sorted(events)]
@@ -105,13 +106,22 @@ class _PolishModel:
                 program.equal({work: 1, length: -1}, 0)
                 energy[work] = joules / self._energy_unit
                 continue
-            # The speed is the plan's times work / length. Where demand follows speed, the paces hold only near it.
-            trust = 1.1 if step.load.demands and demand_follows_speed(host) else 30.0
-            program.at_most({work: 1, length: -min(host.speeds.max / step.piece.speed, trust)}, 0)
-            program.at_most({work: -1, length: max(host.speeds.min / step.piece.speed, 1 / trust)}, 0)
+            # A length is a stalled part, which goes with the work, and a part that shrinks with speed. The power is
+            # the same in both, so the stalled part's energy has an exponent that is greater by one.
+            shrinking = length
+            if stalled := stalled_share(step.load.shape, step.piece.speed):
+                shrinking, used_stalled = program.variables(2)
+                program.equal({work: stalled, shrinking: 1 - stalled, length: -1}, 0)
+                program.power_cone(used_stalled, shrinking, work, 1 / (host.power.alpha + 1))
+                energy[used_stalled] = stalled * joules / self._energy_unit
+            # The speed is the plan's times work / shrinking. Where demand follows speed, the paces hold only near it.
+            affects_paces = step.load.demands or (step.load.shape.pressure and pressure_matters(self._scenario))
+            trust = 1 + 0.1 / (1 - stalled) if affects_paces and demand_follows_speed(host) else 30.0
+            program.at_most({work: 1, shrinking: -min(host.speeds.max / step.piece.speed, trust)}, 0)
+            program.at_most({work: -1, shrinking: max(host.speeds.min / step.piece.speed, 1 / trust)}, 0)
             (used,) = program.variables(1)
-            program.power_cone(used, length, work, 1 / host.power.alpha)
-            energy[used] = joules / self._energy_unit
+            program.power_cone(used, shrinking, work, 1 / host.power.alpha)
+            energy[used] = (1 - stalled) * joules / self._energy_unit
         return energy
 
     def _keep_limits(self, energy: Terms) -> None:

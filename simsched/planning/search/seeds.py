@@ -1,6 +1,7 @@
 """Starting points for the search: classic priority rules, decoded with overtaking."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from heapq import heapify, heappop, heappush
 
@@ -8,15 +9,20 @@ import numpy as np
 
 from simsched.model import Job, Scenario
 from simsched.model.contention import share_of_buses, share_of_one_bus
+from simsched.model.scaling import width_gain
 from simsched.model.tolerances import FINE_ROUNDING, ROUNDING, TINY
+from simsched.planning.choice import Choice
 from simsched.planning.engine.bus import gate_at
 from simsched.planning.engine.candidate import Candidate, new_candidate
 from simsched.planning.engine.decoder import decode
 from simsched.planning.engine.problem import SUM, Problem
 from simsched.planning.engine.state import new_state
+from simsched.planning.features import Feature, features
 from simsched.planning.precedence import latest_ends
+from simsched.planning.rules.keeping_apart import kept_apart, starting_order
 
 _REACH = 512
+_EFFICIENCIES = (0.8, 0.55)  # a job with a serial part is widened only while its cores are used this well
 
 
 def seeds(scenario: Scenario, problem: Problem, speeds: Sequence[float]) -> Iterator[tuple[float, float, Candidate]]:
@@ -27,6 +33,10 @@ def seeds(scenario: Scenario, problem: Problem, speeds: Sequence[float]) -> Iter
     for shapes in _shape_choices(scenario):
         base = new_candidate(problem, scenario.topological_order, allowed, shapes)
         demanding = _demanding(scenario, base.genes)
+        if problem.has_pressure and problem.combine != SUM:
+            for candidate in _kept_apart(scenario, base):
+                value = decode(problem, state, candidate, 0, math.inf, 0, False)
+                yield value, float(state.run[0]["makespan"]), candidate
         for priority in _priorities(scenario, problem, base.genes):
             order = _by_priority(scenario, priority)
             for gate in gates:
@@ -40,6 +50,20 @@ def seeds(scenario: Scenario, problem: Problem, speeds: Sequence[float]) -> Iter
                 for variant in variants:
                     value = decode(problem, state, variant, 0, math.inf, 0, False)
                     yield value, float(state.run[0]["makespan"]), variant
+
+
+def _kept_apart(scenario: Scenario, base: Candidate) -> Iterator[Candidate]:
+    """The plans of the rule that keeps sensitive jobs from pressing ones, with these shapes and speeds."""
+    decisions = zip(scenario.jobs, base.genes["shape"].tolist(), base.genes["speed"].tolist(), strict=True)
+    choices = [Choice(job.shape(shape, shape + 1), speed) for job, shape, speed in decisions]
+    for pieces in kept_apart(scenario, choices):
+        candidate = base.copy()
+        candidate.order[:] = starting_order(scenario, pieces)
+        if len(scenario.host.bus_cores) > 1:
+            for piece in pieces:
+                if len(piece.cores) == 1:
+                    candidate.genes["home"][scenario.index[piece.job]] = piece.cores[0]
+        yield candidate
 
 
 def _ungated(candidate: Candidate) -> Candidate:
@@ -70,7 +94,19 @@ def _shape_choices(scenario: Scenario) -> list[list[int]]:
     if not any(job.max_cores or job.modes for job in jobs):
         return [[0] * len(jobs)]
     choices = [[pick(job, longest) for job in jobs] for longest in (even / 2, even * FINE_ROUNDING, even * cores * 1e3)]
+    if Feature.SERIAL in features(scenario):
+        choices[:0] = [[pick(job, longest) for job in jobs] for longest in (even, 1.5 * even)]
+        for efficiency in _EFFICIENCIES:
+            choices.append(
+                [_efficient_width(job, efficiency, cores) - 1 if job.max_cores else pick(job, even) for job in jobs]
+            )
     return [choice for at, choice in enumerate(choices) if choice not in choices[:at]]
+
+
+def _efficient_width(job: Job, efficiency: float, cores: int) -> int:
+    """The greatest width at which the job gains at least this much for each core."""
+    widths = range(1, job.widest(cores) + 1)
+    return bisect_right(widths, -efficiency, key=lambda width: -width_gain(job.serial, width) / width)
 
 
 def _priorities(scenario: Scenario, problem: Problem, genes: np.ndarray) -> Iterator[np.ndarray]:

@@ -78,7 +78,7 @@ def _odds(scenario: Scenario, problem: Problem) -> list[float]:
     odds[chain.WORK] = 4 * float(np.mean(tasks["first_part"] < tasks["last_part"])) ** 0.5
     if problem.named_cores or len(problem.bus_starts) > 2:
         odds[chain.HOME] = 0.2 + small
-    if problem.has_bus:
+    if problem.has_bus or problem.has_pressure:
         odds[chain.GATE] = 0.5 + small
         odds[chain.DELAY] = 0.2 + 2 * small
     return odds if any(odds) else [float(move == chain.DELAY) for move in range(chain.MOVES)]

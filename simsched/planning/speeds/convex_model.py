@@ -61,7 +61,7 @@ class ConvexModel:
         power = self.scenario.host.power
         if scenario.energy_budget is None or scenario.preemptive or not scenario.host.speeds.unlimited:
             return None
-        if any(job.modes or job.max_cores for job in scenario.jobs):
+        if any(job.modes or job.max_cores or job.stall for job in scenario.jobs):
             return None
         if scenario.objective == "makespan":
             prices = self.prices

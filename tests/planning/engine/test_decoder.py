@@ -11,9 +11,9 @@ from simsched.planning.engine.decoder import decode
 from simsched.planning.engine.pieces import to_pieces
 from simsched.planning.engine.problem import build_problem
 from simsched.planning.engine.state import new_state
-from support.scenarios import random_scenario
+from support.scenarios import measured_scenario, random_scenario
 
-SEEDS = range(250)
+SEEDS = range(400)  # from 250 on, with pressure, stall and serial
 
 
 def random_order(problem, rng):
@@ -25,7 +25,7 @@ def random_order(problem, rng):
 
 
 def random_candidate(seed):
-    rng, scenario = random.Random(seed), random_scenario(seed, most_jobs=24)
+    rng, scenario = random.Random(seed), (random_scenario if seed < 250 else measured_scenario)(seed, most_jobs=24)
     cuts = scenario.host.memory is None  # with memory, parts in a random order may wait for each other
     parts = [rng.randint(1, 3) if cuts and scenario.may_cut(job) else 1 for job in scenario.jobs]
     problem = build_problem(scenario, parts)

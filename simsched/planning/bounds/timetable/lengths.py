@@ -41,7 +41,9 @@ def cell_costs(relaxation: Relaxation, length: JobLength, cell: float, cells: in
     least = np.floor(needed * (1 - FINE_ROUNDING))
     shortfall = needed - np.minimum(counts, least + 1)
     joules = np.zeros_like(shortfall)
-    if length.span.any():
+    if length.span.any() and relaxation.curves.stall is not None:
+        joules = _stalled_joules(relaxation, length.span / cell, counts)
+    elif length.span.any():
         spans = length.span[:, None] / cell
         curve = below_power(exponent)[: len(counts)]
         if speeds.min:  # more time than the slowest speed needs saves nothing
@@ -49,6 +51,21 @@ def cell_costs(relaxation: Relaxation, length: JobLength, cell: float, cells: in
         joules = relaxation.energy[:, None] * spans**exponent * curve
         joules[:, -1] = np.minimum(joules[:, -1], relaxation.energy * speeds.min**exponent)
     return CellCosts(least[:, 0].astype(np.int64), shortfall, joules, np.where(counts < least, np.inf, 0.0))
+
+
+def _stalled_joules(relaxation: Relaxation, spans: Vector, counts: np.ndarray) -> Vector:
+    """Each count gets the lower of two tangents of the energy, those for the cells on its two sides."""
+    curves = relaxation.curves
+    assert curves.stall is not None
+    carries = spans > 0
+    cells = np.where(carries, spans, 1.0)[:, None]
+    # A tangent touches in the middle of its cell or, where the curve is steep, nearer to the cell's end.
+    room = np.maximum(counts - curves.stall[:, None] * cells, 0.0)
+    touching = np.maximum(counts + 1 - room / (room + curves.alpha + 1) / 2, curves.stall[:, None] * cells + 0.5)
+    energy = curves.tangents(touching / cells, counts / cells)
+    energy[:, 1:] = np.minimum(energy[:, 1:], curves.tangents(touching / cells, (counts + 1) / cells)[:, :-1])
+    energy[:, -1] = np.minimum(energy[:, -1], curves.energy(np.full(len(spans), curves.speeds.min)))
+    return (relaxation.energy * carries)[:, None] * energy
 
 
 @lru_cache(maxsize=8)

@@ -38,7 +38,7 @@ class Structure:
     def _choose_lengths(self) -> None:
         """The bus is the paced resource, unless it matters less than the cores of cut or moldable jobs."""
         relaxation = self.relaxation
-        loads = relaxation.loads(1 / relaxation.speeds.at_most(1.0)).sum(axis=1)
+        loads = relaxation.loads(relaxation.nominal).sum(axis=1)
         rigid = (relaxation.plain & ~relaxation.cut).all()
         paced = BUS if rigid or loads[BUS] > loads[CORES] else CORES
         self.rate = relaxation.peak[paced]
@@ -47,7 +47,7 @@ class Structure:
         trades = not relaxation.speeds.fixed
         coupled = (span > 0) & trades
         least = np.where(self.rate > 0, relaxation.lightest[paced] / rate, relaxation.shortest)
-        least = np.minimum(np.where(coupled, span / relaxation.speeds.max, least), relaxation.shortest)
+        least = np.minimum(np.where(coupled, span * relaxation.fastest, least), relaxation.shortest)
         self.by_window = ~coupled & (trades | (least < relaxation.shortest * (1 - ROUNDING)))
         window = np.where(least < relaxation.shortest * (1 - ROUNDING), relaxation.shortest, 0.0)
         self.lengths = JobLength(least, span * coupled), JobLength(window, relaxation.length * (~coupled & trades))
@@ -57,7 +57,7 @@ class Structure:
         """Each job hangs from the predecessor that ends last. The tightest of the other precedences get prices."""
         relaxation = self.relaxation
         scenario = self.relaxation.scenario
-        durations = relaxation.durations(1 / relaxation.speeds.at_most(1.0))
+        durations = relaxation.durations(relaxation.nominal)
         starts = heads(relaxation, durations)[0]
         ends = (starts + durations).tolist()
         parents = [-1] * len(ends)
