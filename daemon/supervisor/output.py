@@ -193,6 +193,8 @@ class OutputCopier:
     def _watch_directly(self, log: JobLog) -> None:
         self._direct[log] = log.size()
         log.room = _free_bytes(os.path.dirname(log.path))
+        # The job may use up all of this room before the next check, which must then see a change.
+        self._free_at_last_check = max(self._free_at_last_check, log.room or 0)
         self.due = min(self.due, time.monotonic() + CHECK_DIRECT_LOGS)
 
     def _check_direct_logs(self) -> None:
