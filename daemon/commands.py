@@ -34,7 +34,7 @@ def arguments(job: Job, width: int, slot: int, environment: Mapping[str, str]) -
         return words
     if job.shell and any(_may_define(plain[0], variables) for variables in (environment, job.env or {})):
         return words
-    if plain[0] in ("true", "false") and len(plain) > 1:  # the shell's own take no --help
+    if plain[0] in ("true", "false") and " --" in words[-1]:  # the shell's own take no --help
         return words
     return plain
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from simsched.dispatching.expectations import Expectation
 
+FILLED = 0.98  # of a core, for a job to leave none of it to others
 GROWTH = 1.05  # the factor on its memory that counts as growing
 SETTLED_AFTER = 0.5  # seconds without growth
 SHORTEST_WINDOW = 0.15  # seconds; CPU time is counted in ticks, so a shorter one is mostly rounding
@@ -39,10 +40,17 @@ class SharedRun:
 
     @property
     def cores_held(self) -> int:
-        """What it counts as against the cores. A job that was told to use several counts as several once it does."""
+        """What it counts as against the cores. A job that was told to use several counts as those that it fills."""
         if self.suspended:
             return 0
-        return max(self.width, min(round(self.measured_demand or 0), self.threads))
+        if self.threads == 1 or self.measured_demand is None:
+            return self.width
+        return max(self.width, min(int(self.mean_demand / FILLED), self.threads))
+
+    @property
+    def mean_demand(self) -> float:
+        """Its runnable threads since its start. It must have been measured."""
+        return (self.usage.cpu_seconds + self.usage.delay_seconds) / (self.usage.at - self.since)
 
     @property
     def demand(self) -> float:
@@ -56,8 +64,7 @@ class SharedRun:
         if self.measured_demand is None:
             return self.expected.cpu
         # A job that waits first and computes afterwards must not be taken for idle.
-        so_far = (self.usage.cpu_seconds + self.usage.delay_seconds) / (self.usage.at - self.since)
-        return max(self.expected.cpu, so_far)
+        return max(self.expected.cpu, self.mean_demand)
 
     @property
     def memory(self) -> float:
