@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 from collections.abc import Mapping
+from pathlib import Path
 
 from simsched.client.folder import Folder
 from simsched.model import Job
@@ -40,15 +41,25 @@ def arguments(job: Job, width: int, slot: int, environment: Mapping[str, str]) -
 
 
 def _command(batch: ActiveBatch, job: Job, width: int, slot: int, directory: str) -> list[str]:
-    """Under `run`, a program that cannot be found is left to the shell, so that the message is the usual one."""
+    """Under `run`, the shell gets what the kernel cannot start, since it words the error, or runs the script."""
     words = arguments(job, width, slot, batch.context.env)
     if not batch.header.commands or words[0] == job.shell:
         return words
     key = words[0], directory
     if key not in batch.programs:
         name = os.path.join(directory, words[0]) if "/" in words[0] else words[0]  # noqa: PTH118
-        batch.programs[key] = shutil.which(name, path=batch.context.env.get("PATH", os.defpath)) is not None
+        batch.programs[key] = _is_program(shutil.which(name, path=batch.context.env.get("PATH", os.defpath)))
     return words if batch.programs[key] else invocation.arguments(job, width, slot)
+
+
+def _is_program(path: str | None) -> bool:
+    if path is None or not Path(path).is_file():
+        return False
+    try:
+        with Path(path).open("rb") as file:
+            return file.read(4).startswith((b"#!", b"\x7fELF"))
+    except OSError:
+        return False
 
 
 def _may_define(word: str, variables: Mapping[str, str]) -> bool:
@@ -90,4 +101,5 @@ def start_order(folder: Folder, batch: ActiveBatch, job: JobRecord, width: int, 
         note=setting,
         limits=context.limits or None,
         nice=context.nice,
+        append=header.control.keep_attempts,
     )

@@ -84,6 +84,7 @@ class StartOrder(NamedTuple):
     errors: str | None = None  # a file for standard error apart from `log`; each attempt then starts both afresh
     limits: Mapping[str, Sequence[int]] | None = None  # as `simsched.hardware.limits.own_limits` gives them
     nice: int | None = None
+    append: bool = False  # keep what earlier attempts wrote, even with `errors`
 
 
 class StopOrder(NamedTuple):

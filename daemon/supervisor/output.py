@@ -80,7 +80,7 @@ class OutputCopier:
         """This is readable when `copy` has something to do."""
         return self._poller.fileno()
 
-    def open(self, launch: int, output: str, errors: str | None) -> list[int]:
+    def open(self, launch: int, output: str, errors: str | None, append: bool = False) -> list[int]:
         """The descriptors that the job is to write to, which the caller must close. Raises OSError."""
         if not os.path.isdir(folder := os.path.dirname(output)):
             os.makedirs(folder, exist_ok=True)
@@ -91,7 +91,7 @@ class OutputCopier:
             for log in logs:
                 if errors is None:
                     os.close(log.open())
-                else:  # the file is made by the first output, since most jobs write no errors
+                elif not append:  # the file is made by the first output, since most jobs write no errors
                     with suppress(FileNotFoundError):
                         os.truncate(log.path, 0)
                 has_descriptor = len(self._by_pipe) < self._most_pipes

@@ -211,7 +211,7 @@ class Supervisor:
         descriptors: list[int] = []
         doing = "make a job's log"
         try:
-            descriptors = self._output.open(order.launch, order.log, order.errors)
+            descriptors = self._output.open(order.launch, order.log, order.errors, order.append)
             record["outputs"] = self._output.describe(order.launch)
             doing = "write the supervisor's journal"
             self._journal.write(record, self._records.values())  # first, or a crash could start the job twice

@@ -13,6 +13,7 @@ class Control(Struct, frozen=True, forbid_unknown_fields=True):
     in_order: bool = False  # jobs start in the order in which they were given
     delay: Annotated[float, Meta(ge=0, le=1e15)] = 0.0  # seconds between two starts
     halt: Halt | None = None
+    keep_attempts: bool = False  # under `run`, a retry adds to the job's output, and does not replace it
 
 
 EXCLUSIVE = Control(shared=False)

@@ -41,6 +41,20 @@ def test_a_shared_job_may_use_every_cpu_and_keeps_its_streams_apart(shared):
     assert shared.output(batch).split()[1:] == [str(os.cpu_count()).encode()]
 
 
+@pytest.mark.parametrize(("keep_attempts", "output"), [(False, b"2\n"), (True, b"1\n2\n")])
+def test_a_retry_replaces_the_output_unless_told_to_keep_it(shared, keep_attempts, output):
+    batch = shared.share({"run": "echo $SIMSCHED_ATTEMPT; false", "retries": 1}, keep_attempts=keep_attempts)
+    assert shared.output(shared.wait(batch)) == output
+
+
+def test_the_users_shell_gets_a_script_without_an_interpreter_and_a_missing_program(shared):
+    (shared.work / "script").write_text("echo ${BASH_VERSION:+bash}\n")
+    (shared.work / "script").chmod(0o755)
+    batch = shared.wait(shared.share(*({"run": line, "shell": "bash"} for line in ("./script", "no-such-program"))))
+    assert shared.output(batch, "0") == b"bash\n"
+    assert b"command not found" in shared.output(batch, "1")
+
+
 def test_thread_counts_that_the_user_has_set_stand(shared):
     line = "echo $OMP_NUM_THREADS ${OPENBLAS_NUM_THREADS-unset} $GOMAXPROCS"
     batch = shared.wait(shared.share(*[line] * 9, slots=9, env={"OMP_NUM_THREADS": "7"}))
