@@ -8,13 +8,15 @@ from typing import NamedTuple
 
 from simsched.client.messages import to_json
 from simsched.dispatching.states import JobState
+from simsched.estimation.co_runs import SHORTEST_TELLING, neighboured_runs
 from simsched.estimation.history import record_run
 from simsched.estimation.observation import Neighbour
 from simsched.estimation.predictor import Lessons, remember
+from simsched.estimation.stays import exclusive_stays, shared_stays
 from simsched.formats.plan_json import plan_to_document
 from simsched.model import Piece, Plan, Scenario
 from simsched.model.figures import figures
-from simsched.model.load import demand_at, nominal_seconds, shape_of
+from simsched.model.load import demand_at, nominal_seconds, pressure_at, shape_of
 from simsched.model.validation import limit_breaches
 from simsched.planning.retiming import end_after
 from simsched.profiling.profile import Profile
@@ -45,7 +47,7 @@ class WrittenUp(NamedTuple):
 
 def write_up(observed: Observed) -> WrittenUp:
     run = _shared_run(observed) if observed.algorithm is None else _exclusive_run(observed, observed.algorithm)
-    remember(observed.lessons)
+    remember(_with_co_runs(observed, run))
     notes = [
         f"The run exceeds a limit: {breach}." for breach in limit_breaches(observed.scenario, run.makespan, run.energy)
     ]
@@ -59,18 +61,32 @@ def write_up(observed: Observed) -> WrittenUp:
 
 
 def tell_neighbours(batch: ActiveBatch, position: int, spans: Sequence[RunSpan], others: Iterable[ActiveBatch]) -> None:
-    """Let other batches know what a job asked of the bus, so that the history can allow for it."""
+    """Let other batches know how a job loaded the bus, so that the history can allow for it."""
     job = batch.stated[position]
     for start, end, setting in spans:
-        demand = demand_at(batch.host, job.shape(spans[0].setting.mode, len(setting.cpus)), setting.speed)
-        if not demand or batch.header.origin is None:
+        shape = job.shape(spans[0].setting.mode, len(setting.cpus))
+        demand = demand_at(batch.host, shape, setting.speed)
+        pressure = pressure_at(batch.host, shape, setting.speed)
+        if not (demand or pressure) or batch.header.origin is None:
             continue
         for other in others:
             if other is not batch and other.header.origin is not None:
                 shift = batch.header.origin - other.header.origin
                 cpu = setting.cpus[0]
                 bus = other.host.bus_of[other.cpus.index(cpu)] if cpu in other.cpus else 0
-                other.neighbours.append(Neighbour(start + shift, end + shift, bus, demand))
+                other.neighbours.append(Neighbour(start + shift, end + shift, bus, demand, pressure))
+
+
+def _with_co_runs(observed: Observed, run: Plan) -> Lessons:
+    """The lessons, with who ran beside whom."""
+    lessons = observed.lessons
+    if not any(seen.seconds >= SHORTEST_TELLING for seen in lessons.observations):
+        return lessons
+    if observed.algorithm is None:
+        stays = shared_stays(observed.scenario, run, lessons.observations)
+    else:
+        stays = exclusive_stays(observed.scenario, run, lessons.observations, observed.neighbours)
+    return lessons._replace(co_runs=neighboured_runs(stays, observed.scenario.host.cores, lessons.batch))
 
 
 def _shared_run(observed: Observed) -> Plan:

@@ -54,7 +54,11 @@ def command_keys(jobs: Sequence[Job], directory: str) -> list[bytes | None]:
 
 def kernel_key(kernel: str, profile: "Profile") -> bytes:
     """For a kernel's runs at any size, as multiples of what this profile predicted. A new profile starts afresh."""
-    return _digest([kernel, msgspec.to_builtins(profile.kernels[kernel])])
+    curve = msgspec.to_builtins(profile.kernels[kernel])
+    for point in curve["points"]:
+        # These came later, and must not change the key of a profile that is older than they are.
+        del point["pressure"], point["sensitivity"], point["stall"]
+    return _digest([kernel, curve])
 
 
 def _digest(identity: list[object]) -> bytes:

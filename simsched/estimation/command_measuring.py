@@ -1,4 +1,4 @@
-"""Measuring a user's command: its time alone, peak memory, bus demand and scaling."""
+"""Measuring a user's command: its time alone, peak memory, contention and scaling."""
 
 import os
 from collections.abc import Callable, Iterator, Sequence
@@ -9,7 +9,9 @@ from itertools import chain
 from pathlib import Path
 from typing import Self
 
+from simsched.estimation.co_runs import Effects, set_measured
 from simsched.estimation.command_key import command_key
+from simsched.estimation.database import writing
 from simsched.estimation.history import record_measured
 from simsched.estimation.lessons import write_lessons
 from simsched.estimation.measurement import Failure, Measurement
@@ -31,12 +33,9 @@ from simsched.profiling.processes import (
 from simsched.profiling.streams import Rounds, Streams, Thoroughness
 from simsched.shell.invocation import arguments, variables
 
-ROUNDS = 5
-MOST_ROUNDS = 15
-CLEAR = 0.1  # a job gets no extra round once a slowdown of this size would show
-EXTRA_SECONDS = 30.0  # nor once it has run for so long
+ROUNDS = 2  # with the first run, that makes five
 GROUP_SECONDS = 30.0  # for one run of each of the jobs that take turns; an interruption loses only that group
-PAIRS_A_ROUND = 2  # of the streams' calibration
+PAIRS_A_ROUND = 5  # of the streams' calibration
 
 
 @dataclass
@@ -63,10 +62,8 @@ class Bench:
     """Runs commands from the current directory, pinned, and stores what it finds."""
 
     def __init__(self, rounds: int | None, *, scaling: bool = False, thoroughness: Thoroughness | None = None) -> None:
-        """Without a number of `rounds`, short jobs get more of them while the noise is high."""
         require_linux()
         self._rounds = rounds or ROUNDS
-        self._most_rounds = rounds or MOST_ROUNDS
         self._scaling = scaling
         self._thoroughness = thoroughness or Thoroughness(rounds=10)
         self._layout = this_layout()
@@ -88,25 +85,24 @@ class Bench:
                 first = jobs.setdefault(key, job)
                 if more := set(_stated_widths(job)) - set(_stated_widths(first)):
                     modes = tuple(Mode(1.0, width) for width in [*_stated_widths(first), *sorted(more)])
-                    jobs[key] = replace(first, modes=modes, cores=None, pin=None, max_cores=None, malleable=False)
+                    jobs[key] = replace(_rigid(first), modes=modes, cores=None)
         if not jobs:
             raise InputError("no job of the scenario has a `run` or a `kernel`, so there is nothing to measure")
         return list(jobs.values())
 
-    def runs(self, job: Job) -> tuple[int, int]:
-        """How often measuring will run the job, at least and at most."""
+    def runs(self, job: Job) -> int:
+        """How often measuring will run the job."""
         widths = self._widths(job)
         contends = widths[0] < len(self._bus)
-        least = 1 + self._rounds * (len(widths) + contends)
-        return least, least + 2 * contends * (self._most_rounds - self._rounds)
+        return 1 + self._rounds * (len(widths) + contends)
 
     def measure(
         self, scenario: Scenario, jobs: Sequence[Job], ran: Callable[[Job], None] = lambda job: None
     ) -> Iterator[Measurement | Failure]:
         """Measure these jobs of the scenario, except those that wait for one that failed.
 
-        `ran` hears of each run that was sure to come. Short jobs take turns, so that each is measured over a longer
-        time and all meet the same disturbances. A job starts once those that it depends on have had all their runs.
+        `ran` hears of each run. Short jobs take turns, so that each is measured over a longer time and
+        all meet the same disturbances. A job starts once those that it depends on have had all their runs.
         """
         wanted = {job.id: job for job in jobs}
         failed = set[str]()
@@ -152,40 +148,30 @@ class Bench:
         cpus = self._layout.topology.ids
         loads = []
         before = cpu_times(cpus)
-        for turn in range(self._most_rounds):
+        for _ in range(self._rounds):
             for subject in group:
-                if subject.failure is None and (turn < self._rounds or self._is_unclear(subject)):
+                if subject.failure is None:
                     loads.append(foreign_load(cpus, 5 * self._thoroughness.seconds))
                     with subject.noting_failure():
-                        self._round(subject, ran if turn < self._rounds else None)
+                        self._round(subject, ran)
         disturbances = [*filter(None, (busy_note(loads), steal_note(cpus, before)))] if loads else []
         for subject in group:
             yield Failure(subject.job, subject.failure) if subject.failure else self._store(subject, disturbances)
 
-    def _round(self, subject: _Subject, ran: Callable[[Job], None] | None) -> None:
-        """Without `ran` it is an extra round, for the bus demand alone."""
+    def _round(self, subject: _Subject, ran: Callable[[Job], None]) -> None:
         rounds = subject.rounds
-        if ran:
-            for cores, times in subject.other_widths.items():
-                times.append(self._run(subject, cores, ran).seconds)
+        for cores, times in subject.other_widths.items():
+            times.append(self._run(subject, cores, ran).seconds)
         if rounds.width < len(self._bus):
             self._streams.calibrate(PAIRS_A_ROUND)
             self._streams.contend(lambda: self._run(subject, rounds.width, ran).seconds, rounds)
         else:
             rounds.alone.append(self._run(subject, rounds.width, ran).seconds)
 
-    def _is_unclear(self, subject: _Subject) -> bool:
-        """Whether to go on. That turns on the precision and not on the result, so it feigns no slowdown."""
-        rounds = subject.rounds
-        return bool(rounds.beside) and subject.spent < EXTRA_SECONDS and self._streams.contention(rounds).noise > CLEAR
-
-    def _run(
-        self, subject: _Subject, cores: int, ran: Callable[[Job], None] | None, *, watch_memory: bool = False
-    ) -> Timing:
+    def _run(self, subject: _Subject, cores: int, ran: Callable[[Job], None], *, watch_memory: bool = False) -> Timing:
         timing = time_process(self._launch(subject.job, cores), self._cpus(cores), watch_memory=watch_memory)
         subject.spent += timing.seconds
-        if ran:
-            ran(subject.job)
+        ran(subject.job)
         return timing
 
     def _store(self, subject: _Subject, disturbances: list[str]) -> Measurement:
@@ -202,8 +188,13 @@ class Bench:
         """So that similar commands learn from it too, and a change of its input is noticed."""
         predictor = Predictor()
         for cores in found.times:
-            job = replace(found.job, cores=cores, modes=(), pin=None, max_cores=None, malleable=False, time=1.0)
-            predictor.add(describe([job], self._directory))
+            job = replace(_rigid(found.job), cores=cores, modes=(), time=1.0)
+            described = describe([job], self._directory)
+            predictor.add(described)
+            record = found.record(cores)
+            with writing() as database:
+                effects = Effects(record.pressure, record.sensitivity)
+                set_measured(database, described.commands[0], found.typical_times(cores), effects)
             for seconds in found.typical_times(cores):
                 predictor.observe(len(predictor) - 1, seconds, None, found.memory or None)
         write_lessons(predictor.lessons()._replace(error=None))
@@ -234,3 +225,7 @@ class Bench:
 
 def _stated_widths(job: Job) -> list[int]:
     return list(dict.fromkeys(shape.width for shape in job.shapes(1)))
+
+
+def _rigid(job: Job) -> Job:
+    return replace(job, pin=None, max_cores=None, malleable=False, serial=0.0)

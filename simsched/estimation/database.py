@@ -17,7 +17,7 @@ from simsched.model import SimschedError
 
 VERSION = 1
 KEPT_SECONDS = 400 * 86400
-MOST_ROWS = {"commands": 200_000, "command_runs": 200_000, "shape_runs": 10_000, "batch_errors": 40}
+MOST_ROWS = {"commands": 200_000, "command_runs": 200_000, "shape_runs": 10_000, "co_runs": 10_000, "batch_errors": 40}
 WRITER_PATIENCE = 30.0  # seconds to wait for another writer
 READER_PATIENCE = 2.0
 
@@ -32,6 +32,8 @@ _SCHEMA = (
     "CREATE INDEX IF NOT EXISTS command_runs_by_age ON command_runs (updated)",
     "CREATE TABLE IF NOT EXISTS shape_runs (key BLOB PRIMARY KEY, updated REAL NOT NULL, runs BLOB NOT NULL)",
     "CREATE INDEX IF NOT EXISTS shape_runs_by_age ON shape_runs (updated)",
+    "CREATE TABLE IF NOT EXISTS co_runs (key BLOB PRIMARY KEY, updated REAL NOT NULL, record BLOB NOT NULL)",
+    "CREATE INDEX IF NOT EXISTS co_runs_by_age ON co_runs (updated)",
     """CREATE TABLE IF NOT EXISTS batch_errors (
         key INTEGER PRIMARY KEY, updated REAL NOT NULL, error REAL NOT NULL, expected REAL NOT NULL
     )""",

@@ -1,29 +1,33 @@
-"""What this machine adds to a scenario: its host, and the times and demands that the jobs leave out."""
+"""What this machine adds to a scenario: its host, and the times and contention that the jobs leave out."""
 
 import logging
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
 from simsched.estimation.command_key import command_keys
-from simsched.estimation.describing import without_collection
+from simsched.estimation.command_shape import Command
+from simsched.estimation.describing import read_commands, without_collection
 from simsched.estimation.drift import USUAL_DRIFT
 from simsched.estimation.history import CommandRecord, History
 from simsched.estimation.knowledge import REPEAT_SCATTER
 from simsched.estimation.predictor import Prediction, Predictor, describe
+from simsched.estimation.shape_contention import ShapeContention, shape_contention
 from simsched.formats.machine import Estimate
 from simsched.hardware.affinity import usable_topology
 from simsched.hardware.identity import processor
 from simsched.model import FieldError, Host, InputError, Job
 from simsched.model.tolerances import SHORTEST_SECONDS
+from simsched.profiling.amdahl_fit import fit_serial
 from simsched.profiling.layout import HYBRID, Layout
 from simsched.profiling.profile import Profile
 from simsched.profiling.profile_file import FALLBACK, find_profile, is_of_this_machine, own_path, stored_profile
 
 LOOKING_SECONDS = 2.0  # at the files of one scenario
 OTHER_MACHINE = 0.5  # the spread of a time from another machine's profile
-POOR_SCALING = 1.25  # times as long as perfect scaling would take
+POOR_SCALING = 1.25  # times as long as planned
 OTHER_WIDTH = (
     "job %r has no time for `cores: %d`, so it takes the one seen for `cores: %d`, as may others;"
     " `simsched profile SCENARIO` measures each job at its own width"
@@ -69,16 +73,24 @@ class ThisMachine:
 
     def _estimate_all(self, jobs: Sequence[Job]) -> list[Estimate]:
         records = self._records(jobs)
-        predictions = self._predictions(jobs)
+        commands: dict[int, Command] = {}
+        predictions = self._predictions(jobs, commands)
+        contention = self._contention(jobs, commands)
         estimates = []
         for position, job in enumerate(jobs):
-            seen = self._nearest(job, records[position]) if position in records else None
+            by_width = records.get(position)
+            seen = self._nearest(job, by_width) if by_width else None
             if job.kernel is not None:
-                estimates.append(self._of_kernel(job, seen))
+                estimate = self._of_kernel(job, seen)
             elif position in predictions:
-                estimates.append(_from_prediction(job, predictions[position], seen))
+                estimate = _from_prediction(job, predictions[position], seen)
+            elif by_width and job.max_cores:
+                estimate = self._of_moldable(job, by_width)
             else:
-                estimates.append(_from_record(job, *seen, seen[1].bus) if seen else _NOTHING)
+                estimate = _from_record(job, *seen, seen[1].bus) if seen else _NOTHING
+            if position in contention:
+                estimate = _with_contention(estimate, contention[position])
+            estimates.append(estimate)
         return estimates
 
     def close(self) -> None:
@@ -93,15 +105,45 @@ class ThisMachine:
         found = self._history.look_up_all({key for key in keys if key})
         return {position: found[key] for position, key in enumerate(keys) if key in found}
 
-    def _predictions(self, jobs: Sequence[Job]) -> dict[int, Prediction]:
-        """By position, for the commands of one width that state no time, and of which something is known."""
+    def _predictions(self, jobs: Sequence[Job], commands: dict[int, Command]) -> dict[int, Prediction]:
+        """By position, for the commands of one width that state no time, and of which something is known.
+
+        The commands that it reads on the way are added to `commands`.
+        """
         positions = [index for index, job in enumerate(jobs) if job.guessed and job.run and not job.max_cores]
         if not positions or not self._history.has_runs:
             return {}
         predictor = Predictor()
-        predictor.add(describe([jobs[position] for position in positions], self._directory, LOOKING_SECONDS))
+        described = describe([jobs[position] for position in positions], self._directory, LOOKING_SECONDS)
+        commands.update(zip(positions, described.commands, strict=True))
+        predictor.add(described)
         predictions = zip(positions, map(predictor.predict, range(len(positions))), strict=True)
         return {position: prediction for position, prediction in predictions if prediction.seconds}
+
+    def _contention(self, jobs: Sequence[Job], known_commands: dict[int, Command]) -> dict[int, ShapeContention]:
+        if not self._history.has_co_runs:
+            return {}
+        rigid = {position: job for position, job in enumerate(jobs) if job.run and not job.max_cores}
+        unread = [position for position in rigid if position not in known_commands]
+        read = read_commands([jobs[position] for position in unread], self._directory, LOOKING_SECONDS)
+        return shape_contention(self._history, rigid, known_commands | dict(zip(unread, read, strict=True)))
+
+    def _of_moldable(self, job: Job, records: dict[int, CommandRecord]) -> Estimate:
+        """Its runs on several numbers of cores give its `serial`, and those on the fewest give the rest."""
+        assert job.max_cores is not None
+        narrowest = min(records)
+        times = {
+            width: max(record.time(record.bus or 0), SHORTEST_SECONDS)
+            for width, record in records.items()
+            if width <= max(job.max_cores, narrowest)
+        }
+        scaling = replace(job, serial=job.serial or round(fit_serial(times).fixed_part, 3))
+        estimate = _from_record(scaling, narrowest, records[narrowest], records[narrowest].bus)
+        widest = max(times)
+        planned = (estimate.time or 0.0) / scaling.shape(width=widest).gain
+        if job.guessed and times[widest] > POOR_SCALING * planned:
+            self._warn_once(SCALES_POORLY, job.id, times[widest], widest, planned, narrowest, widest)
+        return estimate._replace(serial=scaling.serial)
 
     def _of_kernel(self, job: Job, seen: tuple[int, CommandRecord] | None) -> Estimate:
         if self._named:
@@ -115,26 +157,17 @@ class ThisMachine:
             return _from_profile(job, self._stored_profile, "this machine's profile", self._corrections[kind])
         predicted = _from_profile(job, self._fallback, "another machine's profile", shared_spread=OTHER_MACHINE)
         if seen:  # its runs here say more than another machine's profile
-            return _from_record(job, *seen, (predicted.bus or 0) * (seen[0] if job.max_cores else 1))
+            return _from_record(job, *seen, (predicted.bus or 0) * job.shape(width=seen[0]).gain)._replace(
+                pressure=predicted.pressure, sensitivity=predicted.sensitivity
+            )
         return predicted
 
     def _nearest(self, job: Job, records: dict[int, CommandRecord]) -> tuple[int, CommandRecord]:
         """The command's record at the width nearest to the job's, with that width."""
         nearest = min(records, key=lambda width: (abs(width - job.shape().width), width))
-        if job.guessed and job.kernel is None:
-            self._check_widths(job, records, nearest)
+        if job.guessed and job.kernel is None and not job.max_cores and nearest != job.shape().width:
+            self._warn_once(OTHER_WIDTH, job.id, job.shape().width, nearest)
         return nearest, records[nearest]
-
-    def _check_widths(self, job: Job, records: dict[int, CommandRecord], nearest: int) -> None:
-        """Say where the time that the job is about to get is not what was seen."""
-        if not job.max_cores:
-            if nearest != job.shape().width:
-                self._warn_once(OTHER_WIDTH, job.id, job.shape().width, nearest)
-            return
-        times = {width: record.time(record.bus or 0) for width, record in records.items()}
-        widest = max((width for width in times if width <= job.max_cores), default=nearest)
-        if times[widest] > POOR_SCALING * (planned := times[nearest] * nearest / widest):
-            self._warn_once(SCALES_POORLY, job.id, times[widest], widest, planned, nearest, widest)
 
     def _warn_once(self, message: str, *values: object) -> None:
         if message not in self._warned:
@@ -174,17 +207,33 @@ def _from_profile(
     job: Job, profile: Profile, basis: str, correction: float = 1.0, shared_spread: float = USUAL_DRIFT
 ) -> Estimate:
     assert job.kernel is not None and job.size is not None
-    time, bus, memory = profile.estimate(job.kernel, job.size, job.repeat, job.shape().width)
-    spread = math.hypot(REPEAT_SCATTER, shared_spread)
-    return Estimate(time * correction, bus, memory, spread=spread, shared_spread=shared_spread, basis=basis)
+    found = profile.estimate(job.kernel, job.size, job.repeat, job.shape().width)
+    serial = None
+    if job.max_cores:
+        widest = profile.estimate(job.kernel, job.size, job.repeat, job.max_cores)
+        serial = round(fit_serial({1: found.time, job.max_cores: widest.time}).fixed_part, 3)
+    return Estimate(
+        time=found.time * correction,
+        bus=found.bus,
+        memory=found.memory,
+        spread=math.hypot(REPEAT_SCATTER, shared_spread),
+        shared_spread=shared_spread,
+        basis=basis,
+        pressure=found.pressure,
+        sensitivity=found.sensitivity,
+        stall=found.stall,
+        serial=serial,
+    )
 
 
 def _from_record(job: Job, width: int, record: CommandRecord, demand: float | None) -> Estimate:
-    cores = width if job.max_cores else 1  # a moldable job's time is on one core, and its demand is per core
+    gain = job.shape(width=width).gain  # a moldable job's time, demand and pressure are those on one core
     return Estimate(
-        time=max(record.time(job.bus * cores or demand or 0) * cores, SHORTEST_SECONDS),
-        bus=demand and demand / cores,
+        time=max(record.time(job.bus * gain or demand or 0) * gain, SHORTEST_SECONDS),
+        bus=demand and demand / gain,
         memory=record.memory or None,
+        pressure=record.pressure / gain,
+        sensitivity=record.sensitivity,
         spread=math.hypot(REPEAT_SCATTER, USUAL_DRIFT),
         shared_spread=USUAL_DRIFT,
         basis="earlier runs of this command",
@@ -194,10 +243,18 @@ def _from_record(job: Job, width: int, record: CommandRecord, demand: float | No
 def _from_prediction(job: Job, prediction: Prediction, seen: tuple[int, CommandRecord] | None) -> Estimate:
     """A prediction is of the time as it was observed, so what the command's record shows of contention is taken out."""
     seconds, cpu, memory, spread, basis, shared_spread = prediction
-    bus = None
-    if seen:
-        bus = seen[1].bus
-    if seen and seconds and (job.bus or bus):
-        record = seen[1]
-        seconds *= record.time(job.bus or bus or 0) / max(record.time(0), SHORTEST_SECONDS) or 1.0
-    return Estimate(seconds, bus, memory, cpu, spread, shared_spread, basis)
+    if not seen:
+        return Estimate(seconds, None, memory, cpu, spread, shared_spread, basis)
+    record = seen[1]
+    if seconds and (demand := job.bus or record.bus):
+        seconds *= record.time(demand) / max(record.time(0), SHORTEST_SECONDS) or 1.0
+    return Estimate(seconds, record.bus, memory, cpu, spread, shared_spread, basis, record.pressure, record.sensitivity)
+
+
+def _with_contention(estimate: Estimate, contention: ShapeContention) -> Estimate:
+    """What was measured of the very same command stands. The time loses what its neighbours had added to it."""
+    return estimate._replace(
+        time=estimate.time and estimate.time * contention.usual_pace,
+        pressure=estimate.pressure or contention.pressure,
+        sensitivity=estimate.sensitivity or contention.sensitivity,
+    )

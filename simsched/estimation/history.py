@@ -9,10 +9,10 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import msgspec
 
+from simsched.estimation.co_runs import ShapeRecord, read_shape_records
 from simsched.estimation.command_key import command_key, kernel_key
 from simsched.estimation.database import connect, filled_tables, history_path, trouble, writing
 from simsched.estimation.knowledge import KEPT_OWN_RUNS
-from simsched.estimation.learning import learnt_demand
 from simsched.estimation.observation import Exposure, Neighbour, exposures, time_alone, undisturbed
 from simsched.estimation.runs import PastRun, ended_at_once, rows_with_keys
 from simsched.model import Piece, Scenario, SimschedError
@@ -31,8 +31,10 @@ class CommandRecord(msgspec.Struct, frozen=True, omit_defaults=True):
 
     runs: Sequence[Exposure]  # the oldest first
     bus: float | None = None  # over all its cores; None where nothing has shown it
-    profiled: bool = False  # `bus` was measured on purpose, and ordinary runs do not change it
+    profiled: bool = False  # `bus` was measured on purpose
     memory: float = 0.0  # the peak, in megabytes
+    pressure: float = 0.0  # as measured, over all its cores
+    sensitivity: float = 0.0
 
     def time(self, demand: float) -> float:
         return statistics.median(time_alone(run, demand) for run in _without_cached(self.runs)[-RECENT_RUNS:])
@@ -44,8 +46,7 @@ class CommandRecord(msgspec.Struct, frozen=True, omit_defaults=True):
 
     def with_runs(self, runs: Sequence[Exposure], memory: float) -> "CommandRecord":
         kept = [*self.runs, *runs][-KEPT_RUNS:]
-        learnt = None if self.profiled else learnt_demand(_without_cached(kept))
-        return CommandRecord(kept, self.bus if learnt is None else learnt, self.profiled, memory or self.memory)
+        return msgspec.structs.replace(self, runs=kept, memory=memory or self.memory)
 
 
 def _without_cached(runs: Sequence[Exposure]) -> list[Exposure]:
@@ -155,6 +156,21 @@ class History:
         except (sqlite3.Error, msgspec.DecodeError) as error:
             self._give_up(error)
         return found
+
+    @property
+    def has_co_runs(self) -> bool:
+        return self._database is not None and "co_runs" in self._tables
+
+    def look_up_shapes(self, keys: Collection[bytes]) -> dict[bytes, ShapeRecord]:
+        """The records of these shapes, and of those that ran beside them."""
+        try:
+            if self._database and self.has_co_runs:
+                found = read_shape_records(self._database, keys)
+                beside = {key for record in found.values() for run in record.runs for key in run.beside}
+                return found | read_shape_records(self._database, beside - found.keys())
+        except (sqlite3.Error, msgspec.DecodeError) as error:
+            self._give_up(error)
+        return {}
 
     def count(self) -> int:
         """How many commands it knows."""

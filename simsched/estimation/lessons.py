@@ -5,6 +5,7 @@ import time
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from simsched.estimation.co_runs import NeighbouredRun, add_runs
 from simsched.estimation.command_key import command_keys
 from simsched.estimation.command_shape import Command, Role, command_of
 from simsched.estimation.database import MOST_ROWS, writing
@@ -52,6 +53,7 @@ class Lessons(NamedTuple):
     observations: Sequence[Observation]
     samples: Mapping[bytes, Sequence[Observation]]  # of the whole batch so far, for the groups with new runs
     error: BatchError | None = None
+    co_runs: Mapping[bytes, Sequence[NeighbouredRun]] | None = None  # by shape
 
     def __bool__(self) -> bool:
         return bool(self.observations)
@@ -98,6 +100,8 @@ def write_lessons(lessons: Lessons) -> None:
             runs += [_without_outputs(seen, written).for_group(key, lessons.batch) for seen in sample]
             kept[key] = runs[-KEPT_RUNS:]
         write_shape_runs(database, kept, now)
+        if lessons.co_runs:
+            add_runs(database, lessons.co_runs)
         if lessons.error:
             write_batch_error(database, lessons.batch, lessons.error, now)
 

@@ -24,7 +24,7 @@ def load(
 ) -> Scenario:
     """Read a scenario from a path, `-` for standard input, the name of a shipped example, or a parsed document.
 
-    A missing host is this machine. A missing time or bus demand comes from its profile, or from the history of the
+    A missing host is this machine. A missing time or contention comes from its profile, or from the history of the
     same and of similar commands, whose files are looked for in the current directory. `cores`, `objective` and `shell`
     override the file. Raises `InputError`.
     """
@@ -60,6 +60,10 @@ def _with_estimate(job: Job, estimate: Estimate, host: Host) -> Job:
         time=estimate.time,
         guessed=False,
         bus=job.bus or estimate.bus or 0.0,
+        pressure=job.pressure or estimate.pressure or 0.0,
+        sensitivity=job.sensitivity or estimate.sensitivity or 0.0,
+        stall=job.stall or estimate.stall or 0.0,
+        serial=job.serial or estimate.serial or 0.0,
         memory=job.memory or min(memory, host.memory or memory),
         cpu=estimate.cpu if job.cpu is None else job.cpu,
         spread=estimate.spread or 0.0,

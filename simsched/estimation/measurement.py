@@ -8,15 +8,16 @@ from simsched.estimation.history import RECENT_RUNS, CommandRecord
 from simsched.estimation.observation import undisturbed
 from simsched.model import Job
 from simsched.model.bus import equal_share
+from simsched.profiling.amdahl_fit import fit_serial
 from simsched.profiling.noise import spread
-from simsched.profiling.streams import Contention
+from simsched.profiling.probe_fit import Contention
 
 TOO_NOISY = 0.25  # a test that would miss a slowdown of this size says little
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """The demand and the memory are those at `width`."""
+    """The contention and the memory are those at `width`."""
 
     job: Job
     width: int
@@ -29,9 +30,24 @@ class Measurement:
     def bus(self) -> float | None:
         """None where the measurements cannot tell."""
         found = self.contention
-        if found is None or (not found.demand and found.noise > TOO_NOISY):
+        if found is None or (not found.demand and not found.sensitivity and found.noise > TOO_NOISY):
             return None
         return found.demand
+
+    @property
+    def pressure(self) -> float | None:
+        return round(self.contention.pressure, 3) if self.contention and self.bus is not None else None
+
+    @property
+    def sensitivity(self) -> float | None:
+        return round(self.contention.sensitivity, 3) if self.contention and self.bus is not None else None
+
+    @property
+    def serial(self) -> float | None:
+        """None unless it was timed on several numbers of cores."""
+        if len(self.times) == 1:
+            return None
+        return round(fit_serial({width: self.time(width) for width in self.times}).fixed_part, 3)
 
     @property
     def doubt(self) -> str | None:
@@ -58,12 +74,14 @@ class Measurement:
         return sorted(self.times[width], key=lambda seconds: abs(seconds - self.time(width)))[:RECENT_RUNS]
 
     def record(self, width: int) -> CommandRecord:
-        """At another width the job moves the same data in another time, which gives its demand there."""
+        """At another width the job moves the same data in another time, which gives its demand and pressure there."""
         middle = self.time(width)
         bus = self.bus and min(self.bus * self.time() / middle, equal_share(1))
         # A record's time follows its last few runs, so the typical ones go last.
         times = sorted(self.times[width], key=lambda seconds: -abs(seconds - middle))
-        return CommandRecord([undisturbed(seconds) for seconds in times], bus, bus is not None, self.memory)
+        runs = [undisturbed(seconds) for seconds in times]
+        pressure = (self.pressure or 0.0) * self.time() / middle
+        return CommandRecord(runs, bus, bus is not None, self.memory, pressure, self.sensitivity or 0.0)
 
 
 class Failure(NamedTuple):

@@ -2,7 +2,7 @@
 
 A job gets its demand or the share of the bus that is available to it, whichever is less. The available share is what
 it would get by asking without limit, so it depends on its neighbours alone. The seconds spent at each available share
-therefore give the job's time alone for any demand, including one that is only learnt later.
+therefore give the job's time alone for any demand, including one that is only measured or stated later.
 """
 
 from collections import Counter, defaultdict
@@ -25,6 +25,7 @@ class Neighbour(NamedTuple):
     end: float
     bus: int
     demand: float
+    pressure: float = 0.0
 
 
 class _BusUser(NamedTuple):

@@ -13,7 +13,8 @@ from simsched.model.checks import LARGEST, SMALLEST
 from simsched.model.job import STAND_IN_SECONDS
 
 NO_TIME = "%s no time and no history; planning with %.3g s until a run shows better"
-ESTIMATED_KEYS = frozenset(("bus", "memory", "cpu"))  # besides the time
+KEYS_OF_ALL_MODES = frozenset(("memory", "pressure", "sensitivity", "stall"))
+ESTIMATED_KEYS = KEYS_OF_ALL_MODES | {"bus", "cpu", "serial"}  # besides the time
 
 
 class IncompleteJob(NamedTuple):
@@ -73,8 +74,8 @@ def _uncertainty(estimate: Estimate) -> dict[str, Any]:
 def _with_mode_estimates(job: Job, entry: IncompleteJob, estimates: list[Estimate]) -> Job:
     modes = tuple(_completed(mode, estimate, entry) for mode, estimate in zip(job.modes, estimates, strict=True))
     found: dict[str, Any] = {"modes": modes}
-    if "memory" not in entry.stated:
-        found["memory"] = max(estimate.memory or 0.0 for estimate in estimates)
+    for key in KEYS_OF_ALL_MODES - entry.stated:
+        found[key] = max(getattr(estimate, key) or 0.0 for estimate in estimates)
     if not entry.timed and all(mode.time for mode in modes):
         least_certain = max(estimates, key=lambda estimate: estimate.spread or 0.0)
         found |= {"time": None, "guessed": False, **_uncertainty(least_certain)}

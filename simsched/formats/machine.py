@@ -18,6 +18,10 @@ class Estimate(NamedTuple):
     spread: float | None = None
     shared_spread: float | None = None
     basis: str | None = None
+    pressure: float | None = None
+    sensitivity: float | None = None
+    stall: float | None = None
+    serial: float | None = None
 
 
 class Machine(Protocol):

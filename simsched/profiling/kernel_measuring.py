@@ -1,4 +1,4 @@
-"""Each kernel's time by size, its process's fixed costs and its bus demand, on the CPUs of one bus."""
+"""Each kernel's time by size, its process's fixed costs and its contention, on the CPUs of one bus."""
 
 import math
 import statistics
@@ -12,14 +12,16 @@ from simsched.hardware.topology import Topology
 from simsched.model.job import KERNELS
 from simsched.profiling.bus_fit import demand_of_copies
 from simsched.profiling.kernel_workers import KernelWorkers
-from simsched.profiling.kernels import size_filling, working_bytes
-from simsched.profiling.noise import Slowdown, spread
+from simsched.profiling.kernels import MOVED_BYTES, STREAM, size_filling, working_bytes
+from simsched.profiling.noise import ENOUGH_PAIRS, Slowdown, spread
 from simsched.profiling.processes import Launch, foreign_load, time_process
 from simsched.profiling.profile import Curve, Point
 from simsched.profiling.streams import USUAL_CACHE, Rounds, Streams, Thoroughness
 from simsched.shell.invocation import runner_command
 
 SWEEPS = 3  # over all kernels, so that a passing disturbance reaches only some of each one's rounds
+ROUNDS_BESIDE_STREAMS = 7
+SLOW_PASS = 0.2  # seconds; a kernel with longer passes gets the fewest rounds that can show an effect
 SMALLEST_SET = 16 << 10
 USUAL_OWN_CACHE = 512 << 10
 
@@ -124,8 +126,7 @@ class KernelMeasurement:
 
     def _curve(self, kernel: str) -> Curve:
         points = [self._point(kernel, size, times) for size, times in self._times[kernel].items()]
-        if not points[-1].bus and len(self._cpus) > 1:
-            points[-1] = replace(points[-1], bus=self._demand_beside_streams(kernel, points[-1]))
+        points = [self._beside_streams(kernel, point) for point in points]
         startup = statistics.median(self._startups[kernel])
         allocating = max(statistics.median(self._allocations[kernel]) - startup, 0)
         allocation = allocating / working_bytes(kernel, points[-1].size) * 1e9
@@ -142,7 +143,7 @@ class KernelMeasurement:
         if times.wide:  # Amdahl's law, solved for the part that runs in parallel
             parallel = min(max((1 - min(times.wide) / min(times.alone)) / (1 - 1 / copies), 0), 1)
         figures = seconds, spread(times.alone), slowdown.factor, demand, parallel
-        return Point(size, *map(_rounded, figures))
+        return Point(size, *map(_rounded, figures), pressure=0.0)
 
     def _past_the_cache(self, kernel: str) -> Slowdown:
         """All sizes that fill the cache work from memory, so their rounds together show what one size's may not."""
@@ -150,18 +151,31 @@ class KernelMeasurement:
         pairs = [pair for times in pooled for pair in zip(times.alone, times.together, strict=False)]
         return Slowdown.of(*zip(*pairs, strict=True))
 
-    def _demand_beside_streams(self, kernel: str, point: Point) -> float:
-        """Copies that do not slow each other show only an upper limit. Beside the streams, less demand shows."""
+    def _beside_streams(self, kernel: str, point: Point) -> Point:
+        """This shows its pressure and sensitivity, and a demand too small to make its copies slow each other."""
+        if not self._times[kernel][point.size].together:
+            return point
         workers = self._workers
         first = self._cpus[:1]
         thoroughness = self._thoroughness
         self._streams = self._streams or Streams(workers, self._cpus, self._working_set, thoroughness)
         workers.load(first, kernel, point.size)
-        passes = math.ceil(6 * thoroughness.seconds / point.seconds)
+        passes = math.ceil(3 * thoroughness.seconds / point.seconds)
         rounds = Rounds(1)
-        for _ in range(min(thoroughness.rounds, 5)):
+        for _ in range(min(thoroughness.rounds, ENOUGH_PAIRS if point.seconds > SLOW_PASS else ROUNDS_BESIDE_STREAMS)):
             self._streams.contend(lambda: workers.time(first, passes), rounds)
-        return self._streams.contention(rounds).demand
+        found = self._streams.contention(rounds, point.bus)
+        pressure = found.pressure
+        if kernel in MOVED_BYTES and working_bytes(kernel, point.size) > self._cache:
+            # Its traffic is known, and tells even on a machine whose streams are slowed by nothing.
+            pressure = self._traffic(kernel, point.size) / self._traffic(STREAM, max(self._times[STREAM]))
+        return replace(
+            point, bus=found.demand, pressure=_rounded(min(pressure, 1.0)), sensitivity=_rounded(found.sensitivity)
+        )
+
+    def _traffic(self, kernel: str, size: int) -> float:
+        """In bytes a second."""
+        return MOVED_BYTES[kernel] * size / statistics.median(self._times[kernel][size].alone)
 
 
 def _rounded(value: float) -> float:

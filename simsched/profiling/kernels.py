@@ -3,6 +3,8 @@
 import math
 
 DOUBLE = 8
+STREAM = "axpy"  # the kernel that others are measured beside; past the caches its pressure is 1
+MOVED_BYTES = {"asum": DOUBLE, "copy": 2 * DOUBLE, "axpy": 3 * DOUBLE}  # read and written for each element
 # A thread's share must take long enough to hide the hand-over of the interpreter's lock between passes.
 LEAST_SHARE = 1 << 18
 

@@ -18,13 +18,14 @@ from simsched.profiling.blas import mkl_path
 from simsched.profiling.bus_finding import find_buses
 from simsched.profiling.kernel_measuring import KernelMeasurement
 from simsched.profiling.kernel_workers import KernelWorkers
-from simsched.profiling.kernels import size_filling
+from simsched.profiling.kernels import MOVED_BYTES, STREAM, size_filling
 from simsched.profiling.layout import HYBRID
 from simsched.profiling.power_fit import fit_power
 from simsched.profiling.power_measuring import read_power
 from simsched.profiling.processes import busy_note, require_linux, steal_note
 from simsched.profiling.profile import VERSION, Profile, Sample
-from simsched.profiling.streams import STREAM, STREAM_BYTES, Thoroughness
+from simsched.profiling.stall_measuring import with_stalls
+from simsched.profiling.streams import Thoroughness
 
 Report = Callable[[str, float], None]  # hears what comes next, and what part of the whole is done
 
@@ -56,6 +57,9 @@ def measure_machine(
         if not energy_obstacle(root):
             report("power", 0.97)
             power = _measure_power(workers, EnergyMeter(root), frequencies, thoroughness, notes)
+        if frequencies:
+            report("at the lowest speed", 0.98)
+            curves = with_stalls(curves, workers, frequencies, thoroughness.seconds)
     if not mkl_path():
         notes.append("Intel MKL was not used; `simsched doctor` says how to get it")
     if working_set < 3 * topology.cache_bytes:
@@ -93,7 +97,7 @@ def _measure_buses(
     size = size_filling(STREAM, working_set)
     workers.load(workers.cpus, STREAM, size)
     passes = workers.passes_in(thoroughness.seconds, workers.cpus[0])[0]
-    gigabytes = size * STREAM_BYTES / 1e9
+    gigabytes = size * MOVED_BYTES[STREAM] / 1e9
     return find_buses(topology, lambda cpus: gigabytes / workers.time(cpus, passes), min(thoroughness.rounds, 9))
 
 

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 LEAST_EFFECT = 0.03  # a steady difference below this comes as easily from clock boost or page placement
+ENOUGH_PAIRS = 5  # fewer say too little of their own noise
+LEAST_SCATTER = 0.04  # of a ratio's logarithm, taken for so few
 
 # Student's t at 99%, one-sided, by degrees of freedom; the last stands for all that follow.
 _STUDENT = (31.82, 6.965, 4.541, 3.747, 3.365, 3.143, 2.998, 2.896, 2.821, 2.764, 2.718, 2.681, 2.650)
@@ -37,6 +39,12 @@ class Slowdown(NamedTuple):
         kept = logs[cut : len(logs) - cut]
         if len(kept) < 2:
             return cls(math.exp(kept[0]), math.inf)
+        if len(logs) < ENOUGH_PAIRS:
+            # The most doubtful of three views of the noise is taken, which is worth two more pairs.
+            unpaired = sum(statistics.variance(map(math.log, times)) for times in (alone, together))
+            variance = max(statistics.variance(logs), unpaired, LEAST_SCATTER**2)
+            noise = math.expm1(min(critical_ratio(len(logs) + 1) * math.sqrt(variance / len(logs)), 20))
+            return cls(math.exp(statistics.fmean(logs)), noise)
         clipped = [kept[0]] * cut + kept + [kept[-1]] * cut
         error = math.sqrt(statistics.variance(clipped) * (len(logs) - 1) / (len(kept) * (len(kept) - 1)))
         noise = math.expm1(min(critical_ratio(len(kept) - 1) * error, 20))

@@ -6,12 +6,13 @@ from itertools import pairwise
 from typing import Annotated, NamedTuple
 
 from msgspec import Meta, Struct
+from msgspec.structs import replace
 
 from simsched.model import Host, Power, Speeds
 from simsched.model.bus import equal_share
 from simsched.model.job import KERNELS
 from simsched.model.tolerances import FINE_ROUNDING, SHORTEST_SECONDS
-from simsched.profiling.kernels import vector_threads, working_bytes
+from simsched.profiling.kernels import STREAM, vector_threads, working_bytes
 
 VERSION = 1
 
@@ -26,6 +27,9 @@ class KernelEstimate(NamedTuple):
     time: float
     bus: float  # over all its cores
     memory: float = 0.0
+    pressure: float = 0.0  # over all its cores
+    sensitivity: float = 0.0
+    stall: float = 0.0
 
 
 class Point(Struct, frozen=True):
@@ -37,6 +41,9 @@ class Point(Struct, frozen=True):
     slowdown: Positive  # of the slowest copy, with `Profile.copies` side by side on one bus
     bus: Amount  # 0 where no slowdown stood out from the noise
     parallel: Annotated[float, Meta(ge=0, le=1)] = 1.0  # the part of the time that more threads divide
+    pressure: Amount | None = None  # None in a profile from before it was measured
+    sensitivity: Amount = 0.0  # what `bus` does not explain of its slowdown beside the streaming kernel
+    stall: Annotated[float, Meta(ge=0, lt=1)] = 0.0  # only where frequencies were set
 
 
 class Curve(Struct, frozen=True):
@@ -56,11 +63,22 @@ class Curve(Struct, frozen=True):
         low = self.points[max(position - 1, 0)]
         high = self.points[min(position, len(self.points) - 1)]
         if low is high:
-            return Point(size, low.seconds * (size / low.size) ** growth, low.spread, 1, low.bus, low.parallel)
+            return replace(low, size=size, seconds=low.seconds * (size / low.size) ** growth)
         part = math.log(size / low.size) / math.log(high.size / low.size)
-        bus = low.bus + part * (high.bus - low.bus)
-        parallel = low.parallel + part * (high.parallel - low.parallel)
-        return Point(size, low.seconds * (high.seconds / low.seconds) ** part, high.spread, 1, bus, parallel)
+
+        def between(first: float, second: float) -> float:
+            return first + part * (second - first)
+
+        return replace(
+            high,
+            size=size,
+            seconds=low.seconds * (high.seconds / low.seconds) ** part,
+            bus=between(low.bus, high.bus),
+            parallel=between(low.parallel, high.parallel),
+            pressure=None if high.pressure is None else between(low.pressure or 0.0, high.pressure),
+            sensitivity=between(low.sensitivity, high.sensitivity),
+            stall=between(low.stall, high.stall),
+        )
 
 
 class Sample(Struct, frozen=True):
@@ -106,8 +124,22 @@ class Profile(Struct, frozen=True, kw_only=True, omit_defaults=True):
         allocating = curve.allocation * working_bytes(kernel, size) / 1e9 / (1 if kernel == "qr" else threads)
         passes = repeat * point.seconds / speedup
         time = curve.startup + allocating + passes
-        demand = self._over_whole_job(point.bus, passes / time) * speedup
-        return KernelEstimate(max(time, SHORTEST_SECONDS), demand, working_bytes(kernel, size) / (1 << 20))
+        in_passes = passes / time
+        return KernelEstimate(
+            time=max(time, SHORTEST_SECONDS),
+            bus=self._over_whole_job(point.bus, in_passes) * speedup,
+            memory=working_bytes(kernel, size) / (1 << 20),
+            pressure=self.pressure_of(point) * in_passes * speedup,
+            sensitivity=point.sensitivity * in_passes,
+            stall=point.stall * in_passes,
+        )
+
+    def pressure_of(self, point: Point) -> float:
+        """In an earlier profile it is taken to be the point's demand over the streaming kernel's."""
+        if point.pressure is not None:
+            return point.pressure
+        stream_demand = self.kernels[STREAM].points[-1].bus
+        return min(point.bus / stream_demand, 1.0) if stream_demand else 0.0
 
     def _over_whole_job(self, demand: float, part: float) -> float:
         """The steady demand that stands for this one over a part of the job, and none over the rest.

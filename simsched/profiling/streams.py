@@ -3,21 +3,18 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import psutil
 
 from simsched.hardware.identity import MEGABYTE, memory_megabytes
 from simsched.hardware.topology import Topology
-from simsched.model.bus import equal_share
-from simsched.profiling.bus_fit import demand_beside_streams, demand_of_copies
 from simsched.profiling.kernel_workers import KernelWorkers
-from simsched.profiling.kernels import size_filling
+from simsched.profiling.kernels import STREAM, size_filling
 from simsched.profiling.noise import Slowdown
+from simsched.profiling.probe_fit import Calibration, Contention
 
-STREAM = "axpy"
-STREAM_BYTES = 24  # moved for each element: two reads and a write
 USUAL_CACHE = 32 * MEGABYTE
+LONGEST_WINDOW = 0.5  # seconds for which the streams are timed alone
 
 
 @dataclass(frozen=True)
@@ -34,18 +31,6 @@ class Thoroughness:
         wanted = max(min(8 * cache, max(1024 * MEGABYTE, 3 * cache)), self.least_working_set)
         free = min(psutil.virtual_memory().available, (memory_megabytes() or 0) * MEGABYTE)
         return int(min(wanted, free // (2 * workers)))
-
-
-class Contention(NamedTuple):
-    """How a job and the streams slowed each other."""
-
-    of_job: Slowdown
-    of_streams: Slowdown
-    demand: float
-
-    @property
-    def noise(self) -> float:
-        return max(self.of_job.noise, self.of_streams.noise)
 
 
 @dataclass
@@ -70,7 +55,7 @@ class Streams:
         self._size = size_filling(STREAM, working_set)
         workers.load(cpus, STREAM, self._size)
         self._passes, each = workers.passes_in(thoroughness.seconds, cpus[0])
-        self._window = max(10 * thoroughness.seconds, 2 * each * len(cpus))
+        self._shortest_window = max(3 * thoroughness.seconds, 2 * each * len(cpus))
         self._pairs: list[tuple[float, float]] = []
         self.calibrate(thoroughness.rounds)
 
@@ -87,17 +72,17 @@ class Streams:
         self._workers.load(others, STREAM, self._size)
         if alone_first:
             rounds.alone.append(run())
-        with self._workers.streaming(others, rounds.streams_alone):
-            time.sleep(self._window)
+        began = time.monotonic()
         with self._workers.streaming(others, rounds.streams_beside):
             rounds.beside.append(run())
+        window = max(min(time.monotonic() - began, LONGEST_WINDOW), self._shortest_window)
+        with self._workers.streaming(others, rounds.streams_alone):
+            time.sleep(window)
         if not alone_first:
             rounds.alone.append(run())
 
-    def contention(self, rounds: Rounds) -> Contention:
+    def contention(self, rounds: Rounds, known_demand: float = 0.0) -> Contention:
+        calibration = Calibration(len(self._cpus), Slowdown.of(*zip(*self._pairs, strict=True)))
         of_job = Slowdown.of(rounds.alone, rounds.beside)
         of_streams = Slowdown.of(rounds.streams_alone, rounds.streams_beside)
-        copies = len(self._cpus)
-        # Copies that do not slow each other ask for an equal share at most.
-        each = demand_of_copies(Slowdown.of(*zip(*self._pairs, strict=True)), copies) or equal_share(copies)
-        return Contention(of_job, of_streams, demand_beside_streams(of_job, of_streams, copies - rounds.width, each))
+        return calibration.contention(of_job, of_streams, rounds.width, known_demand)

@@ -14,8 +14,11 @@ from simsched.model import Job
 from simsched.profiling.noise import Slowdown
 from simsched.report.wording import command, counted, duration, percent, plain, shortened
 
-_COLUMNS = ("cores", "time", "spread", "memory", "bus", "slowed", "slows")
-_KEY = "slowed: by the streaming kernel; slows: that kernel; (…): within the noise; ?: could not be told"
+_COLUMNS = ("cores", "time", "spread", "memory", "bus", "press.", "sens.", "slowed", "slows")
+_KEY = (
+    "press., sens.: pressure and sensitivity; slowed: by the streaming kernel; slows: that kernel;"
+    " (…): within the noise; ?: could not be told"
+)
 
 
 def show_measurements(found: Sequence[Measurement], console: Console) -> None:
@@ -28,6 +31,8 @@ def show_measurements(found: Sequence[Measurement], console: Console) -> None:
         for width in result.times:
             if width != result.width:
                 table.add_row(f"  {result.time() / result.time(width):.2f}× as fast", *_times(result, width))
+        if result.serial is not None:
+            table.add_row(f"  serial {result.serial:.2f}")
     console.print(table)
     console.print(f"{_KEY}\nPlans made in this directory now use these figures where a job gives none.", style="dim")
 
@@ -44,6 +49,9 @@ def measurements_document(found: Sequence[Measurement], failures: Sequence[Failu
             "spread": result.spread(),
             "memory": result.memory,
             "bus": result.bus,
+            "pressure": result.pressure,
+            "sensitivity": result.sensitivity,
+            "serial": result.serial,
             "slowed": result.contention and slowdown(result.contention[0]),
             "slows": result.contention and slowdown(result.contention[1]),
             "runs": [{"cores": width, "times": times} for width, times in result.times.items()],
@@ -98,4 +106,5 @@ def _figures(result: Measurement) -> list[str]:
     slowdowns = result.contention[:2] if result.contention else ()
     factors = [f"{each.factor:.2f}×" if each.real else f"({each.factor:.2f}×)" for each in slowdowns] or ["", ""]
     bus = "?" if result.bus is None else f"{result.bus:.0f}%"
-    return [*_times(result, result.width), f"{result.memory:,.0f} MB", bus, *factors]
+    effects = ["?" if value is None else f"{value:.2f}" for value in (result.pressure, result.sensitivity)]
+    return [*_times(result, result.width), f"{result.memory:,.0f} MB", bus, *effects, *factors]

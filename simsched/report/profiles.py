@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from simsched.estimation.checkup import Finding
     from simsched.report.pictures import Lines
 
-_UNSEEN = "A bus demand of 0% means that no slowdown stood out from the noise."
+_UNSEEN = "A bus demand or a sensitivity of 0 means that no slowdown stood out from the noise."
 
 
 def show_findings(findings: Sequence["Finding"], console: Console) -> None:
@@ -40,7 +40,7 @@ def show_profile(profile: Profile, console: Console) -> None:
     for fact in _facts(profile):
         console.print(Text(fact))
     console.print()
-    show_table(console, *_kernel_table(profile), [_UNSEEN])
+    show_table(console, *_kernel_table(profile), [f"press., sens.: pressure and sensitivity. {_UNSEEN}"])
 
 
 def draw_profile(profile: Profile, path: str | Path) -> None:
@@ -59,8 +59,11 @@ def draw_profile(profile: Profile, path: str | Path) -> None:
 
     demand = f"What plans take as a built-in job's bus. It rises once the data outgrows the caches. {_UNSEEN}"
     slowdown = "Against running alone. The demands above come from it."
+    sensitivity = "What its bus demand does not explain of its slowdown beside the streaming kernel."
     sections: list[Lines | pictures.Table] = [
         by_size("Bus demand", "percent of one bus", lambda point: point.bus, demand),
+        by_size("Pressure", "streaming kernels", profile.pressure_of, "How hard it presses on its neighbours."),
+        by_size("Sensitivity", "for each unit of pressure", lambda point: point.sensitivity, sensitivity),
         by_size(f"Slowdown with {profile.copies} copies at once", "factor", _slowdown, slowdown),
         *([_bandwidth(profile)] if profile.scaling else []),
         by_size("Time of one pass", "ms", lambda point: point.seconds * 1e3, "Alone, on one core.", log=True),
@@ -102,12 +105,21 @@ def _facts(profile: Profile) -> Iterator[str]:
 
 
 def _kernel_table(profile: Profile) -> tuple[list[str], list[list[str]]]:
-    header = ["kernel", "size", "data", "one pass", "spread", f"{profile.copies} at once", "bus"]
+    header = ["kernel", "size", "data", "one pass", "spread", f"{profile.copies} at once", "bus", "press.", "sens."]
+    if profile.speeds:
+        header.append("stall")
     return header, [
-        [kernel if point is curve.points[0] else "", *_cells(kernel, point)]
+        [kernel if point is curve.points[0] else "", *_cells(kernel, point), *_effects(profile, point)]
         for kernel, curve in profile.kernels.items()
         for point in curve.points
     ]
+
+
+def _effects(profile: Profile, point: Point) -> list[str]:
+    values = [profile.pressure_of(point), point.sensitivity]
+    if profile.speeds:
+        values.append(point.stall)
+    return [f"{value:.2f}" for value in values]
 
 
 def _slowdown(point: Point) -> float | None:

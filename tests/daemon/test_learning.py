@@ -1,12 +1,18 @@
 """History, replanning, frequencies and energy. The last two use a made-up /sys."""
 
+from contextlib import closing
+
 import psutil
 import pytest
 from msgspec import structs
 
 import simsched
+from simsched.estimation.co_runs import shape_key
+from simsched.estimation.describing import read_commands
+from simsched.estimation.history import History
 from simsched.hardware.affinity import usable_cpus
 from simsched.hardware.cpufreq import journal_path
+from simsched.model import Job
 from simsched.profiling.profile_file import own_path, write_profile
 from support import sysfs
 from support.daemon import needs_two_cpus, until
@@ -38,6 +44,17 @@ def test_a_learnt_time_is_corrected_for_the_contention_of_its_run(daemon, monkey
     learnt = simsched.load({"jobs": [{"run": "sleep 0.2", "bus": 100}]}).jobs[0].time
     assert together > 0
     assert learnt == pytest.approx(short["end"] - short["start"] - together / 2)  # half the bus, so half the pace
+
+
+def test_the_history_records_who_ran_beside_whom(daemon):
+    daemon.run({"run": "sleep 0.3"}, {"run": "sleep 1; true"}, cores=2)
+    keys = [
+        shape_key(command) for command in read_commands([Job("j", run="sleep 0.3"), Job("k", run="sleep 1; true")], "/")
+    ]
+    with closing(History()) as history:
+        (run,) = history.look_up_shapes(keys[:1])[keys[0]].runs
+    assert run.seconds >= 0.3
+    assert list(run.beside) == keys[1:]
 
 
 def test_a_kernel_job_s_run_corrects_the_profile(daemon):

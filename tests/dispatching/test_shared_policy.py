@@ -1,6 +1,7 @@
 """The shared policy on simulated machines of 2 and 64 cores."""
 
 import random
+from itertools import pairwise
 
 import pytest
 
@@ -123,6 +124,14 @@ def test_unlike_programs_run_side_by_side():
     machine = SharedMachine(2).add(0, [Task(1.0, kind=0)] * 10 + [Task(1.0, kind=1)] * 10).run()
     kinds = [position // 10 for (_, position), _ in machine.starts]
     assert all(sorted(kinds[first : first + 2]) == [0, 1] for first in range(0, 14, 2))
+
+
+def test_each_program_now_and_then_runs_beside_its_like_so_that_the_history_can_compare():
+    tasks = [Task(1.0 + position / 997, kind=position % 2) for position in range(200)]
+    kinds = [position % 2 for (_, position), _ in SharedMachine(2).add(0, tasks).run().starts[:160]]
+    alike = [kind for kind, following in pairwise(kinds) if kind == following]
+    assert set(alike) == {0, 1}
+    assert len(alike) < len(kinds) / 2
 
 
 @any_size

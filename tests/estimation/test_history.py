@@ -9,8 +9,7 @@ from msgspec import structs
 import simsched
 from simsched.estimation.command_key import command_key
 from simsched.estimation.database import history_path
-from simsched.estimation.history import record_run
-from simsched.estimation.learning import learnt_demand
+from simsched.estimation.history import CommandRecord, record_measured, record_run
 from simsched.estimation.observation import Neighbour, exposures, time_alone
 from simsched.model import Host, Job, Piece, Scenario, Speeds
 from simsched.profiling.profile_file import own_path, stored_profile, write_profile
@@ -79,30 +78,37 @@ def test_a_time_from_another_width_comes_with_a_warning(here, caplog):
     assert "no time for `cores: 1`" in warning
 
 
-@pytest.mark.parametrize(("on_two", "warns"), [(3.2, False), (5, True)])
-def test_a_moldable_job_that_was_seen_to_scale_poorly_is_pointed_to_modes(here, caplog, on_two, warns):
+@pytest.mark.parametrize(("on_two", "serial"), [(2.8, 0), (3, 0), (4.5, 0.5), (6, 1)])
+def test_a_moldable_job_s_serial_part_comes_from_its_runs_at_several_widths(here, caplog, on_two, serial):
     run(here, 6)
     run(here, on_two, cores=(0, 1))
     assert [mode.time for mode in loaded(modes=[{"cores": 1}, {"cores": 2}]).modes] == [6, on_two]
-    assert not caplog.messages
-    assert loaded(max_cores=2).time == 6
-    assert ("took 5 s on 2 cores, but with `max_cores` it is planned to take 3 s" in caplog.text) == warns
-    assert len(caplog.messages) == warns
+    assert (loaded(max_cores=2).time, loaded(max_cores=2).serial) == (6, serial)
+    assert (loaded(max_cores=2, serial=0).serial, loaded(cores=2).serial, caplog.messages) == (0, 0, [])
 
 
-def test_the_demand_is_learnt_from_runs_with_different_neighbours(here):
-    for seconds, neighbour in (10.1, 0), (14.1, 90), (9.9, 0), (13.9, 90), (11.7, 40):
-        run(here, seconds, neighbour)
-    assert (loaded().time, loaded().bus) == pytest.approx((10, 70), rel=0.02)
-    assert loaded(time=3).bus == loaded().bus
+def test_a_stated_serial_part_gives_the_time_on_one_core(here):
+    run(here, 6, cores=(0, 1))
+    assert loaded(max_cores=2, serial=0.5).time == pytest.approx(8)
 
 
-def test_the_demand_is_learnt_from_a_command_s_own_copies(here):
-    scenario = Scenario(Host(2), [Job(name, 1, run="work") for name in "abcde"])
-    spans = {"a": (0, 16, 0), "b": (0, 16, 1), "c": (16, 32, 0), "d": (16, 32, 1), "e": (32, 42, 0)}
-    pieces = [Piece(name, start, end, (core,)) for name, (start, end, core) in spans.items()]
-    record_run(scenario, pieces, spans, here)
-    assert (loaded().time, loaded().bus) == (10, 80)
+def test_a_moldable_job_that_is_slower_on_more_cores_is_pointed_to_modes(here, caplog):
+    run(here, 6)
+    run(here, 9, cores=(0, 1))
+    assert loaded(max_cores=2).serial == 1
+    assert "took 9 s on 2 cores, but with `max_cores` it is planned to take 6 s" in caplog.text
+
+
+def test_a_demand_that_an_earlier_version_learnt_outlasts_new_runs(here):
+    record_measured(command_key(Job("j", run="work"), here), {1: CommandRecord([[(50, 14)]], bus=70)})
+    run(here, 10)
+    assert (loaded().time, loaded().bus, loaded().pressure) == (10, 70, 0)
+
+
+def test_a_command_s_own_copies_count_as_contention(here):
+    scenario = Scenario(Host(2), [Job(name, 1, run="work") for name in "ab"])
+    record_run(scenario, [Piece("a", 0, 16, (0,)), Piece("b", 0, 16, (1,))], "ab", here)
+    assert loaded(bus=80).time == 10
 
 
 def test_a_kernel_s_runs_correct_its_profile_at_other_sizes_until_the_next_profile(here):
@@ -124,12 +130,6 @@ def test_a_kernel_s_runs_correct_its_profile_at_other_sizes_until_the_next_profi
     again = profile.kernels | {"axpy": structs.replace(profile.kernels["axpy"], startup=0.2)}
     write_profile(round_profile(kernels=again), own_path())
     assert predicted() == pytest.approx(first + 0.1)
-
-
-def test_noise_is_hardly_ever_learnt_as_demand():
-    rng = random.Random(1)
-    histories = [[[(rng.choice((50, 100)), rng.lognormvariate(0, 0.2))] for _ in range(8)] for _ in range(200)]
-    assert sum(learnt_demand(runs) is not None for runs in histories) <= 6
 
 
 @pytest.mark.parametrize("seed", range(12))

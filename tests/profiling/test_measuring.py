@@ -2,6 +2,7 @@ import json
 import logging
 import os
 import signal
+import statistics
 import subprocess
 import sys
 import time
@@ -95,7 +96,11 @@ def test_the_machine_is_measured_with_its_speeds_and_power(small_machine, monkey
     for curve in profile.kernels.values():
         assert curve.startup > 0
         assert curve.points[-1].seconds > curve.points[0].seconds
-        assert curve.points[0].bus == 0
+        assert (curve.points[0].bus, curve.points[0].pressure, curve.points[0].sensitivity) == (0, 0, 0)
+    assert profile.kernels["axpy"].points[-1].pressure == 1
+    assert 0 < profile.kernels["asum"].points[-1].pressure <= 1
+    # The frequencies in the tree slow no real core, so next to nothing of the time shrinks with them.
+    assert statistics.median(point.stall for curve in profile.kernels.values() for point in curve.points) > 0.5
     assert profile.kernels["asum"].points[-1].size * 8 == 16 << 20  # eight times the cache
     write_profile(profile, own_path())
     assert read_profile(own_path()) == profile
@@ -133,19 +138,20 @@ def test_a_command_runs_as_often_as_announced_pinned_and_told_its_width(tmp_path
     with Bench(2, scaling=True, thoroughness=BRIEF) as bench:
         announced, (found,) = bench.runs(job), bench.measure(Scenario(Host(2), [job]), [job])
     runs = (tmp_path / "runs").read_text().splitlines()
-    assert (announced, set(runs)) == ((len(runs), len(runs)), {"-1 1 1 x", "-2 2 2 x"})
+    assert (announced, set(runs)) == (len(runs), {"-1 1 1 x", "-2 2 2 x"})
     known = simsched.load({"jobs": [{"run": line, "env": {"OWN": "x"}, "cores": 2}]}).jobs[0]
     assert known.time == pytest.approx(found.time(2))
     assert known.time > 0.05
 
 
 @two_cpus
-def test_a_noisy_command_gets_extra_rounds_unless_their_number_is_given(tmp_path):
-    """Every third run is many times as long, so no number of rounds makes it clear."""
+def test_a_command_runs_five_times_by_default_however_noisy_it_is(tmp_path):
     job = Job("j", 1, run="echo >> runs; [ $(($(wc -l < runs) % 3)) != 0 ] || sleep 0.1")
     with Bench(None, thoroughness=BRIEF) as bench:
-        announced, _ = bench.runs(job), [*bench.measure(Scenario(Host(2), [job]), [job])]
-    assert (announced, len((tmp_path / "runs").read_text())) == ((11, 31), 31)
+        announced = bench.runs(job)
+        (found,) = bench.measure(Scenario(Host(2), [job]), [job])
+    assert (announced, len((tmp_path / "runs").read_text())) == (5, 5)
+    assert not found.sensitivity
 
 
 def test_independent_jobs_take_turns_and_a_dependent_waits_for_all_their_runs(tmp_path):

@@ -40,7 +40,7 @@ log = logging.getLogger("simsched")
 @click.argument("source", metavar="[SCENARIO | -- COMMAND...]", required=False)
 @click.option("--from", "job_log", metavar="FILE", help="Learn times from a job log of GNU parallel, and run nothing.")
 @click.option("--rounds", type=Whole(1, 1000), metavar="N", help="Rounds of measuring; more see through noise.")
-@click.option("--scaling", is_flag=True, help="Also time each command on 1, 2, 4, … cores.")
+@click.option("--scaling", is_flag=True, help="Also time each command on 1, 2, 4, … cores, to find `serial`.")
 @click.option("--smt", is_flag=True, help="Count every hardware thread of the machine as a core.")
 @click.option("--dvfs", is_flag=True, help="Change the CPU frequencies meanwhile, to find the speeds and their power.")
 @click.option("--show", is_flag=True, help="Show the machine's stored profile, and measure nothing.")
@@ -51,9 +51,9 @@ log = logging.getLogger("simsched")
 def command(source: str | None, words: tuple[str, ...] | None, **options: Any) -> None:
     """Measure this machine, a command, or each distinct job of a scenario.
 
-    Alone, it measures the machine in about a minute and stores its profile. A command, or a job, is run several
-    times, alone and beside a streaming kernel; later plans use what is found wherever `time`, `bus` or `memory` is
-    left out. For a command, --cores is the number that it runs on.
+    Alone, it measures the machine in about a minute and stores its profile. A command, or a job, is run five
+    times, alone and beside a streaming kernel; later plans use what is found wherever `time`, `bus`, `pressure`,
+    `sensitivity` or `memory` is left out. For a command, --cores is the number that it runs on.
 
     With --from, give the command in the directory that the logged commands ran in, so that their files are found.
     """
@@ -162,13 +162,12 @@ def _jobs(scenario: Scenario, options: dict[str, Any]) -> None:
     failures = []
     with Bench(options["rounds"], scaling=options["scaling"]) as bench:
         jobs = bench.distinct(scenario)
-        least, most = map(sum, zip(*map(bench.runs, jobs), strict=True))
-        times = f"{least:,}" if least == most else f"{least:,} to {most:,}"
+        runs = sum(map(bench.runs, jobs))
         done = count(1)
         who = "the command will run" if len(jobs) == 1 else f"{len(jobs):,} distinct jobs will run, in all,"
-        log.info("%s %s times, with any side effects, and with no input; output is dropped", who, times)
+        log.info("%s %s times, with any side effects, and with no input; output is dropped", who, f"{runs:,}")
         with _progress() as report:
-            for result in bench.measure(scenario, jobs, lambda job: report(job.id, next(done) / least)):
+            for result in bench.measure(scenario, jobs, lambda job: report(job.id, next(done) / runs)):
                 if isinstance(result, Failure):
                     failures.append(result)
                 else:

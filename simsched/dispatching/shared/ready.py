@@ -8,6 +8,7 @@ from simsched.dispatching.expectations import Expectations
 KINDS_TRIED = 4  # for one start, in search of a kind that is not running
 URGENT_SHARE = 0.25  # of one core's part of the waiting work: a job this long gives way only to one nearly as long
 NEARLY_AS_LONG = 0.5
+ALIKE_EVERY = 16  # starts; without some alike neighbours, the history could not tell what the unlike ones cost
 
 Entry = tuple[float, int, float]  # its rank, lowest first; its position; its size
 
@@ -25,6 +26,7 @@ class ReadyByKind:
         self._by_kind: dict[int, list[Entry]] = {}
         self._heads: list[tuple[Entry, int]] = []  # a heap of each kind's first entry; outdated ones are skipped
         self._count = 0
+        self._started = 0
 
     def __len__(self) -> int:
         return self._count
@@ -52,18 +54,20 @@ class ReadyByKind:
 
     def first(self, running_kinds: Collection[int], cores: int) -> int:
         """The job to start next. Unlike programs are less likely to need the same part of the machine, so one of a
-        kind that is not running goes before a somewhat larger one.
+        kind that is not running goes before a somewhat larger one. Now and then one of a running kind does instead.
         """
         heads = [self._pop_head()]
         chosen = heads[0]
         (_, _, size), kind = chosen
-        if not self._in_order and kind in running_kinds:
+        wants_alike = self._started % ALIKE_EVERY == ALIKE_EVERY - 1
+        if not self._in_order and running_kinds and (kind in running_kinds) != wants_alike:
             while len(heads) < min(KINDS_TRIED, len(self._by_kind)):
                 head = self._pop_head()
                 if head not in heads:
                     heads.append(head)
             least = NEARLY_AS_LONG * size if size * cores >= URGENT_SHARE * self.total_size else 0.0
-            chosen = next((head for head in heads if head[1] not in running_kinds and head[0][2] >= least), chosen)
+            wanted = (head for head in heads if (head[1] in running_kinds) == wants_alike and head[0][2] >= least)
+            chosen = next(wanted, chosen)
         for head in heads:
             heappush(self._heads, head)
         return chosen[0][1]
@@ -74,6 +78,7 @@ class ReadyByKind:
         heap = self._by_kind[kind]
         self.total_size -= heappop(heap)[2]
         self._count -= 1
+        self._started += 1
         if heap:
             heappush(self._heads, (heap[0], kind))
         else:
