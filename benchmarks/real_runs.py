@@ -59,7 +59,7 @@ def prediction(batches):
     rows, errors, contended = [], [], []
     for number, batch in enumerate(batches, 1):
         first, second = batch.runs["planned"]
-        blind = replace(first.scenario, jobs=[replace(job, bus=0.0) for job in first.scenario.jobs])
+        blind = replace(first.scenario, jobs=[replace(job, bus=0.0, pressure=0.0) for job in first.scenario.jobs])
         predictions = first.plan.makespan, makespan_under(blind, first.plan), makespan_under(batch.profiled, first.plan)
         errors.append([abs(own / first.makespan - 1) for own in (*predictions, second.makespan)])
         contended.append(predictions[0] / predictions[1] - 1)
