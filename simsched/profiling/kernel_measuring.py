@@ -143,7 +143,7 @@ class KernelMeasurement:
         if times.wide:  # Amdahl's law, solved for the part that runs in parallel
             parallel = min(max((1 - min(times.wide) / min(times.alone)) / (1 - 1 / copies), 0), 1)
         figures = seconds, spread(times.alone), slowdown.factor, demand, parallel
-        return Point(size, *map(_rounded, figures), pressure=0.0)
+        return replace(Point(size, *map(_rounded, figures)), pressure=0.0)
 
     def _past_the_cache(self, kernel: str) -> Slowdown:
         """All sizes that fill the cache work from memory, so their rounds together show what one size's may not."""

@@ -22,7 +22,7 @@ _KEY = (
 
 
 def show_measurements(found: Sequence[Measurement], console: Console) -> None:
-    table = Table(box=None, pad_edge=False, header_style="bold")
+    table = Table(box=None, pad_edge=False, collapse_padding=True, header_style="bold")
     table.add_column("job", overflow="fold")
     for heading in _COLUMNS:
         table.add_column(heading, justify="right", no_wrap=True)
