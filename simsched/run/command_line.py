@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from simsched.model import InputError
 from simsched.model.errors import suggestion
@@ -10,19 +10,15 @@ from simsched.run.flags import FLAGS_BY_TOPIC, REFUSED_BY_ADVICE, Flag
 from simsched.run.options import InputSource, RunOptions
 
 _SEPARATORS = (":::", ":::+", "::::", "::::+")
+_CITATION_FLAGS = ("--will-cite", "--no-notice", "--nn")  # they silence a notice that simsched never prints
 _SUPPORTED = {name: flag for flags in FLAGS_BY_TOPIC.values() for flag in flags for name in flag.spellings.split()}
 _REFUSED = {name: advice for advice, names in REFUSED_BY_ADVICE.items() for name in names.split()}
 
 
-def parse_command_line(arguments: Sequence[str]) -> RunOptions:
-    options = RunOptions()
+def parse_command_line(arguments: Sequence[str], defaults: RunOptions | None = None) -> RunOptions:
+    options = defaults or RunOptions()
     words = deque(arguments)
-    given: list[Flag] = []
-    while words and words[0].startswith("-") and words[0] != "-":
-        word = words.popleft()
-        if word == "--":
-            break
-        given += _read_long_flag(word, words, options) if word.startswith("--") else _read_bundle(word, words, options)
+    given = _read_flags(words, options)
     while words and words[0] not in _SEPARATORS:
         options.command.append(os.fsencode(words.popleft()))
     if options.attach and (options.command or words or any(flag.attribute not in ("attach", "json") for flag in given)):
@@ -32,6 +28,34 @@ def parse_command_line(arguments: Sequence[str]) -> RunOptions:
         options.sources.append(InputSource())
     _check_combination(options)
     return options
+
+
+def default_options(text: str, warn: Callable[[str], None]) -> RunOptions:
+    """The flags in $PARALLEL. Text that starts with no flag is ignored, since build scripts keep a count there."""
+    options = RunOptions()
+    if not text.lstrip().startswith("-"):
+        return options
+    import shlex
+
+    try:
+        words = deque(word for word in shlex.split(text) if word not in _CITATION_FLAGS)
+        _read_flags(words, options)
+        if words:
+            raise InputError(f"{words[0]!r} is not a flag")
+    except (InputError, ValueError) as error:
+        warn(f"$PARALLEL is not used: {error}")
+        return RunOptions()
+    return options
+
+
+def _read_flags(words: deque[str], options: RunOptions) -> list[Flag]:
+    given: list[Flag] = []
+    while words and words[0].startswith("-") and words[0] != "-":
+        word = words.popleft()
+        if word == "--":
+            break
+        given += _read_long_flag(word, words, options) if word.startswith("--") else _read_bundle(word, words, options)
+    return given
 
 
 def _read_long_flag(word: str, rest: deque[str], options: RunOptions) -> list[Flag]:

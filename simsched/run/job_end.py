@@ -1,6 +1,5 @@
 """How a job ended, in GNU parallel's terms."""
 
-import signal
 from typing import Any, NamedTuple
 
 from simsched.run.job_commands import JobCommand
@@ -27,7 +26,6 @@ class JobEnd(NamedTuple):
         number = job["signal"] or 0
         if job["timed_out"]:
             exit_value = NO_EXIT_VALUE
-            number = number or int(signal.SIGTERM)
         elif number or job["state"] == "done":
             exit_value = 0
         else:

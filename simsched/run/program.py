@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from simsched.model import SimschedError
-from simsched.run.command_line import parse_command_line
+from simsched.run.command_line import default_options, parse_command_line
 from simsched.run.console import STDOUT, Console, TerminalLostError
 from simsched.run.options import RunOptions
 from simsched.system_errors import explain, explain_exhaustion
@@ -27,7 +27,7 @@ def run_command_line(arguments: Sequence[str]) -> int:
     _fill_closed_streams()
     console = Console()
     try:
-        options = parse_command_line(arguments)
+        options = parse_command_line(arguments, default_options(os.environ.get("PARALLEL", ""), console.warn))
         if options.help:
             raise HelpRequested
         return _attach(options, console) if options.attach else _run(options, console)

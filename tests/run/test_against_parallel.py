@@ -50,6 +50,7 @@ D --header : echo {a} {b.c} ::: a 1 2 ::: b.c x y; D --header : echo {a} ::: a
 D -I % echo % {} {.} {1} ::: a.b; D -I{} echo {1} {} ::: a; D -I @ echo {} ::: a
 D -i@ echo @ ::: a; D --replace=@ echo @ ::: a
 D --tag echo ::: 'a b' ::: c
+PARALLEL="--will-cite --tag -I '% %' -n3" D -n2 echo '% %' ::: a b c
 D -- echo -k ::: a; D --keep --dryrun --Max-Args 2 echo ::: a b
 """.strip().splitlines()
 
@@ -77,6 +78,7 @@ P -j1 --joblog log ::: 'echo abc; echo d >&2' 'kill -9 $$' 'exit 200' '' $'echo 
 P -0 --ungroup --jl log echo ::: $'a\nb'; P --joblog +log echo ::: c
 P --joblog - echo ::: a
 P --joblog log --timeout 0.5s ::: 'echo a; sleep 60'
+P --joblog log --timeout 1 ::: 'trap "exit 0" TERM; sleep 60 & wait'
 P --timeout 1m30s --delay 0.1 -k echo ::: a b
 P --retries 3 --joblog log 'echo {}; echo e >&2; echo >> tries; exit 1' ::: a
 P --retries 5 'echo >> tries; wc -l < tries; test $(wc -l < tries) = {}' ::: 2

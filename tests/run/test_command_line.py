@@ -47,6 +47,16 @@ def test_a_mistake_is_named(run, line, message):
     assert done.stderr.startswith(b"simsched: error: ") and message in done.stderr.decode()
 
 
+@pytest.mark.parametrize(
+    ("value", "warning"),
+    [("4", ""), ("--tag --bar", "--bar is not supported"), ("--tag x", "'x' is not a flag"), ("-I '", "quotation")],
+)
+def test_a_parallel_variable_that_cannot_be_used(run, value, warning):
+    done = run("--dry-run", "echo", ":::", "a", env=run.env | {"PARALLEL": value})
+    assert (done.returncode, done.stdout) == (0, b"echo a\n")
+    assert warning.encode() in done.stderr and bool(done.stderr) == bool(warning)
+
+
 def test_values():
     options = parse_command_line(["--timeout=1h2m3.5", "--retries", "0", "--halt", "30%", "-N1k", r"-d\x41\0", "-j0"])
     assert options.timeout == 3600 + 120 + 3.5
