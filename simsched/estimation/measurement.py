@@ -4,6 +4,7 @@ import statistics
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from simsched.estimation.co_runs import SHORTEST_TELLING
 from simsched.estimation.history import RECENT_RUNS, CommandRecord
 from simsched.estimation.observation import undisturbed
 from simsched.model import Job
@@ -36,11 +37,16 @@ class Measurement:
 
     @property
     def pressure(self) -> float | None:
-        return round(self.contention.pressure, 3) if self.contention and self.bus is not None else None
+        return round(self.contention.pressure, 3) if self.contention and self._is_telling else None
 
     @property
     def sensitivity(self) -> float | None:
-        return round(self.contention.sensitivity, 3) if self.contention and self.bus is not None else None
+        return round(self.contention.sensitivity, 3) if self.contention and self._is_telling else None
+
+    @property
+    def _is_telling(self) -> bool:
+        """A very short command can take twice as long just by waiting for a CPU to start on."""
+        return self.bus is not None and self.time() >= SHORTEST_TELLING
 
     @property
     def serial(self) -> float | None:
