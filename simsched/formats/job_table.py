@@ -26,7 +26,7 @@ NUMERIC_KEYS = {
     *("bus", "weight", "cores", "max_cores", "size", "repeat", "retries"),
     *("pressure", "sensitivity", "stall", "serial"),
 }
-# Too many other words are near these: a "cell" is no misspelt shell, and "install" and "series" are no typing errors.
+# Too many other words are near these: a "cell" is no misspelt shell, and "install" and "aerial" are no typing errors.
 _NOT_SUGGESTED = {"shell", "stall", "serial"}
 _BATSIM = {"submission_time", "execution_time"}
 _WITH_UNIT = re.compile(r"(.+?)_?(?:\((.*)\)|\[(.*)\]|_(?:in_)?([^_]+)|(%))")

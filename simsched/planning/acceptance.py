@@ -12,7 +12,7 @@ TOTALS = ("total_completion", "total_lateness", "total_tardiness")
 TIME_OBJECTIVES = (*MAKESPAN, *MAX_LATENESS, *TOTALS)
 BASE_OBJECTIVES = (*TIME_OBJECTIVES, "energy")
 
-# Many rows share the base sets, so they are closed: a row accepts a new feature as `BASE_FEATURES | {Feature.NEW}`,
+# Many rows share the base sets, so they are closed: a row accepts a new feature as `SET | {Feature.NEW}`,
 # once someone has checked that its method holds for it.
 BUS_FEATURES = frozenset({Feature.BUS, Feature.SEVERAL_BUSES})
 ENERGY_FEATURES = frozenset({Feature.SPEED_LIMITS, Feature.IDLE_POWER, Feature.ENERGY_BUDGET, Feature.DEADLINE})

@@ -34,6 +34,19 @@ def test_a_later_batch_does_not_slow_an_earlier_one_on_the_bus():
     assert (rig.starts["second", "a"], rig.starts["second", "b"]) == (10, 0)
 
 
+def test_a_later_batch_does_not_press_hard_on_an_earlier_one():
+    later = scenario_of(2, {"time": 1, "pressure": 1}, {"time": 1, "pressure": 0.1})
+    rig = Rig(2).add("first", scenario_of(2, {"time": 10, "sensitivity": 0.5})).add("second", later).run()
+    assert (rig.starts["second", "a"], rig.starts["second", "b"]) == (10, 0)
+
+
+def test_a_sensitive_job_takes_a_core_away_from_another_batchs_pressure():
+    host = Host(4, buses=2)
+    rig = Rig(host).add("first", scenario_of(host, {"time": 10, "pressure": 1})).run(1)
+    rig.add("second", scenario_of(host, {"time": 1, "sensitivity": 0.5}))
+    assert rig.decide()[0].cores == (2,)
+
+
 def test_a_later_batch_may_ask_for_all_the_bus_beside_a_light_job():
     rig = Rig(2).add("first", scenario_of(2, {"time": 10, "bus": 5})).add("second", stream(2, 1, bus=100)).run()
     assert rig.starts["second", "s0"] == 0  # fair sharing gives the light job its 5 anyway

@@ -14,6 +14,7 @@ CASES = {
     "cores": (scenario_of(2, TEN, TEN, TEN, TEN), 10),
     "bus": (scenario_of(2, TEN | {"bus": 100}, TEN | {"bus": 100}), 10),
     "cores_and_bus": (scenario_of(1, TEN | {"bus": 100}, TEN | {"bus": 100}), 10),
+    "pressure": (scenario_of(2, *[TEN | {"pressure": 1, "sensitivity": 0.5}] * 2), 10),
     "critical_path": (scenario_of(2, TEN, TEN | {"after": ("a",)}), 10),
     "releases": (scenario_of(2, TEN, TEN | {"release": 30}), 10),
     "memory": (scenario_of(Host(2, memory=10), TEN | {"memory": 6}, TEN | {"memory": 6}), 10),

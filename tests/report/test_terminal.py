@@ -34,6 +34,20 @@ def test_the_figures():
         assert words in text
 
 
+def test_what_pressure_costs():
+    # b runs at half pace for 10 s, and so loses 5 s of the 25 s for which the two jobs run.
+    scenario = Scenario(Host(2), (Job("a", 10, pressure=2), Job("b", 10, sensitivity=0.5)))
+    made = Plan("list", "makespan", 15, 15, 20, (Piece("a", 0, 10, (0,)), Piece("b", 0, 15, (1,))))
+    text = " ".join(printed(show_plan, scenario, made, width=100).split())
+    for words in (
+        "|a===",
+        "|b~~~",
+        "~ slowed by neighbours",
+        "lost to pressure 20.0% of the jobs' time; b loses most, 5 s",
+    ):
+        assert words in text
+
+
 def test_an_outcome_that_lacks_a_job_claims_no_gain():
     run = Plan("auto", "makespan", 12, 12, 20, (Piece("a", 0, 12, (0,)), Piece("b", 0, 1, (1,))))
     text = " ".join(printed(show_outcome, SCENARIO, PLAN, run, width=80).split())

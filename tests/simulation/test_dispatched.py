@@ -9,13 +9,13 @@ from simsched.model.validation import judge
 from simsched.planning.planner import plan
 from simsched.simulation.dispatched import dispatch
 from simsched.simulation.noise import replan
-from support.loose_plans import assert_same_pieces, loose_plan, unlimited_scenario, with_times, wrong_factors
+from support.loose_plans import MEASURED, assert_same_pieces, loose_plan, unlimited_scenario, with_times, wrong_factors
 from support.rig import list_plan
 from support.scenarios import scenario_of
 
 
 def test_with_exact_estimates_dispatch_reproduces_the_plan():
-    for seed in range(400):
+    for seed in (*range(400), *range(MEASURED, MEASURED + 100)):
         scenario = unlimited_scenario(seed)
         planned = loose_plan(scenario, seed)
         run = dispatch(scenario, planned, [1.0] * len(scenario.jobs))
@@ -25,7 +25,7 @@ def test_with_exact_estimates_dispatch_reproduces_the_plan():
 
 @pytest.mark.parametrize("guessed", [False, True])
 def test_with_wrong_estimates_dispatch_breaks_no_rule(guessed):
-    for seed in range(400):
+    for seed in (*range(400), *range(MEASURED, MEASURED + 100)):
         scenario = unlimited_scenario(seed)
         scenario = replace(scenario, jobs=tuple(replace(job, guessed=guessed) for job in scenario.jobs))
         factors = wrong_factors(scenario, seed)
@@ -45,6 +45,13 @@ def test_with_estimates_off_by_up_to_double_dispatch_is_on_average_no_slower_tha
         run = dispatch(scenario, list_plan(scenario), factors)
         ratios.append(run.makespan / list_plan(with_times(scenario, factors)).makespan)
     assert fmean(ratios) < 1
+
+
+def test_when_times_drift_a_sensitive_job_waits_for_a_pressing_one_while_another_job_can_run():
+    stream, sort = {"time": 10, "pressure": 1}, {"time": 10, "sensitivity": 0.5}
+    scenario = scenario_of(2, stream, stream, sort, sort, {"time": 10}, {"time": 10})
+    run = dispatch(scenario, list_plan(scenario), [2.0, 1, 1, 1, 1, 1])
+    assert {piece.job: piece.start for piece in run.pieces} == {"a": 0, "b": 0, "e": 10, "c": 20, "d": 20, "f": 30}
 
 
 def test_a_new_plan_saves_a_deadline_by_raising_the_speeds():

@@ -6,11 +6,13 @@ from dataclasses import replace
 from simsched.model import Piece, Plan, Speeds
 from simsched.model.figures import figures
 from simsched.planning.retiming import retime
-from support.scenarios import random_scenario
+from support.scenarios import measured_scenario, random_scenario
+
+MEASURED = 10_000  # seeds from here on give scenarios with pressure, sensitivity, stall and serial
 
 
 def unlimited_scenario(seed):
-    scenario = random_scenario(seed)
+    scenario = random_scenario(seed) if seed < MEASURED else measured_scenario(seed)
     speeds = Speeds.between(0.3, 1.5) if scenario.host.speeds.unlimited else scenario.host.speeds
     return replace(scenario, host=replace(scenario.host, speeds=speeds), deadline=None, energy_budget=None)
 

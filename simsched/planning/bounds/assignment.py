@@ -6,13 +6,17 @@ At a price of time, its cost in each position, at its best speed there, does not
 A job's own length counts half. But a cut job may run slowly first and fast at the end, which brings the mean time of
 its traffic nearer to its end than that. So each part of its work picks its own speed, and its length counts for a part
 by the share of the work done before it. The cost is concave in that share, so trapezoids stay below its mean.
+
+A job with a serial part also picks its width for each position, since a wider one is shorter but delays others more.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from simsched.model.scaling import width_gain
 from simsched.model.tolerances import FINE_ROUNDING
 from simsched.planning.bounds.best_bound import BestBound
 from simsched.planning.bounds.pricing import BoundRow, within_budget
@@ -20,6 +24,7 @@ from simsched.planning.bounds.relaxation import BUS, CORES, LEEWAY, Relaxation, 
 
 _PRICES = 5
 _MIXES = 6
+_MOST_WIDTH_CELLS = 1_500_000  # jobs squared times widths
 _LEAST_PRICE = 1e-60
 _TRAPEZOIDS = ((-0.5, 1 / 16), (-0.375, 1 / 4), (0.0, 7 / 16), (0.5, 1 / 4))  # a share less a half, and its weight
 
@@ -50,6 +55,10 @@ def _least_ends(relaxation: Relaxation, budget: float, bus: float, proven: BestB
     load = (1 - bus) * relaxation.scaled[CORES] + bus * relaxation.scaled[BUS]
     seconds = np.outer(load, waiting) + relaxation.length[:, None] / 2
     fixed = np.outer(bus * relaxation.fixed[BUS], waiting)
+    variants = [
+        (np.outer((1 - bus) * on_cores + bus * relaxation.scaled[BUS], waiting) + length[:, None] / 2, energy)
+        for on_cores, length, energy in _by_width(relaxation)
+    ]
     uneven = (relaxation.length * (relaxation.cut & (bus * relaxation.fixed[BUS] > 0)))[:, None]
     jobs = np.arange(len(waiting))
     positions = np.argsort(np.argsort(-load))
@@ -61,19 +70,45 @@ def _least_ends(relaxation: Relaxation, budget: float, bus: float, proven: BestB
         price = within_budget(relaxation, BoundRow(0.0, seconds[jobs, positions]), budget).price
         if price < _LEAST_PRICE:  # even the lowest speeds break the budget
             break
-        costs = fixed + sum(weight * _cheapest(relaxation, seconds + shift * uneven, price) for shift, weight in points)
+        by_width = [
+            sum(weight * _cheapest(relaxation, delays + shift * uneven, energy, price) for shift, weight in points)
+            for delays, energy in variants
+        ]
+        costs = fixed + np.array(by_width).min(axis=0)
         chosen = linear_sum_assignment(costs)[1]
         total = costs[jobs, chosen].sum()
-        best = max(best, total * (1 - FINE_ROUNDING) - budget * LEEWAY / price)
+        best = max(best, total * (1 - FINE_ROUNDING) - (budget * LEEWAY / price if price < math.inf else 0.0))
         if (chosen == positions).all():
             break
         positions = chosen
     return best
 
 
-def _cheapest(relaxation: Relaxation, seconds: Vector, price: float) -> Vector:
+def _by_width(relaxation: Relaxation) -> Iterator[tuple[Vector, Vector, Vector]]:
+    """The jobs' loads on the cores, lengths and energies at each width. Other jobs always have their least of each."""
+    scenario = relaxation.scenario
+    cores = scenario.host.cores
+    choosing = [(at, job) for at, job in enumerate(scenario.jobs) if job.serial and not job.malleable]
+    widest = max((job.widest(cores) for _, job in choosing), default=1)
+    if widest * len(scenario.jobs) ** 2 > _MOST_WIDTH_CELLS:
+        choosing = []
+    for most in range(1, widest + 1 if choosing else 2):
+        on_cores, length, energy = (
+            each.copy() for each in (relaxation.scaled[CORES], relaxation.length, relaxation.energy)
+        )
+        for at, job in choosing:
+            width = min(most, job.widest(cores))
+            length[at] = max(length[at], job.shape(width=width).time)
+            on_cores[at] = max(on_cores[at], length[at] * width / cores)
+            energy[at] *= width / width_gain(job.serial, width)
+        yield on_cores, length, energy
+
+
+def _cheapest(relaxation: Relaxation, seconds: Vector, energy: Vector, price: float) -> Vector:
     """By job and position: the least of `seconds * slowness`, plus the job's energy in seconds."""
-    energy = relaxation.energy[:, None]
+    energy = energy[:, None]
     curves = relaxation.curves
+    if price == math.inf:  # energy costs nothing
+        return seconds * relaxation.fastest[:, None]
     speeds = curves.best_speeds(seconds * price / energy)
     return seconds * curves.slowness(speeds) + energy * curves.energy(speeds) / price

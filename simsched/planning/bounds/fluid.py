@@ -36,7 +36,8 @@ def raise_by_fluid(proven: BestBound) -> None:
     scenario = proven.scenario
     likely = convex.energy.slowness if scenario.objective == "energy" else convex.makespan.slowness
     unit = max(convex.makespan.bound, float(relaxation.shortest.max()))
-    if not ROUNDING < unit < math.inf:
+    shapes = sum(len(job.modes) or job.widest(scenario.host.cores) for job in scenario.jobs)
+    if not ROUNDING < unit < math.inf or shapes > _SIZES[-1]:
         return
     pressed = pressure_matters(scenario)
     sums = scenario.objective.startswith("total")
@@ -46,9 +47,9 @@ def raise_by_fluid(proven: BestBound) -> None:
         ways = ways_of(relaxation, likely, tangents)
         bands = min(size // len(ways.job), _MOST_BANDS) if pressed else 1
         too_large = bands < _FEWEST_BANDS if pressed else len(ways.job) > size
-        if too_large or solved == bands or proven.over:
+        if too_large or solved == (bands, len(ways.job)) or proven.over:
             continue
-        solved = bands
+        solved = bands, len(ways.job)
         if not sums:
             proven.offer(FluidProgram(relaxation, ways, bands, unit).objective_bound(proven.effort.seconds_left))
         if (sums or scenario.objective == "max_lateness") and not relaxation.speeds.unlimited and not proven.over:

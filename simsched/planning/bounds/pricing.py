@@ -87,7 +87,10 @@ def least_energy(relaxation: Relaxation, row: BoundRow, deadline: float) -> Pric
     speeds = relaxation.speeds
     if speeds.fixed:
         slowness = relaxation.fastest
-        joules = _dot(relaxation.energy, relaxation.curves.energy(np.full(len(slowness), speeds.max)))
+        if relaxation.curves.stall is None:
+            joules = relaxation.energy.sum() * speeds.max ** (power.alpha - 1)
+        else:
+            joules = _dot(relaxation.energy, relaxation.curves.energy(np.full(len(slowness), speeds.max)))
         return Priced(joules + power.idle * row.at(slowness), slowness)
     response = _Response(relaxation, row)
     deadline = deadline * LEEWAY

@@ -48,7 +48,8 @@ def by_assignment(proven: BestBound) -> None:
     relaxation = proven.convex.relaxation
     weights = relaxation.weight
     equal_weights = weights[0] and not np.ptp(weights)
-    if equal_weights and not relaxation.speeds.fixed and len(weights) <= _MOST_JOBS_TO_ASSIGN:
+    has_choices = not relaxation.speeds.fixed or Feature.SERIAL in features(proven.scenario)
+    if equal_weights and has_choices and len(weights) <= _MOST_JOBS_TO_ASSIGN:
         with clock.starting_up():
             from simsched.planning.bounds.assignment import raise_by_assignment
         raise_by_assignment(relaxation, proven.convex.dynamic_budget(), proven)

@@ -14,8 +14,8 @@ from simsched.planning.bounds import infeasibility, lower_bound, quick_bound, st
 from simsched.planning.effort import Effort
 from simsched.planning.planner import plan
 from simsched.planning.retiming import retime, standing
-from support.loose_plans import loose_plan, unlimited_scenario
-from support.scenarios import random_scenario
+from support.loose_plans import MEASURED, loose_plan, unlimited_scenario
+from support.scenarios import measured_scenario, random_scenario
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -28,7 +28,7 @@ def assert_below(scenario, value, makespan):
     return strong
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", [*range(40), *range(MEASURED, MEASURED + 20)])
 def test_bounds_are_below_plans_that_cut_jobs_and_only_just_keep_their_limits(seed):
     scenario = unlimited_scenario(seed)
     made = min((loose_plan(scenario, attempt) for attempt in range(4)), key=lambda made: made.value)
@@ -40,6 +40,13 @@ def test_bounds_are_below_plans_that_cut_jobs_and_only_just_keep_their_limits(se
 @pytest.mark.parametrize("seed", range(100, 125))
 def test_bounds_are_below_searched_plans(seed):
     scenario = random_scenario(seed, most_jobs=7)
+    found = plan(scenario, evaluations=1000, workers=1)
+    assert_below(scenario, found.value, found.makespan)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_bounds_are_below_searched_plans_with_pressure_stall_and_serial(seed):
+    scenario = measured_scenario(seed, most_jobs=7)
     found = plan(scenario, evaluations=1000, workers=1)
     assert_below(scenario, found.value, found.makespan)
 
@@ -83,6 +90,16 @@ def tiny_scenario(seed):
     return Scenario(host, tuple(jobs), OBJECTIVES[seed % len(OBJECTIVES)], setups=setups)
 
 
+def with_measured_keys(scenario, seed):
+    rng = random.Random(f"keys {seed}")
+    draws = {"pressure": [0, 0.5, 2], "sensitivity": [0, 0.25, 1], "stall": [0, 0.5, 0.75]}
+    jobs = (
+        replace(job, serial=0.5 if job.max_cores else 0, **{key: rng.choice(values) for key, values in draws.items()})
+        for job in scenario.jobs
+    )
+    return replace(scenario, jobs=tuple(jobs))
+
+
 def every_plan(scenario):
     """Each order of starts, with each shape, set of cores and speed for each job."""
     host = scenario.host
@@ -103,7 +120,7 @@ def every_plan(scenario):
 
 def enumerated(seed):
     """A tiny scenario, with limits that bind where it has speeds, and its best plan without needless waits."""
-    scenario = tiny_scenario(seed)
+    scenario = tiny_scenario(seed) if seed < 60 else with_measured_keys(tiny_scenario(seed), seed)
     plans = [standing(scenario, pieces) for pieces in every_plan(scenario)]
     if not scenario.host.speeds.fixed:
         some = random.Random(seed).choice(plans)
@@ -116,7 +133,7 @@ def enumerated(seed):
     return scenario, min(plans, key=lambda own: own.value)
 
 
-@pytest.mark.parametrize("seeds", [range(first, first + 20) for first in (0, 20, 40)], ids=str)
+@pytest.mark.parametrize("seeds", [range(first, first + 20) for first in (0, 20, 40, 60)], ids=str)
 def test_bounds_are_below_enumerated_optima_and_often_meet_them(seeds):
     met = 0
     for seed in seeds:
@@ -124,7 +141,7 @@ def test_bounds_are_below_enumerated_optima_and_often_meet_them(seeds):
         met += assert_below(scenario, best.value, best.makespan) >= best.value - 1e-6
         if step := step_size(scenario):
             assert best.value / step == pytest.approx(round(best.value / step), abs=1e-9), seed
-    assert met >= len(seeds) / 2
+    assert met >= len(seeds) / (2 if seeds[0] < 60 else 4)
 
 
 @pytest.mark.parametrize("seed", range(60))

@@ -47,7 +47,8 @@ class Structure:
         trades = not relaxation.speeds.fixed
         coupled = (span > 0) & trades
         least = np.where(self.rate > 0, relaxation.lightest[paced] / rate, relaxation.shortest)
-        least = np.minimum(np.where(coupled, span * relaxation.fastest, least), relaxation.shortest)
+        quickest = span / relaxation.speeds.max if relaxation.curves.stall is None else span * relaxation.fastest
+        least = np.minimum(np.where(coupled, quickest, least), relaxation.shortest)
         self.by_window = ~coupled & (trades | (least < relaxation.shortest * (1 - ROUNDING)))
         window = np.where(least < relaxation.shortest * (1 - ROUNDING), relaxation.shortest, 0.0)
         self.lengths = JobLength(least, span * coupled), JobLength(window, relaxation.length * (~coupled & trades))
