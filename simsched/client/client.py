@@ -67,6 +67,8 @@ class DaemonClient:
         """
         from simsched.formats.scenario_document import to_document
 
+        if not hasattr(scenario, "jobs"):
+            raise InputError(f"submit takes a Scenario, as `simsched.load` gives, and not a {type(scenario).__name__}")
         context = context or own_context(cwd, {} if simulate else env, umask)
         if any(job.guessed for job in scenario.jobs) and (simulate or not shared):
             from simsched.estimation.loading import estimated

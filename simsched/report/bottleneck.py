@@ -85,7 +85,8 @@ def find_shared_bottleneck(scenario: Scenario, plan: Plan, what_ifs: Sequence[Wh
     if longest >= NEARLY_FULL:
         return Bottleneck("critical_path", f"{path} limits this batch most.", facts, what_ifs)
     in_slots = sum((piece.end - piece.start) * len(piece.cores) for piece in plan.pieces)
-    if in_slots >= NEARLY_FULL * (plan.slots or 1) * plan.makespan:
+    computing = sum((piece.end - piece.start) * cpu for piece, cpu in zip(plan.pieces, plan.cpu, strict=True))
+    if in_slots >= NEARLY_FULL * (plan.slots or 1) * plan.makespan or computing < in_slots / 2:
         verdict = "Waiting limits this batch most: its slots are taken while cores are idle, so more slots may help."
         return Bottleneck("waiting", verdict, facts, what_ifs)
     return Bottleneck(None, "No one thing limits this batch.", facts, what_ifs)

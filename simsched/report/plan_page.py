@@ -33,6 +33,12 @@ def write_report(
         raise InputError(
             f"a page shows up to {MOST_PIECES:,} pieces, and this plan has {len(plan.pieces):,}; try --to trace"
         )
+    is_run_alone = bool(plan.slots and run and run.pieces and all(job.guessed for job in scenario.jobs))
+    if run and is_run_alone:
+        notes = [*notes, *run.notes, "Nothing was known of these jobs beforehand, so there is no prediction."]
+        plan = run
+        run = None
+        what_if_seconds = 0
     line = timeline_of(scenario, plan)
     if plan.slots is None:
         changes = what_ifs(scenario, plan, what_if_seconds)
@@ -50,7 +56,7 @@ def write_report(
         what_if_table = _shared_what_if_table(changes)
         meters_note = "The charts of cores and power count each job's mean use in the run."
     compared = compare_jobs(plan, run) if run else []
-    charts = {"schedule": schedule(scenario, plan, run, line, curves)} | (
+    charts = {"schedule": schedule(scenario, plan, run, line, curves, "actual" if is_run_alone else "planned")} | (
         {"accuracy": accuracy_chart(compared)} if compared else {}
     )
     jobs = {
@@ -62,14 +68,15 @@ def write_report(
         notes = [*notes, "The host states no power, so the energy counts 1 W for each busy core."]
     if run:
         notes = [*notes, meters_note]
+    plan_notes = [] if is_run_alone else wording.plan_notes(scenario, plan)
     write_page(
         path,
         "plan.html",
         charts,
         title=wording.plain(title),
-        lead=_lead(scenario, plan),
-        answer=[*_answer(scenario, plan, run if compared else None)],
-        notes=dict.fromkeys([*notes, *wording.plan_notes(scenario, plan), *(run.notes if run else ())]),
+        lead=_lead(scenario, run if run and run.slots else plan),
+        answer=[*_answer(scenario, plan, run if compared else None, is_run_alone)],
+        notes=dict.fromkeys([*notes, *plan_notes, *(run.notes if run else ())]),
         key=colour_key(plan, line),
         bottleneck=bottleneck,
         what_ifs=what_if_table,
@@ -97,13 +104,15 @@ def _lead(scenario: Scenario, plan: Plan) -> str:
     return f"{wording.counted(len(scenario.jobs), 'job')} on {size}, {aim}.{guarantee}"
 
 
-def _answer(scenario: Scenario, plan: Plan, run: Plan | None) -> Iterator[tuple[str, str, str]]:
+def _answer(scenario: Scenario, plan: Plan, run: Plan | None, is_run_alone: bool) -> Iterator[tuple[str, str, str]]:
     limits = {"makespan": ("deadline", scenario.deadline), "energy": ("budget", scenario.energy_budget)}
     for label, objective in {"How long": "makespan", "Energy": "energy", "": plan.objective}.items():
         if not label and objective in limits:
             continue
         predicted, actual = (getattr(shown, objective if label else "value") for shown in (plan, run or plan))
         details = [f"predicted {wording.objective_value(objective, predicted)}" if run else "predicted"]
+        if is_run_alone:
+            details = ["as it ran"]
         name, limit = limits.get(objective, ("", None))
         if limit:
             details.append(f"the {name} is {wording.objective_value(objective, limit)}")

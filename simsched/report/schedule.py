@@ -44,13 +44,15 @@ def meters(scenario: Scenario, plan: Plan, line: Timeline) -> list[StepCurve]:
     return [*(meter(label, "% asked of the bus", asked, equal_share(1)) for label, asked in _bus_demands(line)), power]
 
 
-def schedule(scenario: Scenario, plan: Plan, run: Plan | None, line: Timeline, curves: list[StepCurve]) -> Any:
+def schedule(
+    scenario: Scenario, plan: Plan, run: Plan | None, line: Timeline, curves: list[StepCurve], label: str
+) -> Any:
     end = max(plan.makespan, run.makespan if run else 0) * 1.005
     time = Range1d(0, end, bounds=(0, end), min_interval=end / _DEEPEST_ZOOM)
     shared = {"x_range": time, "min_border_left": _MARGIN, "min_border_right": 40, "min_border_top": 4}
     shared |= {"tools": "xpan,xwheel_zoom", "active_scroll": "xwheel_zoom", "toolbar_location": None}
     boxed = shared | {"tools": "pan,box_zoom,xwheel_zoom", "toolbar_location": "right"}
-    plots = [gantt("planned", scenario, plan, line, **boxed)]
+    plots = [gantt(label, scenario, plan, line, **boxed)]
     if run and run.pieces:
         plots.append(gantt("actual", scenario, run, None, **boxed))
     if scenario.deadline and scenario.deadline <= end:

@@ -102,10 +102,11 @@ def _run(options: RunOptions, console: Console) -> int:
     job_log = JobLogWriter(options.job_log, console, resumes) if options.job_log else None
     settings = RunSettings(
         keep_order=options.keep_order and not options.ungroup,
-        buffering="job" if options.tries > 1 else options.buffering,  # only the last attempt's output is printed
+        buffering=options.buffering,
         job_log=job_log.name_for_attaching if job_log else None,
         halt=halt,
         total_jobs=total_jobs,
+        keeps_attempts=options.tries > 1 and options.buffering != "job",
     )
     session = RunSession(options, folder, console)
     session.signals.distrust_input = rows.may_be_cut_short.set

@@ -36,6 +36,7 @@ class RunSettings(NamedTuple):
     job_log: str | None
     halt: HaltRule | None
     total_jobs: int | None  # counted only for a --halt percentage
+    keeps_attempts: bool = False  # output is printed as it comes, so a retry adds to it
 
 
 class PrintMark(NamedTuple):
@@ -116,9 +117,11 @@ class RunRecord:
             self._command_offsets.append(self._command_offsets[-1] + len(line))
 
     def print_mark(self, position: int, attempt: int) -> PrintMark:
-        """A new attempt starts its files afresh, so the mark of an earlier one does not count."""
+        """A new attempt starts its files afresh, unless they are kept, so the mark of an earlier one does not count."""
         mark = PrintMark(*self._read_marks(_PRINT_MARK, position * _SLOT_BYTES))
-        return mark if mark.attempt == attempt else PrintMark(attempt)
+        if mark.attempt == attempt:
+            return mark
+        return mark._replace(attempt=attempt, complete=False) if self.settings.keeps_attempts else PrintMark(attempt)
 
     def set_print_mark(self, position: int, mark: PrintMark) -> None:
         os.pwrite(self._marks, _PRINT_MARK.pack(*mark), position * _SLOT_BYTES)

@@ -112,6 +112,7 @@ class RunSession:
             in_order=self._options.starts_in_order,
             delay=self._options.delay,
             halt=messages.Halt(when=halt.when, on=halt.on, count=halt.jobs) if halt else None,
+            keep_attempts=settings.keeps_attempts,
         )
 
     def _follow(self, record: RunRecord, job_log: JobLogWriter | None, feeder: Feeder | None) -> int:

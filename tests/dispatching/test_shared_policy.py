@@ -61,6 +61,13 @@ def test_a_server_that_gets_no_faster_is_mostly_left_at_one_job_a_core(cores):
     assert machine.now <= 1.03 * under_xargs(tasks, cores, server_workers=cores)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_waiting_jobs_of_uneven_length_are_not_taken_for_a_struggling_server(seed):
+    rng = random.Random(seed)
+    tasks = [DOWNLOAD._replace(seconds=seconds) for seconds in (0.3, 0.4, *(rng.uniform(1, 3) for _ in range(60)))]
+    assert SharedMachine(2).add(0, tasks).run().now < 0.4 * under_xargs(tasks, 2)
+
+
 @pytest.mark.parametrize("slots", [1, 5, 200])
 def test_slots_are_obeyed_whatever_the_jobs_do(slots):
     for task in (Task(0.5), DOWNLOAD):

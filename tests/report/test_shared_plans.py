@@ -13,6 +13,7 @@ from simsched.model import Host, Job, Piece, Plan, Power, Scenario
 from simsched.report.bottleneck import find_shared_bottleneck
 from simsched.report.plan_page import write_report
 from simsched.report.terminal import show_outcome
+from simsched.simulation.shared import shared_plan
 
 SCENARIO = Scenario(
     Host(2, buses=2, power=Power(core=10)), tuple(Job(name, 4, bus=90, run="ls caf\udce9") for name in "abcd")
@@ -67,3 +68,13 @@ def test_a_page_judges_the_run(tmp_path):
     page = (tmp_path / "page.html").read_text()
     assert all(text in page for text in ("slot 3", "cores in use", "sharing them in 2 slots"))
     assert "against the bound" not in page
+
+
+def test_a_first_run_is_shown_without_a_prediction(tmp_path):
+    scenario = Scenario(Host(2), [Job(name, run="sleep 1") for name in "abc"])
+    guess = shared_plan(scenario.host, [(Piece(name, 0, 1, (slot,)), 1.0) for slot, name in enumerate("abc")])
+    run = shared_plan(scenario.host, [(Piece(name, slot, slot + 2, (slot,)), 0.1) for slot, name in enumerate("abc")])
+    limit = write_report(tmp_path / "page.html", "first", scenario, guess, run)
+    page = (tmp_path / "page.html").read_text()
+    assert "so there is no prediction" in page and "predicted 1 s" not in page
+    assert limit.verdict.startswith("Waiting limits")

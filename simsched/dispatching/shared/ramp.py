@@ -59,6 +59,7 @@ class Ramp:
         self._step = 0
         self._measured: dict[int, Throughput] = {}  # the latest, by step
         self._round: TimedRound | None = None
+        self._doubted: Throughput | None = None  # of the step just left, which the next round may clear
         self._may_rise = False
         self._rounds_to_sit_out = 0
         self._back_off = FIRST_BACK_OFF
@@ -95,16 +96,24 @@ class Ramp:
             self._judge(throughput)
 
     def _judge(self, throughput: Throughput) -> None:
+        doubted = self._doubted
+        self._doubted = None
         self._measured[self._step] = throughput
         self._round = None
         if self._step and not throughput.improves_on(self._measured[self._step - 1]):
             self._step_down()
+            self._doubted = throughput
+        elif doubted and doubted.improves_on(throughput):  # it was the jobs that had got longer, at any step
+            self._rounds_to_sit_out = 0
+            self._back_off = max(self._back_off // 2, FIRST_BACK_OFF)
+            self._may_rise = True
         elif self._rounds_to_sit_out:
             self._rounds_to_sit_out -= 1
         else:
             self._may_rise = True
 
     def _step_down(self) -> None:
+        self._doubted = None
         self._go_to(self._step - 1)
         self._rounds_to_sit_out = self._back_off
         self._back_off *= 2
