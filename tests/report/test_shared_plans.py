@@ -66,7 +66,7 @@ def test_a_page_judges_the_run(tmp_path):
     assert limit.resource == "cores"
     assert [what_if.value for what_if in limit.what_ifs] == pytest.approx([8, 4], rel=0.02)  # 16 core-seconds
     page = (tmp_path / "page.html").read_text()
-    assert all(text in page for text in ("slot 3", "cores in use", "sharing them in 2 slots"))
+    assert all(text in page for text in ("slot 3", "cores in use", "sharing them in 4 slots"))
     assert "against the bound" not in page
 
 

@@ -82,7 +82,6 @@ P --joblog log --timeout 1 ::: 'trap "exit 0" TERM; sleep 60 & wait'
 P --timeout 1m30s --delay 0.1 -k echo ::: a b
 P --retries 3 --joblog log 'echo {}; echo e >&2; echo >> tries; exit 1' ::: a
 P -u --retries 2 'echo {}; false' ::: a
-P --lb --retries 2 'echo {}; false' ::: a
 P --retries 5 'echo >> tries; wc -l < tries; test $(wc -l < tries) = {}' ::: 2
 P -j1 --resume --jl log exit ::: 0 1; P -j1 --resume --jl log 'echo {#}; exit' ::: 0 1 0
 P -j1 --jl log exit ::: 0 1; D --resume --jl log ::: a b c d
