@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # An editable install compiles nothing, which would make the first start several times as slow.
 COMPILE := $(BIN)/python -m compileall -q simsched daemon
 
-.PHONY: demo test install
+.PHONY: demo test install lint engine
 
 # Profile this machine, then plan, simulate and run a batch of MKL jobs on it.
 demo: $(VENV)/.installed
@@ -13,11 +13,18 @@ demo: $(VENV)/.installed
 	$(BIN)/simsched submit mkl-mix --wait
 
 test: $(VENV)/.installed-test
+	$(MAKE) --no-print-directory -j2 lint engine
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+# Compiled before the tests, so that none of them runs into its time limit while it waits for that.
+engine: $(VENV)/.installed-test
+	$(BIN)/simsched generate bus-large | $(BIN)/simsched plan - --evaluations 1000 --json >/dev/null
+
+lint: $(VENV)/.installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 
 install: $(VENV)/.installed
 

@@ -128,6 +128,11 @@ class Host:
         if len(seen) < self.cores:
             raise FieldError(f"core {min(set(range(self.cores)) - seen)} is on no bus", ("buses",))
 
+    @property
+    def memory_room(self) -> float:
+        """What a plan may fill: infinite without a limit, and with leeway for the rounding of sums."""
+        return (self.memory or math.inf) * (1 + ROUNDING)
+
     @cached_property
     def bus_of(self) -> tuple[int, ...]:
         """The bus of each core."""

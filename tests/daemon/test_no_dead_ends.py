@@ -85,7 +85,7 @@ def test_every_queued_job_says_why_it_waits(daemon):
     assert reasons[0] is None
     for reason, words in zip(reasons[1:], ["after '0'", "release is in", "no core is free", "memory"], strict=True):
         assert words in reason
-    assert daemon.client.status(batch).document["seconds_left"] > 700
+    assert until(lambda: daemon.client.status(batch).document["seconds_left"]) > 700
     assert "no core is free" in daemon.command("status", batch.id).stdout
     assert "paused" in daemon.client.pause(batch).jobs[3]["waiting"]
 

@@ -95,7 +95,10 @@ def test_bad_input_after_the_start_lets_the_earlier_jobs_finish(run):
 @pytest.mark.parametrize(("flag", "early"), [("--lb", b"a\n"), ("-u", b"a\nb")])
 def test_output_comes_while_the_job_runs(run, flag, early):
     process = run.start(flag, ":::", f"printf 'a\\nb'; {WAIT_FOR_GATE}; echo c")
-    assert process.stdout.read(100) == early
+    printed = b""
+    while len(printed) < len(early) and (more := process.stdout.read(100)):
+        printed += more
+    assert printed == early
     (run.work / "gate").touch()
     assert finish(process) == (b"a\nbc\n".removeprefix(early), b"", 0)
 
