@@ -197,7 +197,7 @@ class ThisMachine:
     def _fallback(self) -> Profile:
         log.warning(
             "this machine has no profile, so kernel jobs are predicted from the shipped profile %s;"
-            " `simsched profile` measures it in about a minute",
+            " `simsched profile` measures it in a minute or two",
             FALLBACK,
         )
         return find_profile(FALLBACK, Path(__file__).parent)

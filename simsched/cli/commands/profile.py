@@ -51,7 +51,7 @@ log = logging.getLogger("simsched")
 def command(source: str | None, words: tuple[str, ...] | None, **options: Any) -> None:
     """Measure this machine, a command, or each distinct job of a scenario.
 
-    Alone, it measures the machine in about a minute and stores its profile. A command, or a job, is run five
+    Alone, it measures the machine in a minute or two and stores its profile. A command, or a job, is run five
     times, alone and beside a streaming kernel; later plans use what is found wherever `time`, `bus`, `pressure`,
     `sensitivity` or `memory` is left out. For a command, --cores is the number that it runs on.
 
@@ -126,7 +126,7 @@ def _measure_machine(options: dict[str, Any]) -> "Profile":
     from simsched.profiling.machine_measuring import measure_machine
     from simsched.profiling.streams import Thoroughness
 
-    log.info("measuring this machine, which takes about a minute; other work on it would blur the results")
+    log.info("measuring this machine, which takes a minute or two; other work on it would blur the results")
     with _progress() as report:
         thoroughness = Thoroughness(options["rounds"] or Thoroughness.rounds)
         return measure_machine(thoroughness, report, smt=options["smt"], dvfs=options["dvfs"])
