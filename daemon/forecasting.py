@@ -14,6 +14,7 @@ from simsched.formats.scenario_document import to_document
 from simsched.model import Plan, Scenario
 from simsched.simulation.shared import laid_out, simulate_shared
 
+JOB_OVERHEAD = 0.005  # seconds from the end of one job to the start of the next in its slot
 # Simulating a job takes about 0.2 ms, which many short ones would feel.
 FEW_JOBS = 100
 SHORT_JOB = 0.05  # seconds
@@ -41,9 +42,11 @@ def forecast(
     predictor = _predictor(descriptions)
     estimated = _estimated(scenario, predictor)
     if _is_worth_simulating(estimated):
-        plan = simulate_shared(estimated, control=control, predictor=predictor or None, foreign_load=foreign_load)
+        plan = simulate_shared(
+            estimated, control=control, predictor=predictor or None, foreign_load=foreign_load, overhead=JOB_OVERHEAD
+        )
     else:
-        plan = laid_out(estimated, control.slots or scenario.host.cores)
+        plan = laid_out(estimated, control.slots or scenario.host.cores, JOB_OVERHEAD)
     document = None if estimated is scenario else to_json(to_document(estimated))
     return planned(estimated, plan)._replace(scenario_document=document)
 

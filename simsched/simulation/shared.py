@@ -45,17 +45,21 @@ def simulate_shared(
     control: Control | None = None,
     predictor: Predictor | None = None,
     foreign_load: float = 0.0,
+    overhead: float = 0.0,
 ) -> Plan:
     """What the daemon would make of the batch, if each job took its factor times as long as the scenario says.
 
     `predictor` tells the policy the jobs' kinds, and `foreign_load` is how many cores other programs keep busy.
+    `overhead` is the CPU time that it takes to start a job and record its end.
     """
 
     def behaviour(position: int, threads: int) -> Behaviour:
         job = scenario.jobs[position]
         shape = job.shape(width=threads)
         cpu = shape.width if job.cpu is None or job.max_cores else job.cpu
-        return Behaviour(shape.time * (factors[position] if factors else 1.0), min(cpu, scenario.host.cores))
+        seconds = shape.time * (factors[position] if factors else 1.0)
+        cpu_seconds = seconds * min(cpu, scenario.host.cores)
+        return Behaviour(seconds + overhead, (cpu_seconds + overhead) / (seconds + overhead))
 
     return run_shared(scenario, behaviour, control or Control(), Expectations(scenario.jobs, predictor), foreign_load)
 
@@ -109,7 +113,7 @@ def run_shared(
     return shared_plan(host, ended)
 
 
-def laid_out(scenario: Scenario, slots: int) -> Plan:
+def laid_out(scenario: Scenario, slots: int, overhead: float) -> Plan:
     """Independent jobs in their order, each on the slot that is free first. It is far cheaper than the policy."""
     slots = min(slots, len(scenario.jobs))
     demands = [1.0 if job.cpu is None else job.cpu for job in scenario.jobs]
@@ -119,7 +123,7 @@ def laid_out(scenario: Scenario, slots: int) -> Plan:
     for job, demand in zip(scenario.jobs, demands, strict=True):
         start, slot = free[0]
         seconds = job.shape().time
-        end = end_after(start, start + seconds / pace)
+        end = end_after(start, start + seconds / pace + overhead)
         heapreplace(free, (end, slot))
         pieces.append((Piece(job.id, start, end, (slot,)), seconds * demand))
     return shared_plan(scenario.host, pieces)

@@ -30,7 +30,9 @@ def test_an_exported_function_works_under_bash(cli):
     assert (cli.work / "made").exists()
 
 
-@pytest.mark.parametrize("arguments", [["commands", "--shell", "no-such-shell"], ["--shell", "no-such-shell", "--", "true"]])
+@pytest.mark.parametrize(
+    "arguments", [["commands", "--shell", "no-such-shell"], ["--shell", "no-such-shell", "--", "true"]]
+)
 def test_a_shell_that_cannot_be_used_is_refused(cli, arguments):
     result = cli.command("submit", *arguments)
     assert (result.returncode, "--shell" in result.stderr) == (2, True)

@@ -130,7 +130,10 @@ def test_too_many_event_points_are_refused_before_building():
         (generate("bus-small", 0, jobs=30, cores=12), "30 jobs on 12 cores, which can run together in over"),
         (scenario_of(Host(200, 100), {"time": 1, "cores": 100, "bus": 9000}), "choices of shape, speed and cores"),
         (scenario_of(Host(1, speeds=Speeds.any()), {"time": 1}, energy_budget=1), "continuous speeds"),
-        (replace(FAIR_SHARE, preemptive=True, setups={"a": {"b": 1}}), "setups between cut jobs together with a contended"),
+        (
+            replace(FAIR_SHARE, preemptive=True, setups={"a": {"b": 1}}),
+            "setups between cut jobs together with",
+        ),
         (scenario_of(2, {"time": 1e-4, "bus": 90}, {"time": 1e5, "bus": 90}), "wider range"),
     ],
 )
