@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from simsched.estimation.drift import COVERAGE, DEVIATIONS
 from simsched.model import Job
 
+UNEVEN_END = 0.3  # of a mean job
 STARTING_SECONDS = 0.002  # that the start and the end of one job may add to its core's time
 
 
@@ -39,7 +40,10 @@ def makespan_range(makespan: float, jobs: Sequence[Job], cores: int) -> Makespan
     # A free core takes the next job, so the cores' errors even out, except for a job that fills most of the makespan.
     independent = max(math.sqrt(squares) / work, longest_scatter * min(longest / makespan, 1.0))
     factor = math.exp(DEVIATIONS * math.hypot(shared / work, independent))
-    return MakespanRange(makespan / factor, makespan * factor + STARTING_SECONDS * len(jobs) / min(cores, len(jobs)))
+    starting = STARTING_SECONDS * len(jobs) / min(cores, len(jobs))
+    # A plan lets the cores end together. In a run some fall idle first, for up to a job's length (Graham).
+    uneven_end = UNEVEN_END * work / len(jobs) * (1 - 1 / cores) if len(jobs) > cores else 0.0
+    return MakespanRange(makespan / factor, makespan * factor + starting + uneven_end)
 
 
 def range_keys(makespan: float, jobs: Sequence[Job], cores: int) -> dict[str, Any]:

@@ -63,7 +63,9 @@ def test_every_thread_moves_with_a_resumed_job(shared):
     before = job.cpu_affinity()
     shared.client.pause(batch)
     until(lambda: job.status() == psutil.STATUS_STOPPED)
-    squatter = shared.submit({"run": HELD.format("moved"), "pin": [0]}, cores=cpus)
+    squatter = shared.submit(
+        {"run": HELD.format("moved"), "pin": [shared.client.daemon()["cpus"].index(before[0])]}, cores=cpus
+    )
     until(lambda: shared.states(squatter) == ["running"])
     after = shared.client.resume(batch).jobs[0]["cpus"]
     until(lambda: job.status() != psutil.STATUS_STOPPED)
