@@ -13,7 +13,7 @@ from .trees import AdoptedTree, ProcessTree
 from .usage import TreeUsage
 
 GRACE = 5.0  # seconds from TERM to KILL
-HEAD_START = 0.5  # seconds that a parent with threads has to act on TERM before its children do
+HEAD_START = 2.0  # seconds that a parent with threads has to act on TERM before its children do
 REMARK_AFTER = 10.0  # seconds of waiting for background work, after which the job's log says so
 
 SHORTEST_RECHECK = 0.02
