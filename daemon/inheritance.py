@@ -6,7 +6,8 @@ import resource
 from collections.abc import Collection
 from contextlib import suppress
 
-RLIMIT_LOCKS = 10  # its soft value marks the processes of a job: see the supervisor
+from simsched.hardware.limits import RLIMIT_LOCKS
+
 USUAL_STACK = 8 << 20  # bytes; an unlimited stack would change how memory is laid out
 MOST_CPUS = 8192  # Linux's
 IOPRIO_SET = {"x86_64": 251, "aarch64": 30, "riscv64": 30, "ppc64le": 273}  # glibc has no function for this call

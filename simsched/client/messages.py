@@ -16,7 +16,6 @@ LARGEST_REQUEST = 256 << 20  # bytes
 LARGEST_LOG_CHUNK = 1 << 20
 LONGEST_WAIT = 60.0
 MOST_EVENTS = 5000  # jobs in one answer to `events`
-FINAL_STATES = ("done", "failed", "cancelled")
 
 Count = Annotated[int, Meta(ge=0, le=1 << 62)]
 Seconds = Annotated[float, Meta(ge=0, le=1e15)]
