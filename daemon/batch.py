@@ -11,6 +11,7 @@ import msgspec
 
 from simsched.client import messages
 from simsched.client.messages import Context, error_document
+from simsched.dispatching.actions import Replan
 from simsched.dispatching.batch import Batch
 from simsched.dispatching.control import FAIL_FAST
 from simsched.dispatching.events import Learnt
@@ -45,7 +46,7 @@ class ActiveBatch(Batch):
         self.header = header
         self.context = context
         self.planned_jobs = 0  # how many of its jobs the stored plan covers
-        self.awaits_plan = False
+        self.replan_request: Replan | None = None  # from its policy, until a new plan has been made
         self.is_stranded = False  # no job may start until a user resumes it
         self.is_closing = False
         self.is_parent_suspended = False  # the job that submitted it, where that is another daemon's
@@ -66,13 +67,14 @@ class ActiveBatch(Batch):
         return self.table.over and not self.header.may_grow
 
     @property
-    def is_idle(self) -> bool:
-        """Whether no job of the batch runs, and none will start."""
-        return self.over or (self.is_stranded and not any(self.table.counts[state] for state in BEGUN))
-
-    @property
     def is_ending(self) -> bool:
         return self.is_closing or self.header.cancelled
+
+    @property
+    def is_due_to_plan(self) -> bool:
+        """Whether jobs wait for a plan that covers them."""
+        is_planned = self.header.needs_plan or self.header.simulate
+        return is_planned and self.planned_jobs < len(self.table) and self.table.counts[JobState.QUEUED] > 0
 
     @property
     def is_due_to_read(self) -> bool:
@@ -274,7 +276,7 @@ class ActiveBatch(Batch):
             header.state = BatchState.CANCELLED if state is BatchState.DONE and header.unread else state
         elif header.paused or (self.is_stranded and not self.over):
             header.state = BatchState.PAUSED
-        elif self.awaits_plan:
+        elif self.plan is None and (header.needs_plan or header.simulate):
             header.state = BatchState.PLANNING
         else:
             has_begun = self.table.counts[JobState.QUEUED] < len(self.table)

@@ -112,6 +112,7 @@ def _open(folder: Folder, options: argparse.Namespace, root: Path) -> "Server":
         _start_supervisor_early(folder, root)
 
     from .server import Server
+    from .services import Services
 
     gc.freeze()
     gc.set_threshold(20_000)  # a batch makes many objects at once, and hardly any of them is in a cycle
@@ -121,12 +122,12 @@ def _open(folder: Folder, options: argparse.Namespace, root: Path) -> "Server":
     log = logging.getLogger("simsched")
     starter = _divert_output(folder) if options.detach else None
     try:
-        server = Server(folder, context, settings["dvfs"], root)
+        daemon = Services(folder, context, settings["dvfs"], root)
         if is_foreign:
-            server.ownership.take_over(folder)
+            daemon.ownership.take_over(folder)
         with suppress(OSError):  # on a full disk the daemon is needed to cancel and to clean
             write_context(folder, context)
-        server.open(settings["listen"], was_killed)
+        server = Server(daemon, settings["listen"], was_killed)
     except BaseException:
         if starter is not None:
             os.dup2(starter, 2)

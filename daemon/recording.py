@@ -1,7 +1,7 @@
 """Deciding when changes are written to the store, and holding back the orders and answers that must wait for that."""
 
 import logging
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 
 from simsched.client.folder import Folder
 from simsched.model import SimschedError
@@ -9,7 +9,7 @@ from simsched.store.writer import Store, StoreError
 
 from .batch import ActiveBatch
 from .launching.launcher import Launcher
-from .loop import Loop
+from .loop import Loop, until
 
 # A change is on the disk before it takes effect, unless it follows another within so many seconds. Then it gets there
 # that much later, which only a power cut could tell.
@@ -30,7 +30,8 @@ class Recorder:
         self._store = store
         self._launcher = launcher
         self._active = active
-        self._answers: list[tuple[Callable[[], None], Callable[[SimschedError], None]]] = []
+        self._is_awaited = False  # a task waits for the next write
+        self._awaited_writes = 0
         self._is_unsynced = False
 
     @property
@@ -40,8 +41,13 @@ class Recorder:
             return self.store_problem
         return f"the disk that holds {self._folder.path} is full; `simsched clean` frees space. {NOTHING_LOST}"
 
-    def once_stored(self, answer: Callable[[], None], refuse: Callable[[SimschedError], None]) -> None:
-        self._answers.append((answer, refuse))
+    async def stored(self) -> None:
+        """Wait until the changes so far are on disk. Raises SimschedError if they could not be written."""
+        self._is_awaited = True
+        earlier = self._awaited_writes
+        await until(lambda: self._awaited_writes > earlier)
+        if self.store_problem:
+            raise SimschedError(f"that was accepted, but is not on disk yet: {self.store_problem}")
 
     def check_room(self) -> None:
         if not self._loop.is_set("store") and not self._store.restore_reserve():
@@ -49,7 +55,7 @@ class Recorder:
 
     def record_if_due(self) -> None:
         """Write the turn's changes, unless the supervisor's journal has them too and a write was only just made."""
-        if self._answers:
+        if self._is_awaited:
             self.record()
         elif self.store_problem:
             if not self._loop.is_set("failed write"):
@@ -65,13 +71,15 @@ class Recorder:
             self.record()
 
     def record(self) -> None:
-        """Write what has changed, and let the orders and answers go that waited for that."""
-        answers = []
-        if not self._launcher.scheduler.is_recalling:  # until then, it is not known which jobs have started
-            answers, self._answers = self._answers, []
+        """Write what has changed, and let the orders and tasks go on that waited for that."""
+        # During a recall it is not known which jobs have started, so no answer may rest on this write.
+        is_awaited = self._is_awaited and not self._launcher.scheduler.is_recalling
+        if is_awaited:
+            self._is_awaited = False
+            self._awaited_writes += 1
         try:
-            if self._store.changed or answers:
-                self._commit(is_awaited=bool(answers))
+            if self._store.changed or is_awaited:
+                self._commit(is_awaited)
         except StoreError as error:
             problem = f"{error}. {NOTHING_LOST}"
             if problem != self.store_problem:
@@ -79,18 +87,11 @@ class Recorder:
             self.store_problem = problem
             self._loop.after("failed write", RETRY_STORE)
             self._launcher.link.send_end_orders()
-            for _, refuse in answers:
-                refuse(SimschedError(f"that was accepted, but is not on disk yet: {problem}"))
             return
         if self.store_problem:
             self.store_problem = None
             self._loop.after("store", 0)
         self._launcher.link.send_held(stored=True)
-        for answer, refuse in answers:
-            try:
-                answer()
-            except SimschedError as error:
-                refuse(error)
 
     def _commit(self, is_awaited: bool) -> None:
         changed = [batch for batch in self._active if batch.stored_serial != batch.serial]
@@ -112,4 +113,4 @@ class Recorder:
             self._loop.after("lag", LONGEST_LAG, self._write_lagging_changes)
             self.record()
             self._is_unsynced = False
-            self._loop.in_thread(self._store.sync, lambda _: None, lambda error: log.error("%s", error))
+            self._loop.in_background(self._loop.in_thread(self._store.sync))

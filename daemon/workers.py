@@ -13,12 +13,13 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from typing import Any, TypeVar
+from functools import partial
+from typing import TypeVar
 
 from simsched.model import SimschedError
 from simsched.own_python import python_command
 
-from .loop import Loop, as_message
+from .loop import Abandoned, Condition, Loop, as_message, never, until
 
 Result = TypeVar("Result")
 KEEP_IDLE = 15.0  # seconds
@@ -28,75 +29,49 @@ LOW_NICENESS = 10  # for a worker that has no core to itself
 class Workers:
     def __init__(self, loop: Loop, most: int) -> None:
         self._loop = loop
-        self._threads = ThreadPoolExecutor(most)
-        self._lock = threading.Lock()
+        self._threads = ThreadPoolExecutor(most)  # one waits for each busy worker
+        self._places = most
         self._idle: list[subprocess.Popen[bytes]] = []
-        self._busy: dict[object, subprocess.Popen[bytes] | None] = {}  # None while the task waits for its turn
 
-    def run(
-        self,
-        key: object,
-        task: Callable[[], Result],
-        then: Callable[[Result], None],
-        otherwise: Callable[[SimschedError], None],
-        low_priority: bool = False,
-    ) -> None:
-        """Run the task in a worker. Neither `then` nor `otherwise` is called once the key is abandoned."""
-
-        def once(handler: Callable[[Any], None]) -> Callable[[Any], None]:
-            def handle(value: Any) -> None:
-                self._loop.after(self, KEEP_IDLE, self._end_idle_workers)
-                if key in self._busy:
-                    del self._busy[key]  # first, since the handler may run another task under the same key
-                    try:
-                        handler(value)
-                    except Exception as error:
-                        otherwise(as_message(error))
-
-            return handle
-
-        self._busy[key] = None
-        self._loop.in_thread(
-            lambda: self._run_in_worker(key, task, low_priority), once(then), once(otherwise), self._threads
-        )
-
-    def abandon(self, key: object) -> None:
-        with self._lock:
-            if worker := self._busy.pop(key, None):
-                worker.kill()
-
-    def _run_in_worker(self, key: object, task: Callable[[], Result], low_priority: bool) -> Result:
-        with self._lock:
-            if key not in self._busy:
-                raise SimschedError("abandoned")
-            self._idle = [worker for worker in self._idle if worker.poll() is None]
-            worker = self._busy[key] = self._idle.pop() if self._idle else _start()
-        assert worker.stdin and worker.stdout
+    async def run(self, task: Callable[[], Result], unless: Condition = never, low_priority: bool = False) -> Result:
+        """Run the task in a worker. As soon as `unless` holds, that worker is killed and Abandoned is raised."""
+        await until(lambda: self._places or unless())
+        if unless():
+            raise Abandoned
+        self._idle = [worker for worker in self._idle if worker.poll() is None]
+        worker = self._idle.pop() if self._idle else _start()
+        self._places -= 1
         try:
-            if low_priority:
-                os.setpriority(os.PRIO_PROCESS, worker.pid, max(LOW_NICENESS, os.nice(0)))
-            pickle.dump(task, worker.stdin)
-            worker.stdin.flush()
-            result: Result | SimschedError = pickle.load(worker.stdout)
-        except (OSError, EOFError, pickle.UnpicklingError):
-            _end(worker)
-            raise SimschedError(
-                f"the worker process died (status {worker.returncode}), perhaps out of memory"
-            ) from None
-        with self._lock:
-            if key in self._busy:
-                self._busy[key] = None
-                self._idle.append(worker)
-            else:
-                _end(worker)
+            result = await self._loop.in_thread(partial(_ask, worker, task, low_priority), unless, self._threads)
+        except Exception:
+            worker.kill()
+            self._threads.submit(_end, worker)
+            raise
+        finally:
+            self._places += 1
+        self._idle.append(worker)
+        self._loop.after(self, KEEP_IDLE, self._end_idle_workers)
         if isinstance(result, SimschedError):
             raise result
         return result
 
     def _end_idle_workers(self) -> None:
-        with self._lock:
-            while self._idle:
-                _end(self._idle.pop())
+        while self._idle:
+            _end(self._idle.pop())
+
+
+def _ask(worker: subprocess.Popen[bytes], task: Callable[[], Result], low_priority: bool) -> Result | SimschedError:
+    assert worker.stdin and worker.stdout
+    try:
+        if low_priority:
+            os.setpriority(os.PRIO_PROCESS, worker.pid, max(LOW_NICENESS, os.nice(0)))
+        pickle.dump(task, worker.stdin)
+        worker.stdin.flush()
+        result: Result | SimschedError = pickle.load(worker.stdout)
+    except (OSError, EOFError, pickle.UnpicklingError):
+        _end(worker)
+        raise SimschedError(f"the worker process died (status {worker.returncode}), perhaps out of memory") from None
+    return result
 
 
 def _start() -> subprocess.Popen[bytes]:

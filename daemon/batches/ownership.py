@@ -55,7 +55,9 @@ class Ownership:
         with suppress(StoreError):  # before a new supervisor hides that the last was killed
             self._store.commit()
         for batch in batches:
-            self._registry.restart(batch)
+            if batch.is_stranded:  # it may have jobs that still run
+                self._registry.launcher.add(batch)
+            self._registry.take_on(batch)
 
     def take_over_deserted(self) -> None:
         if any(context_file(other).exists() for other in self._folder.of_each_daemon() if other is not self._folder):
@@ -75,7 +77,7 @@ class Ownership:
                 header.daemon = self._folder.number
                 header.abandoned |= was_killed
                 batch.is_stranded = True
-                self._registry.advance(batch)
+                self._registry.take_on(batch)
                 if not batch.over:
                     self._mention(header)
         self._store.commit()
@@ -125,12 +127,8 @@ class Ownership:
         batch.is_stranded = True
         return self._store.claim(batch.header, self._folder.number)
 
-    def release_unless_active(self, batch: ActiveBatch) -> None:
-        if batch.key not in self._registry.active and batch.header.finished is None:
-            self._registry.release(batch)
-
-    def continue_here(self, batch: ActiveBatch, sender: Context | None) -> bool:
-        """Let the batch's jobs start in this context, since a user asks for it. Says whether they could not before."""
+    def continue_here(self, batch: ActiveBatch, sender: Context | None) -> None:
+        """Let the batch's jobs start in this context, since a user asks for it."""
         header = batch.header
         is_foreign = self._is_foreign(header)
         if sender and (is_foreign or header.abandoned):
@@ -143,9 +141,7 @@ class Ownership:
             header.process = self.context.process
             header.boot = ""  # its clock may be another too
             batch.cut_input_short()  # its writer's pid means nothing here
-        was_stranded = batch.is_stranded
         header.abandoned = batch.is_stranded = False
-        return was_stranded
 
     def _is_foreign(self, header: Header) -> bool:
         return bool(differences(self.context.process, header.process or {}))

@@ -23,10 +23,10 @@ from simsched.store.writer import Store
 from ..batch import ActiveBatch
 from ..launching.launcher import KEEP_SUPERVISOR, Launcher
 from ..launching.power import BatchMeter, Throttle
-from ..loop import Loop
+from ..loop import Loop, as_message, sleep, until
 from ..workers import Workers
 from .admission import Admitted, admit_addition
-from .courses import Course, CourseTools, course_for
+from .courses import CourseTools, course_for
 from .retention import Retention
 
 SEARCHES_AT_ONCE = 3
@@ -37,10 +37,7 @@ CHECK_PARENT_EVERY = 0.25  # seconds
 class Registry:
     def __init__(self, loop: Loop, folder: Folder, store: Store, archive: Archive, throttle: Throttle) -> None:
         self.active: dict[int, ActiveBatch] = {}
-        self.courses: dict[ActiveBatch, Course] = {}
-        self.launcher = Launcher(
-            loop, folder, throttle, self.advance, lambda batch, request: self.courses[batch].replan(request)
-        )
+        self.launcher = Launcher(loop, folder, throttle)
         self._loop = loop
         self._folder = folder
         self._store = store
@@ -48,9 +45,7 @@ class Registry:
         self._retention = Retention(loop, folder, store, archive, self.active)
         planners, reporters = Workers(loop, SEARCHES_AT_ONCE), Workers(loop, 1)
         meter = BatchMeter(loop, throttle.root)
-        self._tools = CourseTools(
-            loop, store, archive, self.launcher, planners, reporters, meter, self.advance, self._finish
-        )
+        self._tools = CourseTools(loop, store, archive, self.launcher, planners, reporters, meter)
 
     def add_batch(self, token: str, admitted: Admitted) -> ActiveBatch:
         header = admitted.header
@@ -63,7 +58,7 @@ class Registry:
             header.kind = batch.learner.predictor.commonest_kind().hex()
             batch.ramp = self._archive.last_ramp(header.kind) if header.control.is_automatic else None
         batch.cpus_in_use = admitted.cpus_in_use
-        self.advance(batch)
+        self.take_on(batch)
         batch.save()
         return batch
 
@@ -88,70 +83,50 @@ class Registry:
                 batch.plan = FollowedPlan(batch.scenario(batch.planned_jobs), plan, header.planning.algorithm == "auto")
         return batch
 
-    def restart(self, batch: ActiveBatch) -> None:
-        """Take on a batch that was read back, or whose jobs have been queued again."""
-        self._enter(batch)
-        if batch.is_stranded or batch.key in self.launcher.batches:  # a stranded one may have jobs that still run
-            if not batch.is_stranded:
-                self.launcher.cpus.place(batch)
-            self.launcher.add(batch)
-        if not batch.is_stranded:
-            self.advance(batch)
+    def take_on(self, batch: ActiveBatch) -> None:
+        """Make a batch active, until it has finished or is released."""
+        self.active[batch.key] = batch
+        self._loop.start(self._see_through(batch))
 
-    def advance(self, batch: ActiveBatch) -> None:
-        """Take the batch's next step: plan it, launch it, finish it or release it."""
-        course = self._enter(batch)
-        if batch.is_closing:
-            return
+    async def _see_through(self, batch: ActiveBatch) -> None:
+        """Run the batch and finish it. A stranded one is left in the store, for whichever daemon resumes it."""
+        await until(lambda: not batch.is_stranded or batch.over or not self.launcher.may_have_processes(batch))
+        course = course_for(batch, self._tools)
+        if not batch.is_stranded and not batch.over:
+            self._loop.in_background(self._watch_writer(batch))
+            self._loop.in_background(self._watch_parent_elsewhere(batch))
+            await course.follow()
+        self.launcher.remove(batch)
         if batch.over:
             batch.is_closing = True
             if batch.is_stranded:  # nothing is left to resume
                 self._folder.withdraw_notice(batch.key)
-            self.launcher.remove(batch)
-            course.conclude()
-        elif not batch.is_stranded:
-            self._watch_writer(batch)
-            self._watch_parent_elsewhere(batch)
-            course.advance()
-        elif batch.is_idle:
-            self.release(batch)
-
-    def release(self, batch: ActiveBatch) -> None:
-        """Leave an unfinished batch in the store, for the daemon of whichever context resumes it."""
-        batch.header.daemon = None
+            try:
+                await course.conclude()
+            except Exception as error:
+                batch.note(f"Its run could not be written up: {as_message(error)}.")
+            self._finish(batch)
+        else:
+            batch.header.daemon = None
         batch.save()
-        self._leave(batch)
-
-    def _enter(self, batch: ActiveBatch) -> Course:
-        if batch not in self.courses:
-            self.active[batch.key] = batch
-            self.courses[batch] = course_for(batch, self._tools)
-        return self.courses[batch]
-
-    def _leave(self, batch: ActiveBatch) -> None:
-        self.launcher.remove(batch)
-        self.active.pop(batch.key, None)
-        self.courses.pop(batch, None)
+        del self.active[batch.key]
         self._loop.after("trim", KEEP_SUPERVISOR + 1, _give_memory_back)
 
-    def _watch_writer(self, batch: ActiveBatch) -> None:
-        def check() -> None:
-            if (writer := batch.header.writer) and batch in self.courses:
-                if writer.birth is None or process_birth(writer.pid) != writer.birth:
-                    batch.cut_input_short()
-                self.advance(batch)
+    async def _watch_writer(self, batch: ActiveBatch) -> None:
+        while (writer := batch.header.writer) and writer.pid:
+            await sleep(CHECK_WRITER_EVERY)
+            if writer.birth is None or process_birth(writer.pid) != writer.birth:
+                batch.cut_input_short()
 
-        if batch.header.writer and batch.header.writer.pid:
-            self._loop.after(("writer", batch.key), CHECK_WRITER_EVERY, check)
-
-    def _watch_parent_elsewhere(self, batch: ActiveBatch) -> None:
+    async def _watch_parent_elsewhere(self, batch: ActiveBatch) -> None:
         """Pause the batch while the job that submitted it is suspended. If another daemon has that, the store tells."""
-        if batch.header.parent and batch.header.parent[0] not in self.active and batch in self.courses:
+        while batch.header.parent and batch.header.parent[0] not in self.active and not batch.is_closing:
             number, position = batch.header.parent
             states = {job.state for job in self._archive.jobs(number, position, position + 1)}
             batch.is_parent_suspended = JobState.SUSPENDED in states
-            if states & BEGUN:
-                self._loop.after(("parent", batch.key), CHECK_PARENT_EVERY, lambda: self._watch_parent_elsewhere(batch))
+            if not states & BEGUN:
+                return
+            await sleep(CHECK_PARENT_EVERY)
 
     def _finish(self, batch: ActiveBatch) -> None:
         header = batch.header
@@ -164,8 +139,6 @@ class Registry:
             visible = {name: own.env[name] for name in VISIBILITY_VARIABLES if name in own.env}
             header.place = Context(own.cwd, visible, own.umask)
             self._store.put_context(batch.key, None)
-        batch.save()
-        self._leave(batch)
         if header.conventions.output_expires:
             self._retention.apply_soon()
 

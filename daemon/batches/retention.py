@@ -1,6 +1,5 @@
 """Deleting what old batches of `simsched run` have left, since nobody asked to keep it."""
 
-import logging
 import os
 import shutil
 from collections.abc import Collection
@@ -19,8 +18,6 @@ MOST_UNDELIVERED = 4 << 30  # bytes of output that `run --attach` could still pr
 MOST_BATCHES = 1000
 DELAY = 5.0  # seconds after a batch's end, in which its client prints the last output
 
-log = logging.getLogger("simsched")
-
 
 class Retention:
     def __init__(self, loop: Loop, folder: Folder, store: Store, archive: Archive, active: Collection[int]) -> None:
@@ -33,10 +30,11 @@ class Retention:
 
     def apply_soon(self) -> None:
         if not self._loop.is_set(self):
-            self._loop.after(self, DELAY, self._apply)
+            self._loop.after(self, DELAY, lambda: self._loop.in_background(self._apply()))
 
-    def _apply(self) -> None:
-        self._loop.in_thread(self.delete_files, self._delete_batches, lambda error: log.warning("%s", error))
+    async def _apply(self) -> None:
+        if expired := await self._loop.in_thread(self.delete_files):
+            self._store.delete([batch for batch in expired if batch not in self._active])
 
     def delete_files(self) -> list[int]:
         """Delete the output beyond the limits, and return the batches that are too old to be kept at all."""
@@ -63,10 +61,6 @@ class Retention:
 
     def _is_unused(self, batch: int) -> bool:
         return batch not in self._active and not is_being_printed(self._folder, batch)
-
-    def _delete_batches(self, batches: list[int]) -> None:
-        if batches:
-            self._store.delete([batch for batch in batches if batch not in self._active])
 
 
 def is_being_printed(folder: Folder, batch: int) -> bool:

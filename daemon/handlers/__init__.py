@@ -1,1 +1,1 @@
-"""What each request does. Whatever takes time in proportion to a batch is done on a thread."""
+"""What each request does. A handler returns its result in JSON, and does on a thread what grows with a batch."""

@@ -5,19 +5,18 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-from simsched.client.messages import to_json
 from simsched.model.readable import rough_duration
 from simsched.store.records import Header
 
 from ..batch import ActiveBatch
-from .exchange import Exchange, Services
+from ..services import Services
 
 MOST_EXPLAINED = 500  # queued jobs of which the policy is asked why they wait; the rest are behind these
 BEHIND = "other jobs go before it"
 
 
 def summary(daemon: Services, number: int, stored: Header | None = None) -> dict[str, Any]:
-    batch = daemon.registry.active.get(number)
+    batch = daemon.active.get(number)
     if batch is None:
         unwritten = daemon.store.unwritten_header(number)
         header = unwritten or stored or daemon.archive.header(number)
@@ -26,18 +25,13 @@ def summary(daemon: Services, number: int, stored: Header | None = None) -> dict
     batch.update_header()
     first = next(batch.table.queued(), None)
     return batch.header.summary(batch.problem or daemon.problem) | {
-        "seconds_left": daemon.registry.launcher.scheduler.seconds_left(number, time.monotonic()),
+        "seconds_left": daemon.launcher.scheduler.seconds_left(number, time.monotonic()),
         "waiting": None if first is None else _why_waiting(daemon, batch, first),
     }
 
 
-def answer_with_summary(exchange: Exchange, number: int) -> None:
-    exchange.answer(to_json(summary(exchange.daemon, number)))
-
-
-def answer_with_status(exchange: Exchange, number: int) -> None:
-    daemon = exchange.daemon
-    batch = daemon.registry.active.get(number)
+async def status_json(daemon: Services, number: int) -> str:
+    batch = daemon.active.get(number)
     unwritten = daemon.store.unwritten_jobs(number) if daemon.recorder.problem else {}
     first_queued = islice(batch.table.queued(), MOST_EXPLAINED) if batch else ()
     explained = {position: _why_waiting(daemon, batch, position) for position in first_queued if batch}
@@ -48,14 +42,14 @@ def answer_with_status(exchange: Exchange, number: int) -> None:
             return None
         return explained.get(position) or common or _own_obstacle(batch, position) or BEHIND
 
-    exchange.in_thread(partial(daemon.archive.status, summary(daemon, number), unwritten, waiting), exchange.answer)
+    return await daemon.loop.in_thread(partial(daemon.archive.status, summary(daemon, number), unwritten, waiting))
 
 
 def _why_waiting(daemon: Services, batch: ActiveBatch, position: int) -> str:
     return (
         _batch_obstacle(daemon, batch)
         or _own_obstacle(batch, position)
-        or daemon.registry.launcher.scheduler.why_waiting(batch.key, position, time.monotonic())
+        or daemon.launcher.scheduler.why_waiting(batch.key, position, time.monotonic())
         or BEHIND
     )
 
@@ -66,7 +60,9 @@ def _batch_obstacle(daemon: Services, batch: ActiveBatch) -> str | None:
         return f"the batch is paused; `simsched resume {batch.key}` continues it"
     if batch.is_paused:
         return "the job that submitted the batch is paused"
-    return daemon.registry.courses[batch].obstacle or batch.problem or daemon.problem
+    if batch.is_due_to_plan:
+        return "the batch is being planned"
+    return "the batch is being simulated" if batch.header.simulate else batch.problem or daemon.problem
 
 
 def _own_obstacle(batch: ActiveBatch, position: int) -> str | None:

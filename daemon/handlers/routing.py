@@ -1,51 +1,46 @@
 """Decoding a request, and passing it to its handler or to the daemon that has its batch."""
 
+import math
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from functools import partial
 from typing import Any
 
 from simsched.client import messages
-from simsched.client.messages import OtherDaemonError, to_json
+from simsched.client.messages import OtherDaemonError, decode_request, to_json
 from simsched.store.archive import batch_number
 
-from ..network.gate import Send
+from ..loop import sleep, until
+from ..network.gate import Endpoint
+from ..services import Services
 from . import cleaning, steering, submitting, watching
-from .exchange import Exchange, Services
 
 DECODE_IN_THREAD_PAST = 1 << 16  # bytes
 
 
-def serve(daemon: Services, frame: bytes, send: Send, is_remote: bool) -> None:
-    exchange = Exchange(daemon, send, is_remote)
-    if len(frame) > DECODE_IN_THREAD_PAST:
-        exchange.in_thread(partial(messages.decode_request, frame), partial(_route, exchange))
-    else:
-        exchange.attempt(lambda: _route(exchange, messages.decode_request(frame)))
-
-
-def _route(exchange: Exchange, request: messages.Request) -> None:
-    daemon = exchange.daemon
+async def serve(daemon: Services, frame: bytes, caller: Endpoint) -> str:
+    """Carry out the request in this frame, and return its result in JSON."""
+    is_large = len(frame) > DECODE_IN_THREAD_PAST
+    request = await daemon.loop.in_thread(partial(decode_request, frame)) if is_large else decode_request(frame)
+    del frame  # it may be as large as the batch
     if isinstance(request, messages.SubmitRequest | messages.Continuing) and not _is_still_installed():
-        daemon.stop(False)  # the client asks again, and starts a daemon from its own installation
-        return
+        daemon.stop(by_user=False)
+        await sleep(math.inf)  # the client asks again, and starts a daemon from its own installation
     number = batch_number(request.batch) if isinstance(request, messages.AboutBatch) else None
-    if number not in daemon.registry.active:
+    await until(lambda: not _needs_unread_jobs(daemon, request))
+    if number not in daemon.active:
         daemon.ownership.take_over_deserted()
     if not isinstance(request, messages.EventsRequest):  # that waits for the store, so that following costs no writes
         daemon.recorder.update_store()
-    if number is not None and number not in daemon.registry.active:
+    if number is not None and number not in daemon.active:
         header = daemon.header(number)
         is_wanted_running = header.finished is None or isinstance(request, messages.RetryRequest)
         if is_wanted_running and (owner := daemon.ownership.other_running_daemon(header)) is not None:
             message = f"batch {number} runs in another context, such as a container or an allocation"
-            if not isinstance(request, _READING) or not exchange.is_remote:
+            if not isinstance(request, _READING) or not caller.is_remote:
                 raise OtherDaemonError(message, owner)
-    if _needs_unread_jobs(daemon, request):
-        exchange.try_again_soon(partial(_route, exchange, request))
-    else:
-        _HANDLERS[type(request)](exchange, request)
+    return await _HANDLERS[type(request)](daemon, request, caller)
 
 
 def _is_still_installed() -> bool:
@@ -57,7 +52,7 @@ def _needs_unread_jobs(daemon: Services, request: messages.Request) -> bool:
     """Whether the request is about jobs of a long list that will have been read in a moment."""
     if not isinstance(request, messages.AddRequest | messages.CancelRequest | messages.LogsRequest):
         return False
-    batch = daemon.registry.active.get(batch_number(request.batch))
+    batch = daemon.active.get(batch_number(request.batch))
     if batch is None or not batch.is_due_to_read or daemon.recorder.problem:
         return False
     if isinstance(request, messages.AddRequest):
@@ -65,18 +60,18 @@ def _needs_unread_jobs(daemon: Services, request: messages.Request) -> bool:
     return request.job is not None and request.job not in batch.table.stated.index
 
 
-def _hello(exchange: Exchange, request: messages.HelloRequest) -> None:
-    exchange.answer(to_json(exchange.daemon.about()))
+async def _hello(daemon: Services, request: messages.HelloRequest, caller: Endpoint) -> str:
+    return to_json(daemon.about())
 
 
-def _stop(exchange: Exchange, request: messages.StopRequest) -> None:
-    exchange.answer(to_json(exchange.daemon.about()))
-    exchange.daemon.folder.settings.unlink(missing_ok=True)
-    exchange.daemon.stop(True)
+async def _stop(daemon: Services, request: messages.StopRequest, caller: Endpoint) -> str:
+    daemon.folder.settings.unlink(missing_ok=True)
+    daemon.stop(by_user=True)
+    return to_json(daemon.about())
 
 
 _READING = (messages.Watching, messages.ScenarioRequest, messages.TableRequest)
-_HANDLERS: dict[type[messages.Request], Callable[[Exchange, Any], None]] = {
+_HANDLERS: dict[type[messages.Request], Callable[[Services, Any, Endpoint], Awaitable[str]]] = {
     messages.HelloRequest: _hello,
     messages.StopRequest: _stop,
     messages.SubmitRequest: submitting.submit,

@@ -1,104 +1,101 @@
 """The requests that cancel, pause, resume and retry a batch."""
 
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager, suppress
 
 from simsched.client import messages
 from simsched.dispatching.states import BatchState, CallOff, JobState
-from simsched.model import InputError
+from simsched.model import InputError, SimschedError
 from simsched.store.archive import batch_number
 from simsched.store.records import Header, JobRecord
 
 from ..batch import ActiveBatch
 from ..batches.ownership import check_same_gpus, renewed_context
-from .answers import answer_with_status
-from .exchange import Exchange
+from ..loop import sleep
+from ..network.gate import Endpoint
+from ..services import Services
+from .answers import status_json
+
+TRY_AGAIN_AFTER = 0.05  # seconds
 
 
-def cancel(exchange: Exchange, request: messages.CancelRequest) -> None:
-    daemon = exchange.daemon
+async def cancel(daemon: Services, request: messages.CancelRequest, caller: Endpoint) -> str:
     number = batch_number(request.batch)
-    answer = partial(answer_with_status, exchange, number)
-
-    def call_off(batch: ActiveBatch) -> None:
-        if request.job is None:
-            if not batch.over:
-                batch.cancel()
-        elif batch.header.simulate:
-            raise InputError(f"batch {number} is simulated, and can only be cancelled whole")
-        elif batch.table.states[position := batch.position_of(request.job)] is not JobState.DONE:
-            batch.table.call_off([position], CallOff.CANCEL)
-        daemon.registry.advance(batch)
-        # On a full disk the jobs are ended all the same, and the answer's `problem` says what is not stored yet.
-        daemon.recorder.once_stored(answer, lambda error: answer())
-
     if daemon.header(number).finished is None:
-        _with_batch(exchange, number, call_off)
-    else:
-        exchange.once_stored(answer)
+        async with _own_batch(daemon, number) as batch:
+            if request.job is None:
+                if not batch.over:
+                    batch.cancel()
+            elif batch.header.simulate:
+                raise InputError(f"batch {number} is simulated, and can only be cancelled whole")
+            elif batch.table.states[position := batch.position_of(request.job)] is not JobState.DONE:
+                batch.table.call_off([position], CallOff.CANCEL)
+    # On a full disk the jobs are ended all the same, and the answer's `problem` says what is not stored yet.
+    with suppress(SimschedError):
+        await daemon.recorder.stored()
+    return await status_json(daemon, number)
 
 
-def pause(exchange: Exchange, request: messages.PauseRequest) -> None:
-    daemon = exchange.daemon
+async def pause(daemon: Services, request: messages.PauseRequest, caller: Endpoint) -> str:
     number = batch_number(request.batch)
     _check_pausable(daemon.header(number))
-
-    def set_paused(batch: ActiveBatch) -> None:
+    async with _own_batch(daemon, number) as batch:
         batch.header.paused = True
         batch.save()
-        exchange.once_stored(partial(answer_with_status, exchange, number))
+    await daemon.recorder.stored()
+    return await status_json(daemon, number)
 
-    _with_batch(exchange, number, set_paused)
 
-
-def resume(exchange: Exchange, request: messages.ResumeRequest) -> None:
-    daemon = exchange.daemon
+async def resume(daemon: Services, request: messages.ResumeRequest, caller: Endpoint) -> str:
     number = batch_number(request.batch)
     _check_pausable(daemon.header(number))
-
-    def unpause(batch: ActiveBatch) -> None:
-        was_stranded = daemon.ownership.continue_here(batch, request.context)
+    async with _own_batch(daemon, number) as batch:
+        daemon.ownership.continue_here(batch, request.context)
         batch.header.paused = False
         batch.save()
-        if was_stranded:
-            daemon.registry.restart(batch)
-        exchange.once_stored(partial(answer_with_status, exchange, number))
-
-    _with_batch(exchange, number, unpause)
+    await daemon.recorder.stored()
+    return await status_json(daemon, number)
 
 
-def retry(exchange: Exchange, request: messages.RetryRequest) -> None:
-    daemon = exchange.daemon
+async def retry(daemon: Services, request: messages.RetryRequest, caller: Endpoint) -> str:
     number = batch_number(request.batch)
-
-    def stored(unwritten: Mapping[int, JobRecord], position: int) -> JobRecord:
-        (job,) = daemon.archive.jobs(number, position, position + 1)
-        return unwritten.get(position, job)
 
     def context_for(header: Header) -> messages.Context | None:
         is_erased = header.state is BatchState.DONE and request.job is not None
         return renewed_context(header, request.context) if is_erased else None
-
-    def requeue(batch: ActiveBatch) -> None:
-        if batch.is_closing:
-            exchange.try_again_soon(partial(retry, exchange, request))
-            return
-        if batch.header.retry_token != request.token:
-            jobs = batch.jobs_to_retry(request, partial(stored, daemon.store.unwritten_jobs(number)))
-            if batch.header.state is BatchState.DONE and batch.header.place:
-                check_same_gpus(batch, batch.header.place, batch.context)
-                batch.set_context(batch.context)
-            daemon.ownership.continue_here(batch, None if exchange.is_remote else request.context)
-            batch.retry(request, jobs)
-            daemon.registry.restart(batch)
-        exchange.once_stored(partial(answer_with_status, exchange, number))
 
     if request.job is not None and daemon.header(number).simulate:
         raise InputError(f"batch {number} is simulated, and has no job to run again")
     if daemon.header(number).control.ends_with_writer:
         raise InputError(f"only the program that submitted batch {number} can use its results, so run that again")
     daemon.check_disk()
-    _with_batch(exchange, number, requeue, context_for)
+    while daemon.header(number).retry_token != request.token:
+        async with _own_batch(daemon, number, context_for) as batch:
+            if not batch.is_closing and batch.header.retry_token != request.token:
+                _requeue(daemon, batch, request, None if caller.is_remote else request.context)
+                break
+        await sleep(TRY_AGAIN_AFTER)
+    await daemon.recorder.stored()
+    return await status_json(daemon, number)
+
+
+def _requeue(
+    daemon: Services, batch: ActiveBatch, request: messages.RetryRequest, sender: messages.Context | None
+) -> None:
+    unwritten = daemon.store.unwritten_jobs(batch.key)
+
+    def stored(position: int) -> JobRecord:
+        (job,) = daemon.archive.jobs(batch.key, position, position + 1)
+        return unwritten.get(position, job)
+
+    jobs = batch.jobs_to_retry(request, stored)
+    if batch.header.state is BatchState.DONE and batch.header.place:
+        check_same_gpus(batch, batch.header.place, batch.context)
+        batch.set_context(batch.context)
+    daemon.ownership.continue_here(batch, sender)
+    batch.retry(request, jobs)
+    if batch.key in daemon.launcher.batches:  # its policy must take it on anew
+        daemon.launcher.add(batch)
 
 
 def _check_pausable(header: Header) -> None:
@@ -108,33 +105,27 @@ def _check_pausable(header: Header) -> None:
         raise InputError(f"batch {header.id} is simulated, and has no jobs to pause")
 
 
-def _with_batch(
-    exchange: Exchange,
-    number: int,
-    steer: Callable[[ActiveBatch], None],
-    context_for: Callable[[Header], messages.Context | None] = lambda header: None,
-) -> None:
-    """Call `steer` with the batch, which is read from the store first if this daemon does not have it.
+@asynccontextmanager
+async def _own_batch(
+    daemon: Services, number: int, context_for: Callable[[Header], messages.Context | None] = lambda header: None
+) -> AsyncIterator[ActiveBatch]:
+    """The batch, to be changed without an `await`. It is read from the store first if this daemon does not have it.
 
     `context_for` may give the context to read it with, in place of the stored one.
     """
-    daemon = exchange.daemon
 
     def load() -> ActiveBatch:
         header = daemon.archive.header(number)
         return daemon.registry.load(header, context_for(header))
 
-    def take(batch: ActiveBatch) -> None:
-        if number in daemon.registry.active or not daemon.ownership.claim(batch):
-            exchange.try_again_soon(partial(_with_batch, exchange, number, steer, context_for))
-            return
-        try:
-            steer(batch)
-        finally:
-            daemon.ownership.release_unless_active(batch)
-
-    if batch := daemon.registry.active.get(number):
-        steer(batch)
-    else:
+    while (batch := daemon.active.get(number)) is None:
         daemon.ownership.check_claimable(daemon.header(number))
-        exchange.in_thread(load, take)
+        batch = await daemon.loop.in_thread(load)
+        if number not in daemon.active and daemon.ownership.claim(batch):
+            break
+        await sleep(TRY_AGAIN_AFTER)
+    try:
+        yield batch
+    finally:
+        if number not in daemon.active and batch.header.finished is None:
+            daemon.registry.take_on(batch)

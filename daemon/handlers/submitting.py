@@ -1,10 +1,11 @@
 """The requests that bring a batch, or add jobs to one."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 from simsched.client import messages
+from simsched.client.messages import to_json
 from simsched.formats.text.limits import MOST_JOBS
 from simsched.hardware.process_status import process_birth
 from simsched.model import InputError, Job, Scenario
@@ -13,108 +14,87 @@ from simsched.store.archive import batch_number
 from simsched.store.records import Writer
 
 from ..batch import ActiveBatch
-from ..batches.admission import Addition, Admitted, admit, admit_addition
-from .answers import answer_with_status, answer_with_summary
-from .exchange import Exchange
+from ..batches.admission import Admitted, admit, admit_addition
+from ..network.gate import Endpoint
+from ..services import Services
+from .answers import status_json, summary
 
 KEPT_TOKENS = 64
 
 
-def submit(exchange: Exchange, request: messages.SubmitRequest) -> None:
-    daemon = exchange.daemon
-    launcher = daemon.registry.launcher
+async def submit(daemon: Services, request: messages.SubmitRequest, caller: Endpoint) -> str:
+    if (number := daemon.store.batch_with(request.token)) is None:
+        admitted = await _admit(daemon, request, caller.is_remote)
+        # A repeat of the request may have overtaken it.
+        number = daemon.store.batch_with(request.token) or daemon.registry.add_batch(request.token, admitted).key
+    await _make_safe(daemon, number)
+    is_brief = request.commands or request.later is not None
+    return to_json(summary(daemon, number)) if is_brief else await status_json(daemon, number)
 
-    def acknowledge(number: int) -> None:
-        is_brief = request.commands or request.later is not None
-        _answer_once_safe(exchange, number, partial(answer_with_summary if is_brief else answer_with_status, exchange))
 
-    def check() -> Admitted:
-        admitted = admit(request, launcher.cpus, launcher.speeds.throttle)
-        if parent:
-            admitted.header.parent = parent.batch.key, parent.job.position
-        elif request.launch:  # a job has entered another context, and submits from there
-            admitted.header.parent = daemon.archive.job_with_launch(request.launch)
-        return admitted
-
-    def store(admitted: Admitted) -> None:
-        if (number := daemon.store.batch_with(request.token)) is None:  # a repeat may have overtaken it
-            header = admitted.header
-            header.daemon = daemon.folder.number
-            header.process = daemon.ownership.context.process
-            header.notes += notes
-            if request.writer and not request.simulate:
-                shares_pids = not exchange.is_remote  # a local client with other pids has another daemon
-                header.writer = (
-                    Writer(request.writer, process_birth(request.writer)) if shares_pids else Writer(0, None)
-                )
-            number = daemon.registry.add_batch(request.token, admitted).key
-        acknowledge(number)
-
-    if known := daemon.store.batch_with(request.token):
-        acknowledge(known)
-        return
+async def _admit(daemon: Services, request: messages.SubmitRequest, is_remote: bool) -> Admitted:
+    launcher = daemon.launcher
     daemon.check_disk()
-    notes = [] if request.simulate else daemon.ownership.check_submitter(request, exchange.is_remote)
+    notes = [] if request.simulate else daemon.ownership.check_submitter(request, is_remote)
     if not request.simulate:
         launcher.prepare()
     parent = launcher.launches.get(request.launch or 0)
     # CPUs that the daemon gave the submitting job are no restriction by its user.
     if parent and launcher.has_pinned(request.launch or 0, request.context.cpus or ()):
         request.context.cpus = parent.batch.context.cpus
-    exchange.in_thread(check, store)
+    admitted = await daemon.loop.in_thread(partial(admit, request, launcher.cpus, daemon.throttle))
+    header = admitted.header
+    if parent:
+        header.parent = parent.batch.key, parent.job.position
+    elif request.launch:  # a job has entered another context, and submits from there
+        header.parent = await daemon.loop.in_thread(partial(daemon.archive.job_with_launch, request.launch))
+    header.daemon = daemon.folder.number
+    header.process = daemon.ownership.context.process
+    header.notes += notes
+    if request.writer and not request.simulate:  # a local client with other pids has another daemon
+        header.writer = Writer(0, None) if is_remote else Writer(request.writer, process_birth(request.writer))
+    return admitted
 
 
-def add(exchange: Exchange, request: messages.AddRequest) -> None:
-    daemon = exchange.daemon
+async def add(daemon: Services, request: messages.AddRequest, caller: Endpoint) -> str:
     number = batch_number(request.batch)
-
-    def store(batch: ActiveBatch, addition: Addition | None) -> None:
-        header = batch.header
-        if request.token not in header.add_tokens:  # a repeat may have overtaken it
-            _check_may_grow(batch, addition.jobs if addition else ())
-            if addition:
-                tokens = [*header.add_tokens, request.token][-KEPT_TOKENS:]
-                batch.add_jobs(addition.jobs, addition.descriptions, addition.document, add_tokens=tokens)
-        if request.close and header.writer:
-            batch.close()
-        if not batch.is_closing:
-            daemon.registry.advance(batch)
-        _answer_once_safe(exchange, number, partial(answer_with_summary, exchange))
-
-    batch = daemon.registry.active.get(number)
+    header = daemon.header(number)
+    batch = daemon.active.get(number)
+    is_new = request.token not in header.add_tokens
     if batch is None or batch.is_closing:
-        header = daemon.header(number)
-        if request.jobs and request.token not in header.add_tokens:
+        if request.jobs and is_new:
             if header.finished is None and batch is None:
                 raise InputError(f"no job can be added to batch {number} before `simsched resume {number}`")
             raise InputError(f"batch {number} has finished, so no job can be added to it")
-        answer_with_summary(exchange, number)
-    elif not request.jobs or request.token in batch.header.add_tokens:
-        store(batch, None)
-    else:
+        return to_json(summary(daemon, number))
+    if header.simulate:
+        raise InputError(f"batch {number} is simulated, so no job can be added to it")
+    if request.jobs and is_new:
         daemon.check_disk()
-        _check_may_grow(batch, ())
         task = partial(admit_addition, request.jobs, batch.unnamed_from, batch.host, batch.context)
         batch.unnamed_from += len(request.jobs)
-        exchange.in_thread(task, partial(store, batch))
+        jobs, descriptions, document = await daemon.loop.in_thread(task)
+        if request.token not in header.add_tokens:  # a repeat may have overtaken it
+            _check_may_grow(batch, jobs)
+            batch.add_jobs(jobs, descriptions, document, add_tokens=[*header.add_tokens, request.token][-KEPT_TOKENS:])
+    if request.close and header.writer:
+        batch.close()
+    await _make_safe(daemon, number)
+    return to_json(summary(daemon, number))
 
 
-def _answer_once_safe(exchange: Exchange, number: int, answer: Callable[[int], None]) -> None:
-    if exchange.daemon.header(number).conventions.waits_for_disk:
-        exchange.once_stored(partial(answer, number))
+async def _make_safe(daemon: Services, number: int) -> None:
+    """Write the batch's changes, and wait for the disk if its conventions ask for that."""
+    if daemon.header(number).conventions.waits_for_disk:
+        await daemon.recorder.stored()
     else:
-        exchange.daemon.recorder.update_store()
-        answer(number)
+        daemon.recorder.update_store()
 
 
 def _check_may_grow(batch: ActiveBatch, jobs: Sequence[Job]) -> None:
     header = batch.header
     name = f"batch {batch.key}"
-    if header.simulate:
-        raise InputError(f"{name} is simulated, so no job can be added to it")
-    if not jobs:
-        return
-    if batch.is_ending or header.halted_by is not None or header.error:
+    if batch.is_ending or header.halted_by is not None or header.error or header.daemon is None:
         raise InputError(f"{name} has stopped, so no job can be added to it")
     if header.unread:
         raise InputError(f"{name} has yet to read {header.unread:,} of its jobs, so none can be added to it")

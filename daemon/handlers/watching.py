@@ -1,91 +1,87 @@
 """The requests that read batches, or wait for them to change."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 
 from simsched.client import messages
-from simsched.client.messages import to_json
+from simsched.client.messages import StoppedError, to_json
 from simsched.dispatching.states import BatchState
 from simsched.model import InputError
 from simsched.store.archive import batch_number
-from simsched.store.records import Header
 from simsched.store.results import results
 
-from .answers import answer_with_status, answer_with_summary, summary
-from .exchange import Exchange
+from ..loop import until
+from ..network.gate import Endpoint
+from ..services import Services
+from .answers import status_json, summary
 
 # A request is answered within so many seconds if it comes from a job, so that the loan of the job's cores ends soon
 # after its waiting does; and if no daemon runs its batch, since nothing would tell this one of a change.
 LONGEST_UNATTENDED_WAIT = 0.5
 
 
-def list_batches(exchange: Exchange, request: messages.ListRequest) -> None:
-    def answer(headers: list[Header]) -> None:
-        exchange.answer(to_json([summary(exchange.daemon, header.id, header) for header in headers]))
-
-    exchange.in_thread(partial(exchange.daemon.archive.latest, request.finished), answer)
+async def list_batches(daemon: Services, request: messages.ListRequest, caller: Endpoint) -> str:
+    headers = await daemon.loop.in_thread(partial(daemon.archive.latest, request.finished))
+    return to_json([summary(daemon, header.id, header) for header in headers])
 
 
-def status(exchange: Exchange, request: messages.StatusRequest) -> None:
+async def status(daemon: Services, request: messages.StatusRequest, caller: Endpoint) -> str:
     number = batch_number(request.batch)
-    exchange.daemon.registry.launcher.loans.note_question(request.launch, number)
-    answer_with_status(exchange, number)
+    daemon.launcher.loans.note_question(request.launch, number)
+    return await status_json(daemon, number)
 
 
-def scenario(exchange: Exchange, request: messages.ScenarioRequest) -> None:
-    exchange.in_thread(partial(exchange.daemon.archive.public_scenario, batch_number(request.batch)), exchange.answer)
+async def scenario(daemon: Services, request: messages.ScenarioRequest, caller: Endpoint) -> str:
+    return await daemon.loop.in_thread(partial(daemon.archive.public_scenario, batch_number(request.batch)))
 
 
-def table(exchange: Exchange, request: messages.TableRequest) -> None:
+async def table(daemon: Services, request: messages.TableRequest, caller: Endpoint) -> str:
     number = batch_number(request.batch)
-    unwritten = exchange.daemon.store.unwritten_jobs(number)
-    exchange.in_thread(lambda: to_json(results(exchange.daemon.archive, number, unwritten)), exchange.answer)
+    unwritten = daemon.store.unwritten_jobs(number)
+    return await daemon.loop.in_thread(lambda: to_json(results(daemon.archive, number, unwritten)))
 
 
-def logs(exchange: Exchange, request: messages.LogsRequest) -> None:
-    exchange.daemon.registry.launcher.loans.note_question(request.launch, batch_number(request.batch))
-    exchange.in_thread(partial(exchange.daemon.archive.log_chunk, request), exchange.answer)
+async def logs(daemon: Services, request: messages.LogsRequest, caller: Endpoint) -> str:
+    daemon.launcher.loans.note_question(request.launch, batch_number(request.batch))
+    return await daemon.loop.in_thread(partial(daemon.archive.log_chunk, request))
 
 
-def wait(exchange: Exchange, request: messages.WaitRequest) -> None:
+async def wait(daemon: Services, request: messages.WaitRequest, caller: Endpoint) -> str:
     number = batch_number(request.batch)
-    waiter = exchange.daemon.registry.launcher.launches.get(request.launch or 0)
+    waiter = daemon.launcher.launches.get(request.launch or 0)
     if waiter and waiter.batch.key == number:
         raise InputError(f"this job belongs to batch {number}, so it would wait for itself")
-    _watch(exchange, request, math.inf, partial(answer_with_summary, exchange, number))
+    await _change(daemon, request, caller, math.inf)
+    return to_json(summary(daemon, number))
 
 
-def events(exchange: Exchange, request: messages.EventsRequest) -> None:
-    daemon = exchange.daemon
+async def events(daemon: Services, request: messages.EventsRequest, caller: Endpoint) -> str:
     number = batch_number(request.batch)
-
-    def answer() -> None:
-        batch_summary = summary(daemon, number)
-        if batch_summary["finished"] and daemon.store.unwritten_header(number):  # its last events are not stored
-            batch_summary |= {"state": BatchState.RUNNING, "finished": None}
-        exchange.in_thread(partial(daemon.archive.events, number, request.after, batch_summary), exchange.answer)
-
-    _watch(exchange, request, request.after, answer)
+    await _change(daemon, request, caller, request.after)
+    batch_summary = summary(daemon, number)
+    if batch_summary["finished"] and daemon.store.unwritten_header(number):  # its last events are not stored
+        batch_summary |= {"state": BatchState.RUNNING, "finished": None}
+    return await daemon.loop.in_thread(partial(daemon.archive.events, number, request.after, batch_summary))
 
 
-def _watch(
-    exchange: Exchange, request: messages.WaitRequest | messages.EventsRequest, after: float, answer: Callable[[], None]
+async def _change(
+    daemon: Services, request: messages.WaitRequest | messages.EventsRequest, caller: Endpoint, after: float
 ) -> None:
-    """Answer when the batch finishes, is paused or resumed, or has stored a change of a job later than `after`."""
-    daemon = exchange.daemon
+    """Wait until the batch finishes, is paused or resumed, or has stored a change of a job later than `after`."""
     number = batch_number(request.batch)
     header = daemon.header(number)
     was_paused = header.paused
-    is_unattended = number not in daemon.registry.active and header.finished is None
+    is_unattended = number not in daemon.active and header.finished is None
 
     def is_due() -> bool:
-        if batch := daemon.registry.active.get(number):
+        if batch := daemon.active.get(number):
             return batch.stored_serial > after or (after < math.inf and batch.header.paused != was_paused)
         if daemon.store.unwritten_header(number):  # only a full disk may keep a watcher from waiting for the store
             return bool(daemon.recorder.store_problem and after == math.inf)
         return not is_unattended
 
-    is_lending = daemon.registry.launcher.loans.note_wait(request.launch, number)
+    is_lending = daemon.launcher.loans.note_wait(request.launch, number)
     seconds = min(request.timeout, LONGEST_UNATTENDED_WAIT) if is_lending or is_unattended else request.timeout
-    daemon.watchers.add(exchange, seconds, is_due, answer)
+    await until(lambda: is_due() or caller.is_crowded or daemon.is_stopped_by_user, seconds)
+    if daemon.is_stopped_by_user and not is_due():
+        raise StoppedError("the daemon was stopped; running jobs go on, and the next one adopts them")

@@ -4,7 +4,7 @@ import math
 import random
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 from simsched.client.folder import Folder
 from simsched.dispatching.actions import Action, Recall, Repin, Replan, Resume, SendAhead, Start, Suspend
@@ -34,19 +34,9 @@ EARLIER_RELEASE = "jobs that an earlier release of simsched started are still ru
 
 
 class Launcher:
-    """The driver of the scheduler: it passes on events, and has the supervisor carry out the actions.
+    """The driver of the scheduler: it passes on events, and has the supervisor carry out the actions."""
 
-    It calls `on_idle` with a batch that has no running job left, and `on_replan` with one that wants a new plan.
-    """
-
-    def __init__(
-        self,
-        loop: Loop,
-        folder: Folder,
-        throttle: Throttle,
-        on_idle: Callable[[ActiveBatch], None],
-        on_replan: Callable[[ActiveBatch, Replan], None],
-    ) -> None:
+    def __init__(self, loop: Loop, folder: Folder, throttle: Throttle) -> None:
         self.batches: dict[int, ActiveBatch] = {}
         self.launches: dict[int, Launch] = {}
         self.cpus = DaemonCpus()
@@ -56,8 +46,6 @@ class Launcher:
         self.speeds = JobSpeeds(throttle, self.link)
         self._loop = loop
         self._folder = folder
-        self._on_idle = on_idle
-        self._on_replan = on_replan
         self._monitor = Monitor(loop, self.link, self.speeds.claims, self.pass_event)
         self._ahead: deque[tuple[int, int]] = deque()  # the launch and the position of each job that was sent ahead
         self._earlier_cpus: dict[int, set[frozenset[int]]] = {}  # of the launches that have been moved
@@ -71,6 +59,11 @@ class Launcher:
     def has_pinned(self, launch: int, cpus: Iterable[int]) -> bool:
         """Whether the daemon has ever given the launch just these CPUs. It may have moved since it read them."""
         return frozenset(cpus) in {frozenset(self.launches[launch].job.cpus), *self._earlier_cpus.get(launch, ())}
+
+    def may_have_processes(self, batch: ActiveBatch) -> bool:
+        """Whether a job of the batch has begun, or the supervisor has yet to say whether one has."""
+        is_unknown = batch.key in self.batches and self.link.greeting is None
+        return is_unknown or any(batch.table.counts[state] for state in BEGUN)
 
     def prepare(self) -> None:
         """Have the supervisor ready for a batch that is on its way, and see the machine afresh if it is idle."""
@@ -151,7 +144,7 @@ class Launcher:
             case SendAhead():
                 self._send_ahead(batch, action)
             case Replan():
-                self._on_replan(batch, action)
+                batch.replan_request = batch.replan_request or action
             case _ if batch.table.states[action.position] in BEGUN:
                 self._move(batch, batch.table.records[action.position], action)
 
@@ -234,18 +227,13 @@ class Launcher:
             other.learner.note_neighbour(other, batch, job.position, job.spans)
         if launch.cause == messages.REFUSED and launch.reason:
             self.link.hold_starts(f"no job can start: {launch.reason}")
-        if batch.is_idle:
-            self._on_idle(batch)
 
     def _take_back_ahead(self) -> None:
         self._ahead.clear()
-        returning = [batch for batch in self.batches.values() if batch.table.ahead]
-        for batch in returning:
-            batch.table.return_ahead()
+        for batch in self.batches.values():
+            if batch.table.ahead:
+                batch.table.return_ahead()
         self.pass_event(AheadReturned())
-        for batch in returning:
-            if batch.is_idle:
-                self._on_idle(batch)
 
     def _take_greeting(self, greeting: Greeting) -> None:
         """Bring the tables and the scheduler up to date with a supervisor that has just been connected."""
@@ -254,11 +242,12 @@ class Launcher:
         for launch in self.launches:
             self.speeds.release(launch)
         self.launches.clear()
+        self._earlier_cpus = {key: cpus for key, cpus in self._earlier_cpus.items() if greeting.is_running(key)}
         for batch in self.batches.values():
             self._unschedule(batch)
             reconcile(batch, greeting)
         self._take_back_ahead()
-        for batch in list(self.batches.values()):
+        for batch in self.batches.values():
             for job in batch.table.begun():
                 assert job.launch
                 self.launches[job.launch] = Launch(batch, job)
@@ -266,8 +255,6 @@ class Launcher:
                     self.speeds.adopt(batch, job.launch, greeting.launches[job.launch].spans[-1].setting)
                 self._end_if_called_off(job)
             self._schedule(batch, greeting.epoch)
-            if batch.is_idle:
-                self._on_idle(batch)
         for report in greeting.launches.values():
             if report.ended:
                 self.link.forget(report.launch)

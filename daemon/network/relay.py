@@ -42,7 +42,7 @@ class _Tunnel:
 class Relay:
     """A listener that joins each client to a new connection to libzmq, which `connect` gives.
 
-    `make_room` is called while clients queue. It answers what can be answered early, and says whether that was all.
+    `has_answered_all` says whether no request awaits its answer. Only then may a client be dropped for another.
     """
 
     def __init__(
@@ -51,14 +51,14 @@ class Relay:
         listener: socket.socket,
         capacity: int,
         connect: Callable[[], socket.socket],
-        make_room: Callable[[], bool],
+        has_answered_all: Callable[[], bool],
     ) -> None:
         self.latest_peer = ""
         self._loop = loop
         self._listener = listener
         self._capacity = capacity
         self._connect = connect
-        self._make_room = make_room
+        self._has_answered_all = has_answered_all
         self._tunnels: set[_Tunnel] = set()
         self._ends: dict[int, tuple[_Tunnel, socket.socket]] = {}  # the watched sockets, by descriptor
         self._last_queued = -math.inf
@@ -123,7 +123,7 @@ class Relay:
     def _evict(self) -> None:
         """Drop silent clients to make room. Requests are safe to repeat, and ZeroMQ clients connect again."""
         now = time.monotonic()
-        if self._make_room():
+        if self._has_answered_all():
             for tunnel in list(self._tunnels):
                 allowed = LONGEST_SILENCE if now - tunnel.opened < LONGEST_TURN else SECONDS_BETWEEN_EVICTIONS
                 if now - tunnel.last_active > allowed:

@@ -67,6 +67,9 @@ class Greeting(NamedTuple):
     launches: dict[int, LaunchReport]
     is_outdated: bool = False  # the supervisor is of an earlier release
 
+    def is_running(self, launch: int) -> bool:
+        return launch in self.launches and not self.launches[launch].ended
+
 
 class Ended(NamedTuple):
     launch: LaunchReport

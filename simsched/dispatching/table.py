@@ -60,7 +60,7 @@ class JobTable(Generic[Tracked]):
 
     @property
     def over(self) -> bool:
-        return not any(self.counts[state] for state in UNFINISHED)
+        return not any(map(self.counts.get, UNFINISHED))
 
     def final_state(self, *, cancelled: bool = False, failed: bool = False) -> BatchState:
         """The state in which the batch ends. `cancelled` and `failed` say what happened to it as a whole."""
