@@ -28,7 +28,7 @@ from simsched.store.writer import Store
 
 from .learning import Learner
 from .supervisor.messages import REFUSED, TIMEOUT
-from .supervisor.reports import LaunchReport
+from .supervisor.reports import LaunchReport, exit_code_of, outcome_of
 
 
 class ActiveBatch(Batch):
@@ -220,8 +220,8 @@ class ActiveBatch(Batch):
             job.peak, job.cpu_seconds, job.cpu_wait_seconds = launch.peak, launch.cpu, launch.delay
             job.timed_out = launch.cause == TIMEOUT
             job.signal = -launch.status if launch.status and launch.status < 0 else None
-            job.exit_code = launch.exit_code
-            self.table.end_attempt(job, *launch.outcome, (job.seconds, launch.cpu, launch.delay))
+            job.exit_code = exit_code_of(launch)
+            self.table.end_attempt(job, *outcome_of(launch), (job.seconds, launch.cpu, launch.delay))
         if job.state is JobState.DONE:
             kind = self.expectations.kind(job.position)
             job.learnt = not self.recent.is_worth_learning(kind)

@@ -7,7 +7,7 @@ from typing import Any
 from simsched.formats.plans.plan_json import figures_to_document, piece_documents
 from simsched.formats.scenarios.scenario_document import job_to_document, terms_to_document
 from simsched.model import Plan, Scenario
-from simsched.store.writer import quick_json
+from simsched.quick_json import quick_json
 
 ROWS_AT_A_TIME = 1000
 
@@ -23,11 +23,11 @@ def scenario_json(scenario: Scenario) -> str:
 def _in_parts(document: dict[str, Any]) -> str:
     """The document in JSON, with a list for each value that is an iterator."""
     lists = {key: rows for key, rows in document.items() if isinstance(rows, Iterator)}
-    text = quick_json({key: value for key, value in document.items() if key not in lists})[:-1]
+    text = quick_json({key: value for key, value in document.items() if key not in lists})[:-1].decode()
     for key, rows in lists.items():
         text += f',"{key}":['  # the text grows in place, where joining would hold it twice
         for number, part in enumerate(_parts(rows)):
-            text += ("," if number else "") + quick_json(part)[1:-1]
+            text += ("," if number else "") + quick_json(part)[1:-1].decode()
         text += "]"
     text += "}"
     return text

@@ -3,6 +3,7 @@
 import os
 from contextlib import suppress
 
+from msgspec import to_builtins
 from msgspec.structs import replace
 
 from simsched.client.choosing import DaemonContext, context_file, read_context
@@ -73,7 +74,7 @@ class Ownership:
         for header in self._archive.unfinished():
             if header.daemon == folder.number:
                 batch = self._registry.load(header)
-                reconcile(batch, greeting_of(journal.epoch, records))
+                reconcile(batch, greeting_of(journal.epoch, to_builtins(records)))
                 header.daemon = self._folder.number
                 header.abandoned |= was_killed
                 batch.is_stranded = True

@@ -4,6 +4,8 @@ import os
 import re
 from collections.abc import Mapping
 
+from msgspec.structs import asdict
+
 from simsched.client.folder import Folder
 from simsched.dispatching.resources import needs_of
 from simsched.hardware.devices import device_variables
@@ -60,7 +62,7 @@ def job_command(
         variables["PARALLEL_SEQ"] = variables["SIMSCHED_JOB"]
     errors = folder.job_errors(batch.key, position) if conventions.keeps_errors_apart else None
     log = folder.job_log(batch.key, position)
-    return JobCommand(launch, [position, attempt], plain or words, fallback, variables, log, errors, job.timeout)
+    return JobCommand(launch, (position, attempt), plain or words, fallback, variables, log, errors, job.timeout)
 
 
 def start_order(folder: Folder, batch: ActiveBatch, record: JobRecord, width: int, setting: SpanSetting) -> StartOrder:
@@ -74,8 +76,9 @@ def start_order(folder: Folder, batch: ActiveBatch, record: JobRecord, width: in
     changes["SIMSCHED_SLOT"] = str(record.slot)
     if batch.header.conventions.has_parallels_variables:
         changes["PARALLEL_JOBSLOT"] = str(record.slot)
+    command.env = {name: value for name, value in changes.items() if value is not None}
     return StartOrder(
-        **command._replace(env={name: value for name, value in changes.items() if value is not None})._asdict(),
+        **asdict(command),
         unset=[name for name, value in changes.items() if value is None] or None,
         origin=batch.began,
         cwd=os.path.join(context.cwd, job.cwd) if job.cwd else context.cwd,  # noqa: PTH118

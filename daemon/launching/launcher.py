@@ -155,7 +155,9 @@ class Launcher:
         job = batch.begin_launch(action.position, launch, setting, now - batch.began)
         self.launches[launch] = Launch(batch, job)
         order = start_order(self._folder, batch, job, action.threads, setting)
-        self.link.order(order._replace(base=self._new_environment(batch), may_be_followed=action.may_be_followed))
+        order.base = self._new_environment(batch)
+        order.may_be_followed = action.may_be_followed
+        self.link.order(order)
 
     def _send_ahead(self, batch: ActiveBatch, action: SendAhead) -> None:
         jobs = []
@@ -252,7 +254,7 @@ class Launcher:
                 assert job.launch
                 self.launches[job.launch] = Launch(batch, job)
                 if job.state is JobState.RUNNING:
-                    self.speeds.adopt(batch, job.launch, greeting.launches[job.launch].spans[-1].setting)
+                    self.speeds.adopt(batch, job.launch, greeting.launches[job.launch].spans[-1].note)
                 self._end_if_called_off(job)
             self._schedule(batch, greeting.epoch)
         for report in greeting.launches.values():

@@ -101,7 +101,9 @@ class Link:
 
     def recall(self) -> None:
         """Take back the jobs that were sent ahead. This need not wait for the store."""
-        self._held = [order._replace(jobs=[]) if isinstance(order, AheadOrder) else order for order in self._held]
+        for order in self._held:
+            if isinstance(order, AheadOrder):
+                order.jobs = []
         self._send([RecallOrder()])
 
     def forget(self, launch: int) -> None:

@@ -43,6 +43,6 @@ def _is_unstored(batch: ActiveBatch, launch: LaunchReport) -> bool:
 def _missing_launch(launch: int, batch: ActiveBatch, epoch: str) -> LaunchReport:
     """The end of a launch that the journal lacks. It never started, unless the journal has a gap."""
     if batch.header.epoch == epoch:
-        return LaunchReport(launch, (0, 0), 0.0, [], ended=True, cause=messages.REFUSED)
+        return LaunchReport(launch, (0, 0), 0.0, [], None, ended=True, cause=messages.REFUSED)
     reason = "its record was lost" if batch.header.boot == messages.boot_id() else "the machine was restarted"
-    return LaunchReport(launch, (0, 0), 0.0, [], ended=True, cause=messages.INTERRUPTED, reason=reason)
+    return LaunchReport(launch, (0, 0), 0.0, [], None, ended=True, cause=messages.INTERRUPTED, reason=reason)

@@ -60,7 +60,7 @@ def supervisor_was_killed(folder: Folder) -> bool:
     if context_file(folder).exists():
         return (folder.own / messages.UNFINISHED).exists()
     # One of an earlier release left no mark, but it never ended by itself before its jobs had.
-    return any(not record.get("ended") for record in LaunchJournal(str(folder.own / messages.JOURNAL)).read())
+    return any(not record.ended for record in LaunchJournal(str(folder.own / messages.JOURNAL)).read())
 
 
 def deserted_folders(own: Folder) -> Iterator[Folder]:

@@ -4,21 +4,23 @@ from collections import deque
 from collections.abc import Iterable
 from typing import Any
 
-from .messages import AheadOrder, JobCommand, LaunchRecord, StartOrder, has_failed
+from msgspec.structs import asdict, replace
+
+from .messages import AheadOrder, JobCommand, LaunchRecord, StartOrder
 
 
 class AheadQueue:
     """The jobs that were sent ahead and have not started. They all belong to one batch."""
 
     def __init__(self) -> None:
-        self._jobs: deque[list[Any]] = deque()
+        self._jobs: deque[JobCommand] = deque()
         self._terms: AheadOrder | None = None
         self._is_held = False  # a job has failed, and the daemon must see that before another starts
 
     def __bool__(self) -> bool:
         return bool(self._jobs) and not self._is_held
 
-    def add(self, order: AheadOrder, records: Iterable[LaunchRecord]) -> None:
+    def add(self, order: AheadOrder, records: Iterable[LaunchRecord[Any]]) -> None:
         """Queue the order's jobs. `records` has every end that the daemon may not have known when it sent them."""
         self._terms = order
         self._is_held = self._is_held and bool(self._jobs)
@@ -32,12 +34,12 @@ class AheadQueue:
         self._terms = None
         self._is_held = False
 
-    def note_end(self, record: LaunchRecord) -> None:
+    def note_end(self, record: LaunchRecord[Any]) -> None:
         terms = self._terms
-        if terms and terms.stops_at_failure and record["origin"] == terms.origin and has_failed(record):
+        if terms and terms.stops_at_failure and record.origin == terms.origin and (record.status or record.cause):
             self._is_held = True
 
-    def follower(self, ended: StartOrder, record: LaunchRecord, running: int) -> StartOrder | None:
+    def follower(self, ended: StartOrder, record: LaunchRecord[Any], running: int) -> StartOrder | None:
         """Take the next job, with the CPUs, slot, directory and limits of the launch that has ended.
 
         `running` counts the launches that go on.
@@ -46,15 +48,5 @@ class AheadQueue:
         terms = self._terms
         if not (terms and self and ended.origin == terms.origin and running < terms.slots):
             return None
-        job = JobCommand(*self._jobs.popleft())
-        return ended._replace(
-            launch=job.launch,
-            job=job.job,
-            argv=job.argv,
-            fallback=job.fallback,
-            env=ended.env | job.env,
-            log=job.log,
-            errors=job.errors,
-            timeout=job.timeout,
-            base=None,
-        )
+        job = self._jobs.popleft()
+        return replace(ended, **asdict(job) | {"env": ended.env | job.env, "base": None})

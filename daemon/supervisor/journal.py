@@ -4,10 +4,11 @@
 # ruff: noqa: PTH105, PTH122, PTH123
 
 import json
-import math
 import os
 from collections.abc import Iterable
-from typing import Any, cast
+from typing import Any
+
+import msgspec
 
 from .messages import INTERRUPTED, VERSION, LaunchRecord, boot_id, line
 
@@ -23,7 +24,7 @@ class LaunchJournal:
         self._file: int | None = None
         self._written = 0
 
-    def read(self, why_all_ended: str | None = None) -> list[LaunchRecord]:
+    def read(self, why_all_ended: str | None = None) -> list[LaunchRecord[Any]]:
         """The records that are whole. `why_all_ended` is given if none of the launches can still be running."""
         try:
             with open(self._path, "rb") as file:
@@ -31,7 +32,7 @@ class LaunchJournal:
         except FileNotFoundError:
             return []
         header: dict[str, str] = {}
-        records: dict[int, LaunchRecord] = {}
+        records: dict[int, LaunchRecord[Any]] = {}
         whole = True
         for text in lines:
             try:
@@ -39,19 +40,21 @@ class LaunchJournal:
                 if "boot" in entry:
                     header = dict(entry)
                 else:
-                    records[entry["launch"]] = _checked(entry)
-            except (ValueError, KeyError, TypeError, RecursionError):
+                    records[entry["launch"]] = msgspec.convert(entry, LaunchRecord)
+            except (ValueError, TypeError, RecursionError, msgspec.ValidationError):
                 whole = False
         if header.get("boot", boot_id()) != boot_id():
             why_all_ended = "the machine was restarted"
         elif whole:
             self.epoch = str(header.get("epoch", self.epoch))
         for record in records.values():
-            if why_all_ended and not record.get("ended"):
-                record.update({"ended": True, "cause": INTERRUPTED, "reason": why_all_ended})
+            if why_all_ended and not record.ended:
+                record.ended = True
+                record.cause = INTERRUPTED
+                record.reason = why_all_ended
         return list(records.values())
 
-    def write(self, data: bytes, records: Iterable[LaunchRecord]) -> None:
+    def write(self, data: bytes, records: Iterable[LaunchRecord[Any]]) -> None:
         """Add a record's line, or replace the file by all `records`. Raises OSError, and then nothing is lost."""
         if self._file is None or self._written > COMPACT_PAST:
             self.rewrite(records)
@@ -65,7 +68,7 @@ class LaunchJournal:
             self._written = COMPACT_PAST + 1  # nothing may follow a torn line
             raise
 
-    def rewrite(self, records: Iterable[LaunchRecord]) -> None:
+    def rewrite(self, records: Iterable[LaunchRecord[Any]]) -> None:
         header = {"version": VERSION, "boot": boot_id(), "epoch": self.epoch}
         draft = os.path.splitext(self._path)[0] + ".new"
         with open(draft, "wb") as draft_file:
@@ -76,14 +79,3 @@ class LaunchJournal:
             os.close(self._file)
         self._file = file
         self._written = 0
-
-
-def _checked(record: Any) -> LaunchRecord:
-    """The record, if the supervisor can go on from it. Otherwise this raises KeyError, TypeError or ValueError."""
-    numbers = [record["origin"], record["timeout"] or 0, record.get("status", 0), record.get("session", 0)]
-    numbers += [value for start, end, _ in record["spans"] for value in (start, start if end is None else end)]
-    texts = [record.get("reason", ""), *(path for path, _ in record.get("outputs", ()))]
-    is_whole = type(record["launch"]) is int and record["spans"] and ("cause" not in record or "reason" in record)
-    if not (is_whole and all(map(math.isfinite, numbers)) and all(isinstance(text, str) for text in texts)):
-        raise ValueError
-    return cast(LaunchRecord, record)

@@ -4,14 +4,15 @@ import math
 import os
 import time
 from collections.abc import Callable, Collection
+from typing import Any
 
 from simsched.hardware.process_status import ProcessStatus, process_birth
 
 from . import background, processes, signalling
-from .messages import INTERRUPTED, TIMEOUT, LaunchRecord, Span, UsageSample
+from .messages import INTERRUPTED, TIMEOUT, LaunchRecord, Span, StartOrder, UsageSample
 from .signalling import Freeze, Termination
 from .trees import AdoptedTree, ProcessTree
-from .usage import TreeUsage, peak_megabytes
+from .usage import TreeUsage
 
 GRACE = 5.0  # seconds from TERM to KILL
 HEAD_START = 2.0  # seconds that a parent with threads has to act on TERM before its children do
@@ -27,9 +28,10 @@ RECHECK_ADOPTED = 0.25
 class SupervisedLaunch:
     """The state of one running launch, which is timed, stopped and ended here. `remark` adds a line to its log."""
 
-    def __init__(self, record: LaunchRecord, tree: ProcessTree, remark: Callable[[int, str], None]) -> None:
+    def __init__(self, record: LaunchRecord[Any], tree: ProcessTree, remark: Callable[[int, str], None]) -> None:
         self.record = record
         self.tree = tree
+        self.followable: StartOrder | None = None  # its order, while a job that was sent ahead may take its place
         self.over = False  # none of its processes is left, but for helpers
         self.helpers: list[ProcessStatus] = []
         self._remark = remark
@@ -40,21 +42,21 @@ class SupervisedLaunch:
         self._termination: Termination | None = None
         self._terminated_at = math.inf
         self._leader_ended_at: float | None = None
-        self._helper_watch = background.HelperWatch(record.get("holds_resources", False))
+        self._helper_watch = background.HelperWatch(record.holds_resources)
         self._has_remarked = False
         self._background_failure: str | None = None
 
     @property
     def stopped(self) -> bool:
-        return self.record["spans"][-1][1] is not None
+        return self.record.spans[-1].end is not None
 
     @property
     def ending(self) -> bool:
-        return "cause" in self.record
+        return self.record.cause is not None
 
     @property
     def age(self) -> float:
-        return float(self._clock() - self.record["spans"][0][0])
+        return self._clock() - self.record.spans[0].start
 
     @property
     def due(self) -> float:
@@ -75,7 +77,7 @@ class SupervisedLaunch:
         self._freeze = None
         members = self.tree.members()
         processes.pin(members, cpus)
-        self.record["spans"].append(Span(self._clock(), None, note))
+        self.record.spans.append(Span(self._clock(), None, note))
         signalling.thaw(members)
         self._helper_watch.restart()
         self._check_at = 0.0
@@ -94,30 +96,30 @@ class SupervisedLaunch:
     def change_note(self, note: object) -> None:
         """Begin a new span, and leave the processes alone."""
         if not self.stopped:
-            self._close_span()
-            self.record["spans"].append(Span(self.record["spans"][-1][1], None, note))
+            self.record.spans.append(Span(self._close_span(), None, note))
 
     def end(self, cause: str, reason: str) -> None:
         if not self.ending:
-            self.record.update({"cause": cause, "reason": reason})
+            self.record.cause = cause
+            self.record.reason = reason
             self._freeze = None
             self._check_at = 0.0
 
     def sample(self) -> UsageSample:
         usage = self._usage
         usage.sample(self.tree.members(search=False))
-        figures = (round(usage.cpu_seconds, 4), round(usage.delay_seconds, 4), round(usage.resident_mb, 1))
-        return UsageSample(self.record["launch"], round(time.monotonic(), 4), *figures)
+        figures = usage.cpu_seconds, usage.delay_seconds, usage.resident_mb
+        return UsageSample(self.record.launch, time.monotonic(), *figures)
 
     def reap(self, pid: int) -> None:
         """Collect a dead child of the supervisor that belonged to this launch. Call `check` afterwards."""
-        delay = _delay_of(pid, self.age)
+        delay = processes.scheduler_seconds(pid, pid)[1] if self.age > NEGLIGIBLE_AGE else 0.0
         _, wait_status, used = os.wait4(pid, 0)
         self._usage.add_reaped(pid, used, delay)
         status = os.waitstatus_to_exitcode(wait_status)
-        if pid == self.tree.session and "status" not in self.record:
-            self.record["status"] = status
-        elif status > 0 and "status" in self.record:
+        if pid == self.tree.session and self.record.status is None:
+            self.record.status = status
+        elif status > 0 and self.record.status is not None:
             self._background_failure = f"a process that it put in the background ended with exit code {status}"
 
     def check(self) -> None:
@@ -130,7 +132,7 @@ class SupervisedLaunch:
             return
         if now >= self._timeout_at():
             waiting = ", waiting for its background work" if self._leader_ended_at else ""
-            self.end(TIMEOUT, f"it ran past its timeout of {self.record['timeout']:g} s{waiting}")
+            self.end(TIMEOUT, f"it ran past its timeout of {self.record.timeout:g} s{waiting}")
             self._check_at = math.inf
         if self.ending:
             self._advance_termination(now)
@@ -142,7 +144,7 @@ class SupervisedLaunch:
             self._check_at = min(self._check_at, now + RECHECK_ADOPTED)
 
     def _leader_runs(self) -> bool:
-        if "status" in self.record:
+        if self.record.status is not None:
             return False
         return not self._adopted or self.tree.session in self.tree.roots(search=False)
 
@@ -175,7 +177,7 @@ class SupervisedLaunch:
             signalling.kill(frozen)
             self._check_at = now + LONGEST_RECHECK
             if out_of_reach and not self._leader_runs() and all(map(_is_alive, frozen)):
-                self.record["reason"] += f"; it left another user's processes running: {background.named(frozen)}"
+                self.record.reason += f"; it left another user's processes running: {background.named(frozen)}"
                 self._finish()
 
     def _wait_for_background(self, now: float) -> None:
@@ -192,56 +194,42 @@ class SupervisedLaunch:
             self._finish()
         elif left and waited >= REMARK_AFTER and not self._has_remarked:
             self._has_remarked = True
-            self._remark(self.record["launch"], f"waiting for the job's background work: {background.named(left)}")
+            self._remark(self.record.launch, f"waiting for the job's background work: {background.named(left)}")
 
     def _timeout_at(self) -> float:
         """When the launch times out. Time spent stopped does not count."""
         record = self.record
-        if record["timeout"] is None or self.stopped or self.ending:
+        if record.timeout is None or self.stopped or self.ending:
             return math.inf
-        used = sum(end - start for start, end, _ in record["spans"][:-1])
-        return float(record["origin"] + record["spans"][-1][0] + record["timeout"] - used)
+        used = sum(end - start for start, end, _ in record.spans if end is not None)
+        return record.origin + record.spans[-1].start + record.timeout - used
 
     def _clock(self) -> float:
-        return time.monotonic() - self.record["origin"]
+        return time.monotonic() - self.record.origin
 
-    def _close_span(self) -> None:
-        start, end, note = self.record["spans"][-1]
-        if end is None:
-            self.record["spans"][-1] = Span(start, self._clock(), note)
+    def _close_span(self) -> float:
+        """End the last span now, unless it has ended, and return its end."""
+        start, end, note = self.record.spans[-1]
+        end = self._clock() if end is None else end
+        self.record.spans[-1] = Span(start, end, note)
+        return end
 
     def _finish(self) -> None:
         self._close_span()
         self.over = True
         record = self.record
         if not self._adopted:
-            record["peak"] = round(self._usage.peak_mb, 3)
-            record["cpu"] = round(self._usage.cpu_seconds, 6)
-            record["delay"] = round(self._usage.delay_seconds, 6)
+            record.peak = self._usage.peak_mb
+            record.cpu = self._usage.cpu_seconds
+            record.delay = self._usage.delay_seconds
         if self.ending:
             return
-        if "status" not in record:
-            record.update({"cause": INTERRUPTED, "reason": "its supervisor was killed, so its exit is unknown"})
+        if record.status is None:
+            self.end(INTERRUPTED, "its supervisor was killed, so its exit is unknown")
         elif self.helpers:
-            record["reason"] = f"it left idle helpers running: {background.named(self.helpers)}"
+            record.reason = f"it left idle helpers running: {background.named(self.helpers)}"
         elif self._background_failure:
-            record["reason"] = self._background_failure
-
-
-def reap_only_process(record: LaunchRecord, pid: int) -> None:
-    """Complete the record of a launch that was never sampled or steered, and of which nothing else is left."""
-    start, _, note = record["spans"][0]
-    end = time.monotonic() - record["origin"]
-    record["spans"] = [(start, end, note)]
-    record["delay"] = _delay_of(pid, end - start)
-    _, wait_status, used = os.wait4(pid, 0)
-    record["status"] = os.waitstatus_to_exitcode(wait_status)
-    record["cpu"] = used.ru_utime + used.ru_stime
-    record["peak"] = peak_megabytes(used)
-
-
-def _delay_of(dead_child: int, age: float) -> float:
-    return processes.scheduler_seconds(dead_child, dead_child)[1] if age > NEGLIGIBLE_AGE else 0.0
+            record.reason = self._background_failure
 
 
 def _is_alive(process: ProcessStatus) -> bool:

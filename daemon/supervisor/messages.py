@@ -7,14 +7,15 @@ A recall is answered with `{"recalled": true}`, after every record of a launch t
 
 A supervisor outlives an upgrade, so either side may be of an earlier release. One whose greeting has no revision
 ignores the optional keys of a start, and takes an unknown order for an end: never send it a later order.
-
-The orders are named tuples, since importing msgspec would double the time that the supervisor takes to start.
 """
 
-import json
 import socket
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, NotRequired, TypedDict
+from collections.abc import Sequence
+from typing import Annotated, Any, Generic, NamedTuple, TypeVar
+
+from msgspec import Meta, Struct
+
+from simsched.quick_json import from_json, quick_json
 
 VERSION = 1
 REVISION = 3  # counts additions that leave the version's messages as they are
@@ -32,39 +33,37 @@ UNSTARTABLE = "unstartable"
 OUTPUT_LOST = "output"  # its output would have filled the disk, or could not be written
 REFUSED = "refused"  # it was never started, through no fault of its own
 
+Note = TypeVar("Note")  # the daemon's, which the supervisor only keeps
+Seconds = Annotated[float, Meta(ge=-1e18, le=1e18)]
 
-class Span(NamedTuple):
+
+class Span(NamedTuple, Generic[Note]):
     """A stretch of time in which a launch ran, in seconds from its batch's origin. In JSON it is a list."""
 
-    start: float
-    end: float | None  # None while it runs
-    note: Any  # the daemon's, which the supervisor only keeps
+    start: Seconds
+    end: Seconds | None  # None while it runs
+    note: Note
 
 
-class LaunchRecord(TypedDict):
+class LaunchRecord(Struct, Generic[Note], omit_defaults=True):
     """One launch of a job. It holds neither the command nor the environment."""
 
     launch: int
-    job: list[int]  # the position in its batch, and the attempt
-    origin: float  # the monotonic time at which its batch started
-    spans: list[Any]  # each a Span, or the list that JSON makes of one
-    timeout: float | None
-    ended: NotRequired[bool]
-    status: NotRequired[int]  # the exit code of its first process, or minus the signal
-    cause: NotRequired[str]
-    reason: NotRequired[str]  # without a cause, a remark on a launch that ended by itself
-    peak: NotRequired[float]  # megabytes, of all its processes together; 0 if too small to be seen
-    cpu: NotRequired[float]  # user and system seconds of all its processes
-    delay: NotRequired[float]  # seconds that its threads waited for a CPU, as far as seen
-    holds_resources: NotRequired[bool]  # as in its order
+    job: tuple[int, int]  # the position in its batch, and the attempt
+    origin: Seconds  # the monotonic time at which its batch started
+    spans: Annotated[list[Span[Note]], Meta(min_length=1)]
+    timeout: Seconds | None
+    ended: bool = False
+    status: int | None = None  # the exit code of its first process, or minus the signal
+    cause: str | None = None
+    reason: str = ""  # without a cause, a remark on a launch that ended by itself
+    peak: float = 0.0  # megabytes, of all its processes together; 0 if too small to be seen
+    cpu: float = 0.0  # user and system seconds of all its processes
+    delay: float = 0.0  # seconds that its threads waited for a CPU, as far as seen
+    holds_resources: bool = False  # as in its order
     # The next two are there while it runs, for the next supervisor.
-    outputs: NotRequired[list[list[Any]]]  # the path of each log, and the inode of its pipe or 0
-    session: NotRequired[int]
-
-
-def has_failed(record: LaunchRecord) -> bool:
-    """Whether the launch failed or is being ended. One that still runs undisturbed has not."""
-    return bool(record.get("status") or record.get("cause"))
+    outputs: list[tuple[str, int]] | None = None  # the path of each log, and the inode of its pipe or 0
+    session: int | None = None
 
 
 class UsageSample(NamedTuple):
@@ -77,9 +76,13 @@ class UsageSample(NamedTuple):
     resident_mb: float
 
 
-class StartOrder(NamedTuple):
+class Order(Struct, tag_field="do", tag=lambda name: name.removesuffix("Order").lower(), omit_defaults=True):
+    """Unset keys are left out, since an earlier supervisor only asks if `base` is there. Unknown keys are ignored."""
+
+
+class StartOrder(Order):
     launch: int
-    job: list[int]
+    job: tuple[int, int]
     origin: float
     argv: list[str]
     cwd: str
@@ -91,7 +94,7 @@ class StartOrder(NamedTuple):
     note: Any
     base: dict[str, str] | None = None  # the environment of this order and of later ones
     errors: str | None = None  # a file for standard error apart from `log`; each attempt then starts both afresh
-    limits: Mapping[str, Sequence[int]] | None = None  # as `simsched.hardware.limits.own_limits` gives them
+    limits: dict[str, tuple[int, int]] | None = None  # as `simsched.hardware.limits.own_limits` gives them
     nice: int | None = None
     append: bool = False  # keep what earlier attempts wrote, even with `errors`
     fallback: list[str] | None = None  # what to run if the kernel cannot start `argv`
@@ -100,11 +103,11 @@ class StartOrder(NamedTuple):
     unset: list[str] | None = None  # variables of `base` that this job does not get
 
 
-class JobCommand(NamedTuple):
+class JobCommand(Struct, array_like=True):
     """The part of a start that a job does not take over from a launch that it follows. In JSON it is a list."""
 
     launch: int
-    job: list[int]
+    job: tuple[int, int]
     argv: list[str]
     fallback: list[str] | None
     env: dict[str, str]  # added to that launch's
@@ -113,87 +116,57 @@ class JobCommand(NamedTuple):
     timeout: float | None
 
 
-class AheadOrder(NamedTuple):
+class AheadOrder(Order):
     """Start these jobs in turn, each when a launch of their batch has ended that may be followed."""
 
     origin: float  # names the batch
-    jobs: list[Any]  # each a JobCommand, or the list that JSON makes of one
+    jobs: list[JobCommand]
     slots: int  # the most launches that may run once a job has followed
     stops_at_failure: bool  # no job follows any launch after a failure, until a recall
     base: dict[str, str] | None = None
 
 
-class RecallOrder(NamedTuple):
+class RecallOrder(Order):
     """Drop the jobs that were sent ahead and have not started. The loss of the connection does the same."""
 
 
-class StopOrder(NamedTuple):
+class StopOrder(Order):
     launch: int
 
 
-class ResumeOrder(NamedTuple):
+class ResumeOrder(Order):
     launch: int
     cpus: Sequence[int]
     note: Any
     in_place: bool = False  # only give a running launch a new note
 
 
-class EndOrder(NamedTuple):
+class EndOrder(Order):
     launch: int
     reason: str
 
 
-class ForgetOrder(NamedTuple):
+class ForgetOrder(Order):
     """Drop the records of these launches, since the daemon has stored their ends."""
 
     launches: list[int]
 
 
-class PinOrder(NamedTuple):
+class PinOrder(Order):
     """Change the CPUs of a launch without stopping it."""
 
     launch: int
     cpus: Sequence[int]
 
 
-class WatchOrder(NamedTuple):
+class WatchOrder(Order):
     """Turn usage reports on or off, for this connection."""
 
     on: bool
 
 
-Order = StartOrder | StopOrder | ResumeOrder | EndOrder | ForgetOrder | PinOrder | WatchOrder | AheadOrder | RecallOrder
-
-_ORDER_TYPES: dict[str, type[Order]] = {
-    "start": StartOrder,
-    "stop": StopOrder,
-    "resume": ResumeOrder,
-    "end": EndOrder,
-    "forget": ForgetOrder,
-    "pin": PinOrder,
-    "watch": WatchOrder,
-    "ahead": AheadOrder,
-    "recall": RecallOrder,
-}
-_ORDER_NAMES: dict[type, str] = {kind: name for name, kind in _ORDER_TYPES.items()}
-
-
-def encode_order(order: Order) -> dict[str, Any]:
-    """The order as a document. Unset keys are left out, since an earlier supervisor only asks if `base` is there."""
-    document = {"do": _ORDER_NAMES[type(order)], **order._asdict()}
-    for name, default in order._field_defaults.items():
-        if document[name] is default:
-            del document[name]
-    return document
-
-
-def decode_order(document: Any) -> Order | None:
-    """The order in a document, or None if this release does not know it. Unknown keys are ignored."""
-    try:
-        kind = _ORDER_TYPES[document["do"]]
-        return kind(**{name: document[name] for name in kind._fields if name in document})
-    except (KeyError, TypeError):
-        return None
+LaunchOrder = StopOrder | ResumeOrder | EndOrder | PinOrder
+AnyOrder = StartOrder | AheadOrder | RecallOrder | ForgetOrder | WatchOrder | LaunchOrder
 
 
 def boot_id() -> str:
@@ -201,11 +174,8 @@ def boot_id() -> str:
         return file.read().strip()
 
 
-_ENCODER = json.JSONEncoder(separators=(",", ":"), check_circular=False)
-
-
 def line(message: object) -> bytes:
-    return _ENCODER.encode(message).encode() + b"\n"
+    return quick_json(message) + b"\n"
 
 
 class Channel:
@@ -218,8 +188,6 @@ class Channel:
         self._received = b""
 
     def queue(self, message: object) -> None:
-        if isinstance(message, Order):
-            message = encode_order(message)
         self.unsent += line(message)
 
     def flush(self) -> None:
@@ -243,4 +211,4 @@ class Channel:
         if not data:
             return None
         *lines, self._received = (self._received + data).split(b"\n")
-        return [json.loads(text.decode()) for text in lines]
+        return [*map(from_json, lines)]

@@ -138,11 +138,11 @@ class OutputCopier:
                 log.writer = None
                 self._writers -= 1
 
-    def describe(self, launch: int) -> list[list[Any]]:
+    def describe(self, launch: int) -> list[tuple[str, int]]:
         """The path and the pipe of each of the launch's logs, which the next supervisor passes to `adopt`."""
-        return [[log.path, log.pipe_inode] for log in self._logs[launch]]
+        return [(log.path, log.pipe_inode) for log in self._logs[launch]]
 
-    def adopt(self, launch: int, described: list[list[Any]], pids: Iterable[int]) -> None:
+    def adopt(self, launch: int, described: list[tuple[str, int]], pids: Iterable[int]) -> None:
         """Go on copying for a launch of an earlier supervisor."""
         links: dict[str, str] = {}
         for pid in pids:

@@ -1,63 +1,44 @@
-"""What the supervisor reports, as the daemon decodes it. `messages.py` describes each field of a launch."""
+"""What the supervisor reports, as the daemon decodes it."""
 
 import signal
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 import msgspec
-from msgspec import Struct
 
 from simsched.dispatching.states import JobState
 from simsched.store.records import SpanSetting
 
 from . import messages
-from .messages import UsageSample
+from .messages import LaunchRecord, UsageSample
 
 TIMEOUT_STATUS = 124  # as timeout(1) gives
 SIGNAL_STATUS = 128  # a shell adds the signal's number to this
 _SIGNAL_NAMES = {number.value: number.name for number in signal.Signals}
 
-
-class Span(NamedTuple):
-    start: float
-    end: float | None  # None while it runs
-    setting: SpanSetting
+LaunchReport = LaunchRecord[SpanSetting]
 
 
-class LaunchReport(Struct):
-    launch: int
-    job: tuple[int, int]  # the position in its batch, and the attempt
-    origin: float
-    spans: list[Span]
-    ended: bool = False
-    status: int | None = None
-    cause: str | None = None
-    reason: str | None = None
-    peak: float = 0.0
-    cpu: float = 0.0
-    delay: float = 0.0
+def outcome_of(launch: LaunchReport) -> tuple[JobState, str | None]:
+    """How the attempt ended, and the reason for its user."""
+    if launch.cause:
+        return JobState.INTERRUPTED if launch.cause == messages.INTERRUPTED else JobState.FAILED, launch.reason
+    if not launch.status:
+        return JobState.DONE, launch.reason or None
+    if launch.status > 0:
+        return JobState.FAILED, f"exit code {launch.status}"
+    return JobState.FAILED, f"killed by {_SIGNAL_NAMES.get(-launch.status, f'signal {-launch.status}')}"
 
-    @property
-    def outcome(self) -> tuple[JobState, str | None]:
-        """How the attempt ended, and the reason for its user."""
-        if self.cause:
-            return JobState.INTERRUPTED if self.cause == messages.INTERRUPTED else JobState.FAILED, self.reason
-        if not self.status:
-            return JobState.DONE, self.reason
-        if self.status > 0:
-            return JobState.FAILED, f"exit code {self.status}"
-        return JobState.FAILED, f"killed by {_SIGNAL_NAMES.get(-self.status, f'signal {-self.status}')}"
 
-    @property
-    def exit_code(self) -> int | None:
-        """The code that a shell would give."""
-        if self.status is None:
-            return None
-        if self.cause == messages.TIMEOUT:
-            return TIMEOUT_STATUS
-        if self.cause and not self.status:  # its first process succeeded, but not its work as a whole
-            return None if self.cause == messages.CANCELLED else 1
-        return self.status if self.status >= 0 else SIGNAL_STATUS - self.status
+def exit_code_of(launch: LaunchReport) -> int | None:
+    """The code that a shell would give."""
+    if launch.status is None:
+        return None
+    if launch.cause == messages.TIMEOUT:
+        return TIMEOUT_STATUS
+    if launch.cause and not launch.status:  # its first process succeeded, but not its work as a whole
+        return None if launch.cause == messages.CANCELLED else 1
+    return launch.status if launch.status >= 0 else SIGNAL_STATUS - launch.status
 
 
 class Greeting(NamedTuple):

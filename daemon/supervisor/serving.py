@@ -10,6 +10,9 @@ import sys
 import time
 from collections.abc import Collection
 from contextlib import suppress
+from typing import Any
+
+import msgspec
 
 from simsched.system_errors import explain
 
@@ -17,25 +20,11 @@ from . import messages, processes
 from .ahead import AheadQueue
 from .autogroups import SessionNiceness
 from .journal import LaunchJournal
-from .launch import SupervisedLaunch, reap_only_process
-from .messages import (
-    AheadOrder,
-    Channel,
-    EndOrder,
-    ForgetOrder,
-    LaunchRecord,
-    Order,
-    PinOrder,
-    RecallOrder,
-    ResumeOrder,
-    Span,
-    StartOrder,
-    StopOrder,
-    WatchOrder,
-)
+from .launch import SupervisedLaunch
+from .messages import Channel, LaunchRecord, Span, StartOrder
 from .output import OutputCopier, prepare_logs
 from .spawning import Spawner, Unstartable
-from .trees import AdoptedTree, ChildTable, ProcessTree, marked_processes
+from .trees import AdoptedTree, ChildTable, marked_processes
 from .usage import SamplingSchedule
 
 FIRST_CONTACT = 10.0  # seconds to wait for the daemon that started us
@@ -58,13 +47,10 @@ class Supervisor:
         self._sampling = SamplingSchedule()
         self._output = OutputCopier(self._spawner.limits["nofile"][0] - RESERVED_DESCRIPTORS, self._fail_for_output)
         self._journal = LaunchJournal(f"{folder}/{messages.JOURNAL}")
-        self._records = {record["launch"]: record for record in self._journal.read()}  # until the daemon has them
+        self._records = {record.launch: record for record in self._journal.read()}  # until the daemon has them
         self._live: dict[int, SupervisedLaunch] = {}
         self._deadlines: dict[int, float] = {}  # of the live launches that have one
         self._ahead = AheadQueue()
-        self._followable: dict[int, StartOrder] = {}  # of the live launches in whose place a job may start
-        # Followers that have only just started. Most end before they need a SupervisedLaunch, which is costly to keep.
-        self._young: dict[int, ProcessTree] = {}
         self._gathered = bytearray()  # reports that wait for `_report_at`
         self._report_at = math.inf
         self._unwritten = False
@@ -105,11 +91,11 @@ class Supervisor:
 
     def _adopt(self) -> None:
         """Take on the launches of an earlier supervisor, which was killed."""
-        unended = {key: record for key, record in self._records.items() if not record.get("ended")}
+        unended = {key: record for key, record in self._records.items() if not record.ended}
         marked = marked_processes() if unended else {}
         for key, record in unended.items():
-            tree = AdoptedTree(key, record.get("session"), self._children, marked.get(key, ()))
-            self._output.adopt(key, record.get("outputs", []), (process.pid for process in tree.members(search=False)))
+            tree = AdoptedTree(key, record.session, self._children, marked.get(key, ()))
+            self._output.adopt(key, record.outputs or [], (process.pid for process in tree.members(search=False)))
             self._supervise(SupervisedLaunch(record, tree, self._output.remark))
 
     def _sleep(self) -> dict[int, int]:
@@ -177,21 +163,17 @@ class Supervisor:
             self._daemon.unsent += self._gathered + data
         self._gathered.clear()
         self._report_at = math.inf
-        self._supervise_young()  # the daemon now learns of them, and may send orders for them
-
-    def _supervise_young(self) -> None:
-        while self._young:
-            key, tree = self._young.popitem()
-            self._supervise(SupervisedLaunch(self._records[key], tree, self._output.remark))
         self._spawner.move_to(self._spawner.cpus)
 
     def _cpus_of_next_start(self) -> Collection[int]:
-        """Where to wait. The oldest young launch is likely to end next, and its follower is started from its CPUs.
+        """Where to wait. The oldest short launch is likely to end next, and its follower is started from its CPUs.
 
         Moving there only after it has ended would leave them idle meanwhile.
         """
-        oldest = next(iter(self._young), None)
-        return self._spawner.cpus if oldest is None else self._followable[oldest].cpus
+        for launch in self._live.values() if self._gathered else ():
+            if launch.followable and launch.age < GATHER_REPORTS:
+                return launch.followable.cpus
+        return self._spawner.cpus
 
     def _read_orders(self, daemon: Channel) -> None:
         documents = daemon.receive()
@@ -199,77 +181,76 @@ class Supervisor:
             self._disconnect()
             return
         for document in documents:
-            if (order := messages.decode_order(document)) is not None:
-                self._carry_out(order)
-                continue
-            name = document.get("do") if isinstance(document, dict) else None  # the rest may hold secrets
-            with suppress(OSError):
-                print(f"simsched: the supervisor ignored an order that it does not know: {name!r}", file=sys.stderr)
-
-    def _carry_out(self, order: Order) -> None:
-        if isinstance(order, StartOrder | AheadOrder) and order.base is not None:
-            self._spawner.use_environment(order.base)
-        if isinstance(order, StartOrder):
-            self._start(order)
-        elif isinstance(order, AheadOrder):
-            self._ahead.add(order, (record for record in self._records.values() if record.get("ended")))
-        elif isinstance(order, RecallOrder):
-            self._ahead.clear()
-            self._send_to_daemon(messages.line({"recalled": True}))
-        elif isinstance(order, ForgetOrder):
-            for key in order.launches:
-                self._records.pop(key, None)
-        elif isinstance(order, WatchOrder):
-            self._reports_usage = order.on
-        elif launch := self._live.get(order.launch):
-            self._followable.pop(order.launch, None)  # its order no longer says where and how it runs
-            if isinstance(order, PinOrder):
-                launch.pin(order.cpus)
+            try:
+                order = msgspec.convert(document, messages.AnyOrder)
+            except msgspec.ValidationError as error:  # its text names keys and types, and quotes no secret
+                with suppress(OSError):
+                    print(f"simsched: the supervisor ignored an order that it does not know: {error}", file=sys.stderr)
             else:
-                self._change_launch(launch, order)
+                self._carry_out(order)
 
-    def _change_launch(self, launch: SupervisedLaunch, order: StopOrder | ResumeOrder | EndOrder) -> None:
-        if isinstance(order, StopOrder):
-            launch.stop()
-        elif isinstance(order, EndOrder):
-            launch.end(messages.CANCELLED, order.reason)
-        elif order.in_place:
-            launch.change_note(order.note)
-        else:
-            launch.resume(order.cpus, order.note)
+    def _carry_out(self, order: messages.AnyOrder) -> None:
+        if isinstance(order, StartOrder | messages.AheadOrder) and order.base is not None:
+            self._spawner.use_environment(order.base)
+        match order:
+            case StartOrder():
+                self._start(order)
+            case messages.AheadOrder():
+                self._ahead.add(order, (record for record in self._records.values() if record.ended))
+            case messages.RecallOrder():
+                self._ahead.clear()
+                self._send_to_daemon(messages.line({"recalled": True}))
+            case messages.ForgetOrder():
+                for key in order.launches:
+                    self._records.pop(key, None)
+            case messages.WatchOrder():
+                self._reports_usage = order.on
+            case _ if order.launch in self._live:
+                self._change_launch(self._live[order.launch], order)
+
+    def _change_launch(self, launch: SupervisedLaunch, order: messages.LaunchOrder) -> None:
+        launch.followable = None  # its order no longer says where and how it runs
+        match order:
+            case messages.PinOrder():
+                launch.pin(order.cpus)
+                return
+            case messages.StopOrder():
+                launch.stop()
+            case messages.EndOrder():
+                launch.end(messages.CANCELLED, order.reason)
+            case messages.ResumeOrder(in_place=True):
+                launch.change_note(order.note)
+            case messages.ResumeOrder():
+                launch.resume(order.cpus, order.note)
         self._write(launch.record)
         self._schedule_or_report(launch)
 
     def _start(self, order: StartOrder, follows: bool = False) -> None:
         span = Span(time.monotonic() - order.origin, None, order.note)
-        record = LaunchRecord(
-            launch=order.launch, job=order.job, origin=order.origin, spans=[span], timeout=order.timeout
+        record = self._records[order.launch] = LaunchRecord(
+            order.launch, order.job, order.origin, [span], order.timeout, holds_resources=order.holds_resources
         )
-        if order.holds_resources:
-            record["holds_resources"] = True
-        self._records[order.launch] = record
         try:
             leader = self._spawn(order, record, follows)
         except _Refusal as refusal:
-            record.update({"cause": messages.REFUSED, "reason": str(refusal)})
+            record.cause = messages.REFUSED
+            record.reason = str(refusal)
         except Unstartable as error:
-            record.update({"cause": messages.UNSTARTABLE, "reason": str(error), "status": error.status})
+            record.cause = messages.UNSTARTABLE
+            record.reason = str(error)
+            record.status = error.status
             self._output.remark(order.launch, str(error))
         else:
-            if order.may_be_followed:
-                self._followable[order.launch] = order
-            tree = self._children.add(order.launch, leader)
+            launch = SupervisedLaunch(record, self._children.add(order.launch, leader), self._output.remark)
+            launch.followable = order if order.may_be_followed else None
             self._niceness.add(leader, order.nice)
-            if follows and (order.timeout is None or order.timeout > GATHER_REPORTS):
-                self._young[order.launch] = tree
-            else:
-                self._supervise(SupervisedLaunch(record, tree, self._output.remark))
+            self._supervise(launch)
             return
         self._output.release(order.launch)
-        record["spans"] = [span._replace(end=time.monotonic() - order.origin)]
+        record.spans = [span._replace(end=time.monotonic() - order.origin)]
         self._report(record)
 
-    def _spawn(self, order: StartOrder, record: LaunchRecord, follows: bool) -> int:
+    def _spawn(self, order: StartOrder, record: LaunchRecord[Any], follows: bool) -> int:
         if self.was_told_to_end:
             raise _Refusal("the supervisor is shutting down")
         doing = "make a job's log"
@@ -277,7 +258,7 @@ class Supervisor:
             if not follows or order.job[1] > 1:  # otherwise the folder is there, and the first output makes the file
                 prepare_logs(order.log, order.errors, order.append)
             descriptors = self._output.open(order.launch, order.log, order.errors)
-            record["outputs"] = self._output.describe(order.launch)
+            record.outputs = self._output.describe(order.launch)
             doing = "write the supervisor's journal"
             self._journal.write(messages.line(record), self._records.values())  # first, or a crash could repeat the job
             doing = "start a process"
@@ -291,8 +272,8 @@ class Supervisor:
                 self._output.close_writers(order.launch)
 
     def _supervise(self, launch: SupervisedLaunch) -> None:
-        self._live[launch.record["launch"]] = launch
-        self._sampling.add(launch.record["launch"], 0.0, len(self._live))
+        self._live[launch.record.launch] = launch
+        self._sampling.add(launch.record.launch, 0.0, len(self._live))
         self._schedule_or_report(launch)
 
     def _reap(self) -> None:
@@ -301,10 +282,7 @@ class Supervisor:
             if (pid := _dead_child()) is None:
                 self._unreaped = False
                 break
-            if self._young and self._replace_young(pid):
-                continue
             if tree := self._children.release(pid):
-                self._supervise_young()
                 affected[tree.launch] = self._live[tree.launch]
                 affected[tree.launch].reap(pid)
             else:
@@ -313,26 +291,6 @@ class Supervisor:
             self._children.refresh()
         for launch in affected.values():
             self._check_launch(launch)
-
-    def _replace_young(self, pid: int) -> bool:
-        """End a young launch whose only process has died, and start the next job that is ahead. False if it cannot."""
-        tree = self._children.owner(pid)
-        if tree is None or tree.launch not in self._young or not self._ahead:
-            return False
-        key = tree.launch
-        self._children.refresh()
-        self._output.empty_pipes(key)
-        if len(tree.children) > 1 or key not in self._young or self._output.waits_for_room(key):
-            return False
-        del self._young[key]
-        self._children.release(pid)
-        self._children.remove(tree)
-        record = self._records[key]
-        reap_only_process(record, pid)
-        follower = self._ahead.follower(self._followable.pop(key), record, len(self._live) + len(self._young))
-        self._output.release(key, keep_pipes=follower is not None)
-        self._report(record, follower)
-        return True
 
     def _check_launch(self, launch: SupervisedLaunch) -> None:
         was_ending = launch.ending
@@ -343,7 +301,7 @@ class Supervisor:
 
     def _schedule_or_report(self, launch: SupervisedLaunch) -> None:
         """Note when the launch next needs attention, or report its end once its output is in its logs."""
-        key = launch.record["launch"]
+        key = launch.record.launch
         if (due := launch.due) < math.inf:
             self._deadlines[key] = due
             return
@@ -357,8 +315,8 @@ class Supervisor:
         processes.pin(launch.helpers, self._spawner.cpus)  # their job's CPUs go to another job
         del self._live[key]
         follower = None
-        if (order := self._followable.pop(key, None)) and not (launch.ending or launch.helpers):
-            follower = self._ahead.follower(order, launch.record, len(self._live) + len(self._young))
+        if launch.followable and not (launch.ending or launch.helpers):
+            follower = self._ahead.follower(launch.followable, launch.record, len(self._live))
         self._output.release(key, keep_pipes=follower is not None)
         self._report(launch.record, follower)
 
@@ -372,25 +330,23 @@ class Supervisor:
                 self._children.refresh()
             samples.append(launch.sample())
             self._sampling.add(key, launch.age, len(self._live))
-            if "session" not in launch.record and launch.tree.session:  # only jobs that last pay for this line
-                launch.record["session"] = launch.tree.session
+            if launch.record.session is None and launch.tree.session:  # only jobs that last pay for this line
+                launch.record.session = launch.tree.session
                 self._write(launch.record)
         if samples and self._reports_usage and self._daemon and len(self._daemon.unsent) < MOST_UNSENT_REPORTS:
             self._send_to_daemon(messages.line({"usage": samples}))
 
     def _fail_for_output(self, key: int, reason: str) -> None:
-        self._supervise_young()
         if launch := self._live.get(key):
             launch.end(messages.OUTPUT_LOST, reason)
             self._write(launch.record)
             if not launch.over:
                 self._deadlines[key] = launch.due
 
-    def _report(self, record: LaunchRecord, follower: StartOrder | None = None) -> None:
+    def _report(self, record: LaunchRecord[Any], follower: StartOrder | None = None) -> None:
         """Record and report the end of a launch, and start the job that follows it, if any."""
-        record["ended"] = True
-        record.pop("outputs", None)
-        record.pop("session", None)
+        record.ended = True
+        record.outputs = record.session = None
         data = self._write(record)
         if follower:
             self._gathered += b'{"followed":%b}\n' % data[:-1]
@@ -402,13 +358,12 @@ class Supervisor:
 
     def _end_all_launches(self) -> None:
         self.was_told_to_end = True
-        self._supervise_young()
         for launch in list(self._live.values()):
             launch.end(messages.INTERRUPTED, "its supervisor was told to end, as at a shutdown")
             self._write(launch.record)
             self._schedule_or_report(launch)
 
-    def _write(self, record: LaunchRecord) -> bytes:
+    def _write(self, record: LaunchRecord[Any]) -> bytes:
         """Add the record to the journal, or have that tried again later. Returns the record's line."""
         data = messages.line(record)
         try:

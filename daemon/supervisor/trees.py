@@ -105,9 +105,6 @@ class ChildTable:
         """Whether this is a job's first process, and not yet reaped, so that the pid is still its own."""
         return (tree := self._owners.get(pid)) is not None and tree.session == pid
 
-    def owner(self, pid: int) -> ProcessTree | None:
-        return self._owners.get(pid)
-
     def release(self, pid: int) -> ProcessTree | None:
         """Forget a dead child, and return its tree. It must not be reaped yet, or its mark is lost."""
         if pid not in self._owners:

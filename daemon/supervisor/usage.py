@@ -25,12 +25,6 @@ SMALLEST_FORK = 2 * MEGABYTE  # a subshell is smaller, and is counted whole
 PAGE_WALK_SHARE = 0.002  # of one core, for finding out what the forks of one process share
 
 
-def peak_megabytes(used: resource.struct_rusage) -> float:
-    """The peak memory of a child that has been reaped; 0 if it is too small to be seen."""
-    peak = used.ru_maxrss / 1024
-    return peak if peak > SUPERVISOR_MEGABYTES else 0.0
-
-
 class ForkedMemory:
     """What the forked workers of one launch count more than once in their resident memory.
 
@@ -107,7 +101,8 @@ class TreeUsage:
         self._reaped_cpu_seconds += used.ru_utime + used.ru_stime
         self.cpu_seconds = max(self.cpu_seconds, self._reaped_cpu_seconds)
         self.delay_seconds += max(delay - self._thread_delays.pop(pid, 0.0), 0.0)
-        self.peak_mb = max(self.peak_mb, peak_megabytes(used))
+        if (peak := used.ru_maxrss / 1024) > SUPERVISOR_MEGABYTES:
+            self.peak_mb = max(self.peak_mb, peak)
 
 
 class SamplingSchedule:

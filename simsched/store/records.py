@@ -1,8 +1,6 @@
 """What the store keeps of a batch and of each of its jobs."""
 
-import json
 import time
-from functools import cache
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
@@ -19,6 +17,7 @@ from simsched.dispatching.states import (
     TrackedJob,
     call_off_in_version_1,
 )
+from simsched.quick_json import from_json
 
 
 class Writer(NamedTuple):
@@ -224,15 +223,10 @@ class JobRecord(TrackedJob):
 
 
 Record = TypeVar("Record", bound=JobRecord)
-_decoder_for = cache(msgspec.json.Decoder)
 
 
 def job_from_row(shown: str, kept: str, record_type: type[Record]) -> Record:
-    text = f"{shown[:-1]},{kept[1:]}"
-    if '"ending":' not in kept and "\\ud" not in text:  # this decoder takes no lone surrogate
-        record: Record = _decoder_for(record_type).decode(text)
-        return record
-    fields = json.loads(text)
+    fields = from_json(f"{shown[:-1]},{kept[1:]}")
     if "ending" in fields:  # it was written by version 1
         sentence = fields["reason"] if fields["state"] == JobState.CANCELLED else fields["ending"]
         fields["called_off"] = call_off_in_version_1(sentence)

@@ -15,6 +15,7 @@ from simsched.client.folder import StoreFolder
 from simsched.client.messages import Context, to_json
 from simsched.dispatching.states import JobState
 from simsched.model import Job, SimschedError
+from simsched.quick_json import quick_json
 from simsched.store.records import Header, JobRecord
 from simsched.store.reserve import DiskReserve
 from simsched.system_errors import cause_of
@@ -88,7 +89,7 @@ def added_kind(first_position: int) -> str:
 def job_row(job: JobRecord) -> JobRow:
     kept = msgspec.structs.asdict(job)
     shown = {key: kept.pop(key) for key in job.shown_fields}
-    return JobRow(to_json(job.id), quick_json(shown), quick_json(kept), job.serial, job.position)
+    return JobRow(to_json(job.id), quick_json(shown).decode(), quick_json(kept).decode(), job.serial, job.position)
 
 
 def _new_rows(jobs: Iterable[Job], first_position: int) -> Iterator[JobRow]:
@@ -98,14 +99,6 @@ def _new_rows(jobs: Iterable[Job], first_position: int) -> Iterator[JobRow]:
     for position, job in enumerate(jobs, first_position):
         name = to_json(job.id)
         yield JobRow(name, f'{{"id":{name},{shown}', f'{{"position":{position},{kept}', 0, position)
-
-
-def quick_json(value: object) -> str:
-    """JSON of plain values, several times as fast as `to_json`."""
-    try:
-        return msgspec.json.encode(value).decode()
-    except (UnicodeEncodeError, TypeError):  # the slower encoder takes lone surrogates and NumPy's numbers
-        return to_json(value)
 
 
 class Store:

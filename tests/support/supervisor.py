@@ -12,6 +12,7 @@ import time
 from pathlib import Path
 
 import pytest
+from msgspec.structs import replace
 
 from simsched.hardware.limits import LOWEST_LAUNCH
 from simsched_daemon.supervisor.messages import Channel, StartOrder, UsageSample
@@ -77,7 +78,7 @@ class SupervisorProcess:
             note=None,
             errors=str(self.logs / f"{launch}.err") if apart else None,
         )
-        self.send(order._replace(**fields))
+        self.send(replace(order, **fields))
         return launch
 
     def until(self, condition):

@@ -4,28 +4,23 @@ import json
 import os
 import sys
 
+import msgspec
 import psutil
 import pytest
 
 from simsched.hardware.limits import own_limits, own_niceness
-from simsched_daemon.supervisor.messages import (
-    EndOrder,
-    PinOrder,
-    StartOrder,
-    WatchOrder,
-    decode_order,
-    encode_order,
-    line,
-)
+from simsched_daemon.supervisor.messages import AnyOrder, EndOrder, PinOrder, StartOrder, WatchOrder, line
 
 BURN = "$PYTHON -S -c 'import time\nwhile time.process_time() < 0.2: pass'"
 
 
-def test_orders_keep_the_first_versions_form_and_any_text():
-    order = StartOrder(1, [0, 1], 0.0, ["caf\udce9"], "/", {}, 0o22, "log", [0], None, None)
-    document = json.loads(line(encode_order(order)))
-    assert set(document) == {"do", *StartOrder._fields[:11]}
-    assert decode_order(document | {"of a later release": 1}) == order
+@pytest.mark.parametrize("word", ["cafe", "café", "caf\udce9"])
+def test_orders_keep_the_first_versions_form_and_any_text(word):
+    order = StartOrder(1, (0, 1), 0.0, [word], "/", {}, 0o22, "log", [0], None, None)
+    document = json.loads(line(order))
+    assert set(document) == {"do", *StartOrder.__struct_fields__[:11]}
+    assert document["do"] == "start"
+    assert msgspec.convert(document | {"of a later release": 1}, AnyOrder) == order
 
 
 @pytest.mark.parametrize(
