@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import count
 from typing import Any, NamedTuple
@@ -21,6 +21,7 @@ from simsched.dispatching.table import JobTable, nothing_to_retry
 from simsched.estimation.prediction.describing import Descriptions
 from simsched.estimation.prediction.predictor import Predictor
 from simsched.formats.scenarios.completion import with_estimates
+from simsched.formats.scenarios.machine import Estimate
 from simsched.model import InputError, Job, Scenario, SimschedError
 from simsched.model.resources import GPU
 from simsched.store.records import Header, JobRecord, RunSpan, SpanSetting
@@ -88,13 +89,20 @@ class ActiveBatch(Batch):
     def scenario(self, jobs: int) -> Scenario:
         """The scenario as it was with so many jobs. Any thread may call this."""
         first = self._scenario
-        return first if jobs == len(first.jobs) else replace(first, jobs=tuple(self.table.stated.first(jobs)))
+        return first if jobs == len(first.jobs) else replace(first, jobs=tuple(self._first_jobs(jobs)))
 
     def predicted_scenario(self, predictor: Predictor) -> Scenario:
         """The scenario with the jobs that the predictor knows, and with its predictions. Any thread may call this."""
-        estimates = (predictor.predict(position).time_estimate() for position in range(len(predictor)))
-        jobs = with_estimates(self.host, self.table.stated.first(len(predictor)), estimates)
-        return replace(self._scenario, jobs=jobs)
+        estimates = (
+            predictor.predict(position).time_estimate() if self.table.stated.terms[position].guessed else Estimate()
+            for position in range(len(predictor))
+        )
+        return replace(self._scenario, jobs=with_estimates(self.host, self._first_jobs(len(predictor)), estimates))
+
+    def _first_jobs(self, count: int) -> Iterator[Job]:
+        """Only those that were added later have to be built from the table."""
+        yield from self._scenario.jobs
+        yield from map(self.table.stated.__getitem__, range(len(self._scenario.jobs), count))
 
     def position_of(self, name: str) -> int:
         if name not in self.table.stated.index:

@@ -2,7 +2,7 @@
 
 from array import array
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import fields
 from operator import attrgetter
 
@@ -34,9 +34,6 @@ class StatedJobs:
         time = terms.time if terms.modes else self.seconds[position]
         after = self._after.get(position, ())
         return with_valid_values(terms, id=self.ids[position], run=self.runs[position], time=time, after=after)
-
-    def first(self, count: int) -> Iterator[Job]:
-        return map(self.__getitem__, range(count))
 
     def extend(self, jobs: Iterable[Job]) -> None:
         for position, job in enumerate(jobs, len(self.ids)):

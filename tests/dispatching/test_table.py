@@ -109,7 +109,7 @@ def test_every_job_comes_back_as_it_was_stated():
     jobs += [Job(f"line {at}", run=f"echo {at}", env={"A": str(at % 3)}) for at in range(20)]
     stated = StatedJobs()
     stated.extend(jobs)
-    assert list(stated.first(len(jobs))) == jobs
+    assert [stated[position] for position in range(len(jobs))] == jobs
 
 
 def test_a_long_list_keeps_no_object_for_each_job():
