@@ -91,13 +91,13 @@ class ActiveBatch(Batch):
         first = self._scenario
         return first if jobs == len(first.jobs) else replace(first, jobs=tuple(self._first_jobs(jobs)))
 
-    def predicted_scenario(self, predictor: Predictor) -> Scenario:
-        """The scenario with the jobs that the predictor knows, and with its predictions. Any thread may call this."""
+    def predicted_scenario(self, predictor: Predictor, jobs: int) -> Scenario:
+        """The same, with what the predictor says of the times that are not stated. Any thread may call this."""
         estimates = (
             predictor.predict(position).time_estimate() if self.table.stated.terms[position].guessed else Estimate()
-            for position in range(len(predictor))
+            for position in range(jobs)
         )
-        return replace(self._scenario, jobs=with_estimates(self.host, self._first_jobs(len(predictor)), estimates))
+        return replace(self._scenario, jobs=with_estimates(self.host, self._first_jobs(jobs), estimates))
 
     def _first_jobs(self, count: int) -> Iterator[Job]:
         """Only those that were added later have to be built from the table."""

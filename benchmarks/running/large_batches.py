@@ -1,6 +1,7 @@
 """Very long lists: how soon the first job starts, how quickly others are answered, and what each job costs.
 
-Each list is run in a new home. The jobs are `true`, so a million take about a quarter of an hour on two cores.
+Each list is run in a new home, and then again, when the history knows it. The jobs are `true`, so a million take
+about a quarter of an hour each time on two cores.
 """
 
 import argparse
@@ -36,32 +37,41 @@ def megabytes_of(*processes):
     return total / 1e6
 
 
-def measure(way, jobs):
+def measure_twice(way, jobs):
     with own_home() as (folder, client, env):
         program = shutil.which("true")
         lines = (f"{program} {number}\n" for number in range(1, jobs))
         (folder / "commands").write_text("date +%s.%N > start\n" + "".join(lines))
-        seconds_of([*SIMSCHED, "daemon", "start"], env=env)
-        daemon = psutil.Process(client.daemon()["pid"])
-        began = time.time()
-        command = psutil.Popen([*SIMSCHED, *WAYS[way]], cwd=folder, env=env, **QUIET)
-        slowest = megabytes = 0.0
-        while command.poll() is None:
-            asked = time.perf_counter()
-            client.batches(1)
-            slowest = max(slowest, time.perf_counter() - asked)
-            megabytes = max(megabytes, megabytes_of(command, daemon, *daemon.children()))
-            time.sleep(ASK_EVERY)
-        seconds = time.time() - began
-        if command.returncode or client.batches(1)[0].counts != {"done": jobs}:
-            sys.exit(f"{way} did not run all {jobs:,} jobs")
-        first = float((folder / "start").read_text())
-        return Measured(first - began, slowest, seconds / jobs, megabytes)
+        return [measure(way, jobs, folder, client, env) for _ in range(2)]
+
+
+def measure(way, jobs, folder, client, env):
+    seconds_of([*SIMSCHED, "daemon", "start"], env=env)
+    daemon = psutil.Process(client.daemon()["pid"])
+    began = time.time()
+    command = psutil.Popen([*SIMSCHED, *WAYS[way]], cwd=folder, env=env, **QUIET)
+    slowest = megabytes = 0.0
+    while command.poll() is None:
+        asked = time.perf_counter()
+        client.batches(1)
+        slowest = max(slowest, time.perf_counter() - asked)
+        megabytes = max(megabytes, megabytes_of(command, daemon, *daemon.children()))
+        time.sleep(ASK_EVERY)
+    seconds = time.time() - began
+    if command.returncode or client.batches(1)[0].counts != {"done": jobs}:
+        sys.exit(f"{way} did not run all {jobs:,} jobs")
+    client.stop_daemon()
+    first = float((folder / "start").read_text())
+    return Measured(first - began, slowest, seconds / jobs, megabytes)
 
 
 def rows_for(way, jobs):
-    few, many = measure(way, REFERENCE_JOBS), measure(way, jobs)
-    name = f"`{way}`, {jobs:,} jobs"
+    pairs = zip(measure_twice(way, REFERENCE_JOBS), measure_twice(way, jobs), strict=True)
+    for sort, (few, many) in zip(("new", "known"), pairs, strict=True):
+        yield from rows_of(f"`{way}`, {jobs:,} {sort} jobs", few, many)
+
+
+def rows_of(name, few, many):
     cost = f"{many.seconds_per_job * 1000:.2f} ms, against {few.seconds_per_job * 1000:.2f} ms in {REFERENCE_JOBS:,}"
     yield f"{name}: the first job starts", f"{many.first_start:.2f} s", "≤ 2 s", many.first_start <= 2
     yield f"{name}: the slowest answer", f"{many.slowest_answer * 1000:.0f} ms", "≤ 200 ms", many.slowest_answer <= 0.2

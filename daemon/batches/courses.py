@@ -13,7 +13,7 @@ from simsched.dispatching.events import Replanned
 from simsched.dispatching.states import CallOff, JobState
 from simsched.estimation.learning.recording import remember
 from simsched.hardware.load import CpuTimes, cpu_times
-from simsched.model import InputError, Scenario, SimschedError
+from simsched.model import InputError, Plan, Scenario, SimschedError
 from simsched.simulation.shared import UNDISTURBED, Conditions
 from simsched.store.archive import Archive
 from simsched.store.writer import Store, StoreError, added_kind
@@ -25,7 +25,7 @@ from ..loop import Abandoned, Loop, Task, as_message, sleep, until
 from ..workers import Workers
 from . import tasks
 from .admission import Addition, admit_addition
-from .documents import scenario_json
+from .documents import in_json, scenario_parts
 from .forecasting import Planned, forecast_shared, planned
 from .outcome import Attempts, Circumstances, write_up
 
@@ -175,6 +175,7 @@ class PlannedCourse(Course):
             free = self._tools.launcher.free_cores
             task = partial(tasks.plan, scenario, planning, not batch.header.simulate, max(free, 1))
             made = await self._tools.planners.run(task, unless=self._is_over, low_priority=not free)
+        assert made.plan
         batch.plan = FollowedPlan(scenario, made.plan, may_reorder=planning.algorithm == "auto")
         self._keep_plan(made)
 
@@ -282,18 +283,22 @@ class UnplannedCourse(Course):
         batch = self._batch
         predictor = batch.learner.predictor.as_first_known()
         conditions = Conditions(self._foreign_load, self._tools.launcher.cpus.quota, batch.ramp)
+        jobs = len(batch.table)
+
+        def plan_of(scenario: Scenario) -> Plan:
+            if batch.control.shared:
+                return forecast_shared(scenario, predictor, batch.control, conditions)
+            return tasks.forecast_long_list(scenario, batch.header.planning.algorithm)
 
         def compute() -> Planned:
-            scenario = batch.predicted_scenario(predictor)
-            if batch.control.shared:
-                plan = forecast_shared(scenario, predictor, batch.control, conditions)
-            else:
-                plan = tasks.forecast_long_list(scenario, batch.header.planning.algorithm)
-            document = scenario_json(scenario) if any(job.basis for job in scenario.jobs) else None
-            return planned(scenario, plan)._replace(scenario_document=document)
+            scenario = batch.predicted_scenario(predictor, jobs)
+            made = planned(scenario, plan_of(scenario))._replace(plan=None)
+            estimated = scenario_parts(scenario) if any(job.basis for job in scenario.jobs) else None
+            del scenario  # the plan's pieces and the jobs make room for the document
+            return made._replace(scenario_document=in_json(estimated) if estimated else None)
 
         try:
             self._keep_plan(await self._tools.loop.in_thread(compute))
         except Exception as error:
             batch.note(f"It could not be forecast: {as_message(error)}.")
-            batch.planned_jobs = len(predictor)
+            batch.planned_jobs = jobs

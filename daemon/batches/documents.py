@@ -1,5 +1,6 @@
 """Plans and scenarios in JSON. They are written in parts, since a large batch's rows would fill the memory."""
 
+from collections import deque
 from collections.abc import Iterator
 from itertools import islice
 from typing import Any
@@ -12,24 +13,26 @@ from simsched.quick_json import quick_json
 ROWS_AT_A_TIME = 1000
 
 
-def plan_json(plan: Plan, further_keys: dict[str, Any]) -> str:
-    return _in_parts(figures_to_document(plan) | further_keys | {"pieces": piece_documents(plan)})
+def plan_json(plan: Plan, further_keys: dict[str, Any]) -> bytearray:
+    return in_json(figures_to_document(plan) | further_keys | {"pieces": piece_documents(plan)})
 
 
-def scenario_json(scenario: Scenario) -> str:
-    return _in_parts(terms_to_document(scenario) | {"jobs": map(job_to_document, scenario.jobs)})
+def scenario_parts(scenario: Scenario) -> dict[str, Any]:
+    """The document for `in_json`, which lets go of each job once it is written, if nothing else holds the scenario."""
+    jobs = deque(scenario.jobs)
+    return terms_to_document(scenario) | {"jobs": (job_to_document(jobs.popleft()) for _ in range(len(jobs)))}
 
 
-def _in_parts(document: dict[str, Any]) -> str:
+def in_json(document: dict[str, Any]) -> bytearray:
     """The document in JSON, with a list for each value that is an iterator."""
     lists = {key: rows for key, rows in document.items() if isinstance(rows, Iterator)}
-    text = quick_json({key: value for key, value in document.items() if key not in lists})[:-1].decode()
+    text = bytearray(quick_json({key: value for key, value in document.items() if key not in lists})[:-1])
     for key, rows in lists.items():
-        text += f',"{key}":['  # the text grows in place, where joining would hold it twice
+        text += b',"%b":[' % key.encode()  # it grows in place, where joining would hold it twice
         for number, part in enumerate(_parts(rows)):
-            text += ("," if number else "") + quick_json(part)[1:-1].decode()
-        text += "]"
-    text += "}"
+            text += (b"," if number else b"") + quick_json(part)[1:-1]
+        text += b"]"
+    text += b"}"
     return text
 
 

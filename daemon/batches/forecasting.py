@@ -17,12 +17,12 @@ SHORT_JOB = 0.05  # seconds
 
 
 class Planned(NamedTuple):
-    plan: Plan
+    plan: Plan | None  # None if it is only a forecast, which nothing follows
     jobs: int  # how many it covers
-    document: str  # the plan in JSON
+    document: bytearray  # the plan in JSON
     makespan: float | None  # None if no job's time is known
     likely_range: tuple[float, float] | None
-    scenario_document: str | None = None  # in JSON, where the daemon has filled in estimates
+    scenario_document: bytearray | None = None  # in JSON, where the daemon has filled in estimates
 
 
 def planned(scenario: Scenario, plan: Plan) -> Planned:

@@ -67,7 +67,7 @@ class Circumstances(NamedTuple):
 
 class WrittenUp(NamedTuple):
     makespan: float
-    document: str  # the run in JSON
+    document: bytearray  # the run in JSON
     auto_saving: float | None = None
     first_start: float | None = None
 

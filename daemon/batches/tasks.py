@@ -22,7 +22,7 @@ from .forecasting import Planned, planned
 class Simulated(NamedTuple):
     times: dict[str, tuple[float, float]]  # each job's start and end
     makespan: float
-    document: str  # the run in JSON
+    document: bytearray  # the run in JSON
 
 
 def is_slight(scenario: Scenario) -> bool:

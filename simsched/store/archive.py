@@ -106,7 +106,8 @@ class Archive:
 
     def document(self, batch: int, kind: str) -> str | None:
         with self.reading() as database:
-            row = database.execute("SELECT body FROM documents WHERE batch = ? AND kind = ?", (batch, kind)).fetchone()
+            query = "SELECT CAST(body AS TEXT) FROM documents WHERE batch = ? AND kind = ?"
+            row = database.execute(query, (batch, kind)).fetchone()
         return str(row[0]) if row else None
 
     def context(self, batch: int) -> Context:

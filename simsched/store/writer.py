@@ -106,7 +106,7 @@ class Store:
         self.path = folder.database
         self._headers: dict[int, Header] = {}
         self._jobs: dict[tuple[int, int], JobRecord] = {}
-        self._documents: dict[tuple[int, str], str | None] = {}
+        self._documents: dict[tuple[int, str], bytes | bytearray | None] = {}
         self._erased_contexts: set[int] = set()
         self._unsynced_files: deque[Path] = deque()
         self._environments = folder.environments
@@ -204,7 +204,7 @@ class Store:
         self._jobs[batch, job.position] = job
         self._urgent |= job.state not in (JobState.RUNNING, JobState.DONE) or bool(job.called_off)
 
-    def put_document(self, batch: int, kind: str, body: str | None) -> None:
+    def put_document(self, batch: int, kind: str, body: bytes | bytearray | None) -> None:
         self._documents[batch, kind] = body
 
     def unwritten_header(self, batch: int) -> Header | None:
@@ -239,8 +239,11 @@ class Store:
             )
             for (batch, kind), body in self._documents.items():
                 database.execute("DELETE FROM documents WHERE batch = ? AND kind = ?", (batch, kind))
-                if body is not None:
-                    database.execute("INSERT INTO documents VALUES (?, ?, ?)", (batch, kind, body))
+                if body is not None:  # as a parameter of the statement, it would be copied twice
+                    insert = "INSERT INTO documents VALUES (?, ?, zeroblob(?))"
+                    row_id = database.execute(insert, (batch, kind, len(body))).lastrowid
+                    with database.blobopen("documents", "body", row_id or 0) as blob:
+                        blob.write(body)
         self._erase_contexts(self._erased_contexts)
         self._erased_contexts = set()
         self._headers = {}

@@ -6,7 +6,7 @@ import pytest
 from simsched.formats.plans.plan_json import plan_to_document
 from simsched.formats.scenarios.scenario_document import to_document
 from simsched.model import Host, Job, Piece, Plan, Scenario
-from simsched_daemon.batches.documents import ROWS_AT_A_TIME, plan_json, scenario_json
+from simsched_daemon.batches.documents import ROWS_AT_A_TIME, in_json, plan_json, scenario_parts
 
 
 @pytest.mark.parametrize("count", [0, 1, ROWS_AT_A_TIME, 2 * ROWS_AT_A_TIME + 1])
@@ -18,7 +18,7 @@ def test_a_plan_written_in_parts_is_its_whole_document(count):
 
 def test_a_scenario_written_in_parts_is_its_whole_document():
     scenario = Scenario(Host(2), [Job(str(n), 1 + n) for n in range(ROWS_AT_A_TIME + 1)], deadline=1e9)
-    assert json.loads(scenario_json(scenario)) == to_document(scenario)
+    assert json.loads(in_json(scenario_parts(scenario))) == to_document(scenario)
 
 
 def test_a_plan_may_hold_numbers_of_numpy():

@@ -147,7 +147,7 @@ class Coordinator:
             header.finished = (header.finished or time.time()) if self._ledger.over else None
             lasting_problem = None if header.finished else problem or None
             for kind, document in update_status(self._ledger, self._scenario_document, lasting_problem).items():
-                self._writer.put_document(header.id, kind, to_json(document))
+                self._writer.put_document(header.id, kind, to_json(document).encode())
             self._writer.put_header(header)
             for job in self._ledger.jobs:
                 self._writer.put_job(header.id, job)

@@ -91,8 +91,6 @@ class DescribedJobs:
     def append(self, command: Command, row: bytes) -> None:
         shape = command.shape
         kind = self._kind_numbers.setdefault(shape.kind, len(self._kind_numbers))
-        if len(self.first_of_kind[kind]) < TUNING.largest_kind:
-            self.first_of_kind[kind].append(len(self))
         if len(self._shapes) >= MANY_SHAPES and shape.keys[0] != shape.kind:
             # Each job may have a plain word of its own, so the key of its words goes in its row.
             row = shape.keys[0] + row
@@ -102,3 +100,5 @@ class DescribedJobs:
             self._shapes.append((shape, command.directory))
         self._rows.append(row)
         self.kinds.append(kind)
+        if len(self.first_of_kind[kind]) < TUNING.largest_kind:  # last, since a reader takes the row to exist
+            self.first_of_kind[kind].append(len(self) - 1)

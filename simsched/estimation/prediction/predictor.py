@@ -2,7 +2,6 @@
 
 import math
 import os
-import pickle
 import time
 from typing import NamedTuple
 
@@ -70,9 +69,9 @@ class Predictor:
                 self._groups[key] = self._stored_groups[key] = Group(runs)
 
     def as_first_known(self) -> "Predictor":
-        """An independent copy that knows what the history knew when the jobs came, and none of this batch's runs."""
+        """A predictor of the same jobs, for any thread, that has the history but none of this batch's runs."""
         copy = Predictor()
-        copy._jobs = pickle.loads(pickle.dumps(self._jobs))
+        copy._jobs = self._jobs
         copy._drift = self._drift
         copy._stored_groups = {key: Group(group.runs) for key, group in self._stored_groups.items()}
         copy._groups = dict(copy._stored_groups)
