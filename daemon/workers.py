@@ -1,6 +1,6 @@
 """Worker processes, so that planning neither holds up the daemon nor grows it. Run as a module, this is one.
 
-Tasks are pickled, over pipes that only the daemon and its own child hold.
+Calls are pickled, over pipes that only the daemon and its own child hold.
 """
 
 import logging
@@ -33,8 +33,8 @@ class Workers:
         self._places = most
         self._idle: list[subprocess.Popen[bytes]] = []
 
-    async def run(self, task: Callable[[], Result], unless: Condition = never, low_priority: bool = False) -> Result:
-        """Run the task in a worker. As soon as `unless` holds, that worker is killed and Abandoned is raised."""
+    async def run(self, call: Callable[[], Result], unless: Condition = never, low_priority: bool = False) -> Result:
+        """Make the call in a worker. As soon as `unless` holds, that worker is killed and Abandoned is raised."""
         await until(lambda: self._places or unless())
         if unless():
             raise Abandoned
@@ -42,7 +42,7 @@ class Workers:
         worker = self._idle.pop() if self._idle else _start()
         self._places -= 1
         try:
-            result = await self._loop.in_thread(partial(_ask, worker, task, low_priority), unless, self._threads)
+            result = await self._loop.in_thread(partial(_ask, worker, call, low_priority), unless, self._threads)
         except Exception:
             worker.kill()
             self._threads.submit(_end, worker)
@@ -60,12 +60,12 @@ class Workers:
             _end(self._idle.pop())
 
 
-def _ask(worker: subprocess.Popen[bytes], task: Callable[[], Result], low_priority: bool) -> Result | SimschedError:
+def _ask(worker: subprocess.Popen[bytes], call: Callable[[], Result], low_priority: bool) -> Result | SimschedError:
     assert worker.stdin and worker.stdout
     try:
         if low_priority:
             os.setpriority(os.PRIO_PROCESS, worker.pid, max(LOW_NICENESS, os.nice(0)))
-        pickle.dump(task, worker.stdin)
+        pickle.dump(call, worker.stdin)
         worker.stdin.flush()
         result: Result | SimschedError = pickle.load(worker.stdout)
     except (OSError, EOFError, pickle.UnpicklingError):
@@ -88,19 +88,19 @@ def _serve() -> None:
     logging.basicConfig(format="%(asctime)s worker: %(message)s")
     results = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # solvers print
-    tasks: queue.SimpleQueue[Callable[[], object]] = queue.SimpleQueue()
+    calls: queue.SimpleQueue[Callable[[], object]] = queue.SimpleQueue()
 
     def listen() -> None:
         try:
             while True:
-                tasks.put(pickle.load(sys.stdin.buffer))
+                calls.put(pickle.load(sys.stdin.buffer))
         finally:  # the daemon is gone, and no result is wanted
             os._exit(0)
 
     threading.Thread(target=listen, daemon=True).start()
     while True:
         try:
-            result = tasks.get()()
+            result = calls.get()()
         except Exception as error:
             result = as_message(error)
         pickle.dump(result, results)

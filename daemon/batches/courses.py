@@ -23,7 +23,7 @@ from ..launching.launcher import Launcher
 from ..launching.power import BatchMeter
 from ..loop import Abandoned, Loop, Task, as_message, sleep, until
 from ..workers import Workers
-from . import tasks
+from . import computations
 from .admission import Addition, admit_addition
 from .documents import in_json, scenario_parts
 from .forecasting import Planned, forecast_shared, planned
@@ -129,8 +129,8 @@ class Course:
         records = tools.archive.latest_jobs(batch.key, tools.store.unwritten_jobs(batch.key))
         scenario = await tools.loop.in_thread(partial(batch.scenario, len(batch.table)))
         attempts = await tools.loop.in_thread(partial(Attempts, scenario, records, is_shared=algorithm is None))
-        task = partial(write_up, scenario, attempts, circumstances, batch.learner.predictor.lessons())
-        run = await (tools.reporters.run(task) if needs_worker else tools.loop.in_thread(task))
+        call = partial(write_up, scenario, attempts, circumstances, batch.learner.predictor.lessons())
+        run = await (tools.reporters.run(call) if needs_worker else tools.loop.in_thread(call))
         header.makespan = run.makespan
         if batch.plan and (late := (run.first_start or 0.0) - batch.plan.plan.pieces[0].start) > NOTABLE_WAIT:
             batch.note(f"Its first job started {late:.1f} s later than planned.")
@@ -144,7 +144,7 @@ class PlannedCourse(Course):
 
     async def conclude(self) -> None:
         if plan := self._batch.plan:
-            await self._write_up(plan.plan.algorithm, needs_worker=not tasks.is_slight(plan.scenario))
+            await self._write_up(plan.plan.algorithm, needs_worker=not computations.is_slight(plan.scenario))
 
     async def _begin(self) -> None:
         if self._batch.plan:
@@ -173,8 +173,8 @@ class PlannedCourse(Course):
         made = await self._tools.loop.in_thread(partial(self._quick_plan, scenario), unless=self._is_over)
         if made is None:
             free = self._tools.launcher.free_cores
-            task = partial(tasks.plan, scenario, planning, not batch.header.simulate, max(free, 1))
-            made = await self._tools.planners.run(task, unless=self._is_over, low_priority=not free)
+            call = partial(computations.plan, scenario, planning, not batch.header.simulate, max(free, 1))
+            made = await self._tools.planners.run(call, unless=self._is_over, low_priority=not free)
         assert made.plan
         batch.plan = FollowedPlan(scenario, made.plan, may_reorder=planning.algorithm == "auto")
         self._keep_plan(made)
@@ -182,17 +182,17 @@ class PlannedCourse(Course):
     def _quick_plan(self, scenario: Scenario) -> Planned | None:
         batch = self._batch
         if batch.plan:
-            return tasks.extend_plan(scenario, batch.plan.plan, batch.planned_jobs)
+            return computations.extend_plan(scenario, batch.plan.plan, batch.planned_jobs)
         if batch.control.shared:  # which has a plan only when it is simulated
             return planned(scenario, forecast_shared(scenario, None, batch.control, UNDISTURBED))
-        return tasks.plan_quickly(scenario, batch.header.planning, not batch.header.simulate)
+        return computations.plan_quickly(scenario, batch.header.planning, not batch.header.simulate)
 
     async def _replan(self, request: Replan) -> None:
         """Plan the rest again. Jobs that are added meanwhile would make that plan stale."""
         batch = self._batch
-        task = partial(tasks.replan, request, batch.header.planning.seed)
+        call = partial(computations.replan, request, batch.header.planning.seed)
         try:
-            plan = await self._tools.planners.run(task, lambda: batch.over or batch.is_due_to_plan, low_priority=True)
+            plan = await self._tools.planners.run(call, lambda: batch.over or batch.is_due_to_plan, low_priority=True)
         except (SimschedError, OSError) as error:
             log.info("batch %s keeps its plan: %s", batch.key, error)
             return
@@ -217,7 +217,7 @@ class SimulatedCourse(PlannedCourse):
         if batch.plan is None:
             await self._plan()
             return
-        run = await self._tools.reporters.run(partial(tasks.simulate, *batch.plan[:2]), unless=self._is_over)
+        run = await self._tools.reporters.run(partial(computations.simulate, *batch.plan[:2]), unless=self._is_over)
         for job in map(batch.table.record, range(len(batch.table))):
             job.start, job.end = run.times[job.id]
             batch.table.mirror(job, JobState.DONE)
@@ -288,7 +288,7 @@ class UnplannedCourse(Course):
         def plan_of(scenario: Scenario) -> Plan:
             if batch.control.shared:
                 return forecast_shared(scenario, predictor, batch.control, conditions)
-            return tasks.forecast_long_list(scenario, batch.header.planning.algorithm)
+            return computations.forecast_long_list(scenario, batch.header.planning.algorithm)
 
         def compute() -> Planned:
             scenario = batch.predicted_scenario(predictor, jobs)

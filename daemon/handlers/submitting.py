@@ -71,9 +71,9 @@ async def add(daemon: Services, request: messages.AddRequest, caller: Endpoint) 
         raise InputError(f"batch {number} is simulated, so no job can be added to it")
     if request.jobs and is_new:
         daemon.check_disk()
-        task = partial(admit_addition, request.jobs, batch.unnamed_from, batch.host, batch.context)
+        call = partial(admit_addition, request.jobs, batch.unnamed_from, batch.host, batch.context)
         batch.unnamed_from += len(request.jobs)
-        jobs, descriptions, document = await daemon.loop.in_thread(task)
+        jobs, descriptions, document = await daemon.loop.in_thread(call)
         if request.token not in header.add_tokens:  # a repeat may have overtaken it
             _check_may_grow(batch, jobs)
             batch.add_jobs(jobs, descriptions, document, add_tokens=[*header.add_tokens, request.token][-KEPT_TOKENS:])

@@ -172,9 +172,8 @@ class Spawner:
         if (limits, nice) == self._asked:
             return
         self._asked = (limits, nice)
-        granted, nice, _ = own_ceilings().nearest(
-            limits, nice
-        )  # this process may have less than the daemon, if it is older
+        # This process may have less than the daemon, if it is older.
+        granted, nice, _ = own_ceilings().nearest(limits, nice)
         wanted = self._inherited_limits | granted
         self._job_limits = {name: limit for name, limit in wanted.items() if limit != self.limits[name]}
         self._job_niceness = None if nice == self._niceness else nice

@@ -78,5 +78,6 @@ def comparison_notes(outcomes: Sequence[HostOutcome]) -> list[str]:
         notes += [f"On {host}, the times rest on {basis}." for basis, _ in bases.most_common(1)]
         if message:
             notes.append(f"On {host}, {message}.")
-    slowdown = max(bus_slowdown(scenario, plan) if plan else 1.0 for _, scenario, plan, _ in outcomes)
-    return notes + traffic_notes(outcomes[0].scenario, slowdown)
+    for _, scenario, plan, _ in outcomes:
+        notes += traffic_notes(scenario, bus_slowdown(scenario, plan) if plan else 1.0)
+    return list(dict.fromkeys(notes))

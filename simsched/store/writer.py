@@ -291,11 +291,8 @@ class Store:
         with self._transaction() as database:
             query = "SELECT json_extract(header, '$.retry_token'), finished, header FROM batches WHERE id = ?"
             token, finished, text = database.execute(query, (header.id,)).fetchone() or (None, None, "{}")
-            if (token, finished, json.loads(text).get("daemon", 0)) != (
-                header.retry_token,
-                header.finished,
-                header.daemon,
-            ):
+            stored = token, finished, json.loads(text).get("daemon", 0)
+            if stored != (header.retry_token, header.finished, header.daemon):
                 return False
             header.daemon = daemon
             _insert(database, header, {}, ())

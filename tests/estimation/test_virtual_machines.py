@@ -13,6 +13,7 @@ from simsched.profiling.layout import this_layout
 from simsched.profiling.profile import Curve, Point
 from simsched.profiling.profile_file import own_path, write_profile
 from simsched.profiling.programs.roof import Roof, keep_roof
+from simsched.report.host_comparison import HostOutcome, comparison_notes
 from support.daemon import needs_two_cpus
 from support.estimates import measure
 from support.profiles import round_profile
@@ -44,6 +45,14 @@ def test_the_range_holds_a_batch_whether_or_not_its_cores_share_the_bus(measured
     assert "traffic is known" not in range_sentence(scenario, plan)
     stored = simsched.load(json.loads(json.dumps(to_document(scenario))))
     assert makespan_range(stored, plan) == (low, high)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_comparison_says_so_once_wherever_the_virtual_host_stands(order):
+    store_profile(1.5)
+    hosts = {"here": {}, "here too": {}, "there": {"host": "icelake-72"}}
+    outcomes = [HostOutcome(name, *forecast(STREAMS, **options)[:2]) for name, options in hosts.items()]
+    assert sum("virtual machine" in note for note in comparison_notes(outcomes[::order])) == 1
 
 
 def test_a_real_machine_is_taken_as_it_was_measured():

@@ -28,6 +28,7 @@ from simsched.profiling.profile import Curve, Point
 from simsched.profiling.profile_file import own_path, read_profile, write_profile
 from simsched.profiling.streams import Thoroughness
 from support import sysfs
+from support.daemon import is_alive
 from support.profiles import round_profile
 
 BRIEF = Thoroughness(rounds=2, seconds=0.002, least_working_set=8 << 20, longest_pass=0.02, power_seconds=0.05)
@@ -67,13 +68,6 @@ def wait_until(condition):
     while not condition():
         assert time.monotonic() < end
         time.sleep(0.02)
-
-
-def is_gone(pid):
-    try:
-        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 def fake_watts(monkeypatch, watts):
@@ -319,7 +313,7 @@ def test_ending_the_measurer_ends_the_command_and_the_streams(tmp_path):
         family = [child.pid for child in psutil.Process(measurer.pid).children(recursive=True)]
         measurer.terminate()
     assert measurer.returncode == 128 + signal.SIGTERM
-    wait_until(lambda: all(map(is_gone, family)))
+    wait_until(lambda: not any(map(is_alive, family)))
 
 
 @pytest.mark.parametrize(
