@@ -16,7 +16,7 @@ from simsched.dispatching.batch import Batch
 from simsched.dispatching.control import FAIL_FAST
 from simsched.dispatching.events import Learnt
 from simsched.dispatching.expectations import Expectations
-from simsched.dispatching.states import BEGUN, BatchState, CallOff, JobState
+from simsched.dispatching.states import BEGUN, CallOff, JobState
 from simsched.dispatching.table import JobTable, nothing_to_retry
 from simsched.estimation.prediction.describing import Descriptions
 from simsched.estimation.prediction.predictor import Predictor
@@ -279,16 +279,8 @@ class ActiveBatch(Batch):
     def update_header(self) -> None:
         header = self.header
         header.ramp = self.ramp
-        if header.finished is not None:
-            state = self.table.final_state(cancelled=header.cancelled, failed=bool(header.error))
-            header.state = BatchState.CANCELLED if state is BatchState.DONE and header.unread else state
-        elif header.paused or (self.is_stranded and not self.over):
-            header.state = BatchState.PAUSED
-        elif self.plan is None and (header.needs_plan or header.simulate):
-            header.state = BatchState.PLANNING
-        else:
-            has_begun = self.table.counts[JobState.QUEUED] < len(self.table)
-            header.state = BatchState.RUNNING if has_begun else BatchState.QUEUED
+        awaits_plan = self.plan is None and (header.needs_plan or header.simulate)
+        header.state = header.state_by(self.table, self.is_stranded and not self.over, awaits_plan)
 
     def save(self) -> None:
         self.update_header()

@@ -11,8 +11,7 @@ from .batch import ActiveBatch
 from .launching.launcher import Launcher
 from .loop import Loop, until
 
-# A change is on the disk before it takes effect, unless it follows another within so many seconds. Then it gets there
-# that much later, which only a power cut could tell.
+# Changes within so many seconds of a write are gathered for the next. Only a power cut can lose them.
 LONGEST_LAG = 0.1
 RETRY_STORE = 1.0
 NOTHING_LOST = "Nothing is lost: running jobs go on, and no other starts until this is mended"
@@ -41,7 +40,7 @@ class Recorder:
             return self.store_problem
         return f"the disk that holds {self._folder.path} is full; `simsched clean` frees space. {NOTHING_LOST}"
 
-    async def stored(self) -> None:
+    async def wait_until_on_disk(self) -> None:
         """Wait until the changes so far are on disk. Raises SimschedError if they could not be written."""
         self._is_awaited = True
         earlier = self._awaited_writes
@@ -53,24 +52,24 @@ class Recorder:
         if not self._loop.is_set("store") and not self._store.restore_reserve():
             self._loop.after("store", RETRY_STORE)
 
-    def record_if_due(self) -> None:
+    def write_if_due(self) -> None:
         """Write the turn's changes, unless the supervisor's journal has them too and a write was only just made."""
         if self._is_awaited:
-            self.record()
+            self.write_and_send_orders()
         elif self.store_problem:
             if not self._loop.is_set("failed write"):
-                self.record()
+                self.write_and_send_orders()
         elif self._loop.is_set("lag") and self._store.may_lag and not self.problem:
             self._launcher.link.send_held(stored=not self._store.changed)
         else:
-            self.record()
+            self.write_and_send_orders()
 
-    def update_store(self) -> None:
+    def write_before_reading(self) -> None:
         """Write what has changed, since answers are read from the store."""
         if self._store.changed and not self.store_problem:
-            self.record()
+            self.write_and_send_orders()
 
-    def record(self) -> None:
+    def write_and_send_orders(self) -> None:
         """Write what has changed, and let the orders and tasks go on that waited for that."""
         # During a recall it is not known which jobs have started, so no answer may rest on this write.
         is_awaited = self._is_awaited and not self._launcher.scheduler.is_recalling
@@ -111,6 +110,6 @@ class Recorder:
     def _write_lagging_changes(self) -> None:
         if (self._is_unsynced or self._store.changed) and not self.store_problem:
             self._loop.after("lag", LONGEST_LAG, self._write_lagging_changes)
-            self.record()
+            self.write_and_send_orders()
             self._is_unsynced = False
             self._loop.in_background(self._loop.in_thread(self._store.sync))

@@ -40,11 +40,11 @@ class Server:
             while daemon.is_running:
                 daemon.recorder.check_room()
                 daemon.launcher.decide(may_start=not daemon.recorder.problem)
-                daemon.recorder.record_if_due()
+                daemon.recorder.write_if_due()
                 self._set_idle_timer()
                 daemon.loop.turn()
-            daemon.launcher.speeds.restore()
-            daemon.recorder.record()
+            daemon.launcher.pinned.restore()
+            daemon.recorder.write_and_send_orders()
             daemon.loop.continue_tasks()  # which answers those who wait
             daemon.store.sync()
             daemon.store.consolidate()
@@ -56,9 +56,9 @@ class Server:
             daemon.throttle.restore()
             self._gate.close()
 
-    def _serve(self, frame: bytes, caller: Endpoint) -> Awaitable[str]:
+    def _serve(self, frame: bytes, endpoint: Endpoint) -> Awaitable[str]:
         self._was_busy = True
-        return serve(self._daemon, frame, caller)
+        return serve(self._daemon, frame, endpoint)
 
     def _set_idle_timer(self) -> None:
         if self._daemon.active or self._gate.has_requests:

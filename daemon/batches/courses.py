@@ -10,6 +10,7 @@ from simsched.client.messages import MOST_JOBS_REPORTED
 from simsched.dispatching.actions import Replan
 from simsched.dispatching.batch import FollowedPlan
 from simsched.dispatching.events import Replanned
+from simsched.dispatching.parameters import TUNING
 from simsched.dispatching.states import CallOff, JobState
 from simsched.estimation.learning.recording import remember
 from simsched.hardware.load import CpuTimes, cpu_times
@@ -29,7 +30,6 @@ from .documents import in_json, scenario_parts
 from .forecasting import Planned, forecast_shared, planned
 from .outcome import Attempts, Circumstances, write_up
 
-FORECAST_AFTER = 1.0  # seconds, by when other programs' load is known and a short batch is over
 READ_AGAIN_AFTER = 0.25  # seconds, for a part of a long list that could not be stored
 NOTABLE_WAIT = 1.0  # seconds
 
@@ -60,7 +60,7 @@ class Course:
         self._tools = tools
         self._cpu_times: CpuTimes | None = None  # at the batch's start, if this daemon saw that
 
-    async def follow(self) -> None:
+    async def run(self) -> None:
         """Take each step as it becomes due, until the batch's last job has ended."""
         await self._attempt(self._begin)
         while True:
@@ -101,7 +101,7 @@ class Course:
             launcher.cpus.place(batch)
             if batch.header.started is None:
                 self._tools.meter.begin(batch.key)
-                self._cpu_times = cpu_times(batch.cpus, launcher.speeds.throttle.root)
+                self._cpu_times = cpu_times(batch.cpus, launcher.pinned.throttle.root)
         launcher.add(batch)
 
     def _keep_plan(self, made: Planned) -> None:
@@ -121,7 +121,7 @@ class Course:
         tools = self._tools
         cpus = tools.launcher.cpus
         header.measured_energy = tools.meter.end(batch.key)
-        root = tools.launcher.speeds.throttle.root
+        root = tools.launcher.pinned.throttle.root
         steal = cpu_times(batch.cpus, root).steal_since(self._cpu_times) if self._cpu_times else None
         circumstances = Circumstances(
             algorithm, batch.control, batch.cpus, cpus.quota, cpus.layout.profile, batch.learner.neighbours, steal
@@ -134,8 +134,8 @@ class Course:
         header.makespan = run.makespan
         if batch.plan and (late := (run.first_start or 0.0) - batch.plan.plan.pieces[0].start) > NOTABLE_WAIT:
             batch.note(f"Its first job started {late:.1f} s later than planned.")
-        has_done_harm = run.auto_saving and (ramp := tools.archive.last_ramp(header.kind)) and ramp.is_ceiling
-        header.auto_saving = None if has_done_harm else run.auto_saving
+        more_jobs_did_harm = run.auto_saving and (ramp := tools.archive.last_ramp(header.kind)) and ramp.is_ceiling
+        header.auto_saving = None if more_jobs_did_harm else run.auto_saving
         tools.store.put_document(batch.key, "run", run.document)
 
 
@@ -253,7 +253,7 @@ class UnplannedCourse(Course):
         batch = self._batch
         if batch.is_due_to_read:
             await self._read_next_part()
-        elif not await until(lambda: batch.over or batch.is_due_to_read, FORECAST_AFTER):
+        elif not await until(lambda: batch.over or batch.is_due_to_read, TUNING.forecast_after):
             self._foreign_load = self._tools.launcher.scheduler.shared.foreign_load_on(batch.allowed)
             if not batch.header.may_grow and not self._is_too_large:
                 await self._forecast()

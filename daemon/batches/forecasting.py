@@ -3,17 +3,13 @@
 from typing import NamedTuple
 
 from simsched.dispatching.control import Control
+from simsched.dispatching.parameters import TUNING
 from simsched.estimation.prediction.predictor import Predictor
 from simsched.estimation.ranges import range_keys
 from simsched.model import Plan, Scenario
 from simsched.simulation.shared import Conditions, laid_out, simulate_shared
 
 from .documents import plan_json
-
-JOB_OVERHEAD = 0.005  # seconds from the end of one job to the start of the next in its slot
-# Simulating a job takes about 0.2 ms, which many short ones would feel.
-FEW_JOBS = 100
-SHORT_JOB = 0.05  # seconds
 
 
 class Planned(NamedTuple):
@@ -36,12 +32,14 @@ def planned(scenario: Scenario, plan: Plan) -> Planned:
 def forecast_shared(scenario: Scenario, predictor: Predictor | None, control: Control, conditions: Conditions) -> Plan:
     """Forecast a shared batch by running its policy in simulation."""
     if not _is_worth_simulating(scenario):
-        return laid_out(scenario, control.slots or scenario.host.cores, JOB_OVERHEAD)
-    return simulate_shared(scenario, control=control, predictor=predictor, conditions=conditions, overhead=JOB_OVERHEAD)
+        return laid_out(scenario, control.slots or scenario.host.cores, TUNING.job_overhead)
+    return simulate_shared(
+        scenario, control=control, predictor=predictor, conditions=conditions, overhead=TUNING.job_overhead
+    )
 
 
 def _is_worth_simulating(scenario: Scenario) -> bool:
     jobs = scenario.jobs
-    if len(jobs) <= FEW_JOBS or any(job.after or job.release or job.needs for job in jobs):
+    if len(jobs) <= TUNING.always_simulated or any(job.after or job.release or job.needs for job in jobs):
         return True
-    return sum(job.shape().time for job in jobs if not job.guessed) >= SHORT_JOB * len(jobs)
+    return sum(job.shape().time for job in jobs if not job.guessed) >= TUNING.worth_simulating * len(jobs)

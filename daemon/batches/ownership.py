@@ -58,7 +58,7 @@ class Ownership:
         for batch in batches:
             if batch.is_stranded:  # it may have jobs that still run
                 self._registry.launcher.add(batch)
-            self._registry.take_on(batch)
+            self._registry.activate(batch)
 
     def take_over_deserted(self) -> None:
         if any(context_file(other).exists() for other in self._folder.of_each_daemon() if other is not self._folder):
@@ -78,7 +78,7 @@ class Ownership:
                 header.daemon = self._folder.number
                 header.abandoned |= was_killed
                 batch.is_stranded = True
-                self._registry.take_on(batch)
+                self._registry.activate(batch)
                 if not batch.over:
                     self._mention(header)
         self._store.commit()

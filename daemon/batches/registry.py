@@ -58,7 +58,7 @@ class Registry:
             header.kind = batch.learner.predictor.commonest_kind().hex()
             batch.ramp = self._archive.last_ramp(header.kind) if header.control.is_automatic else None
         batch.cpus_in_use = admitted.cpus_in_use
-        self.take_on(batch)
+        self.activate(batch)
         batch.save()
         return batch
 
@@ -83,19 +83,19 @@ class Registry:
                 batch.plan = FollowedPlan(batch.scenario(batch.planned_jobs), plan, header.planning.algorithm == "auto")
         return batch
 
-    def take_on(self, batch: ActiveBatch) -> None:
+    def activate(self, batch: ActiveBatch) -> None:
         """Make a batch active, until it has finished or is released."""
         self.active[batch.key] = batch
-        self._loop.start(self._see_through(batch))
+        self._loop.start(self._run_to_end(batch))
 
-    async def _see_through(self, batch: ActiveBatch) -> None:
+    async def _run_to_end(self, batch: ActiveBatch) -> None:
         """Run the batch and finish it. A stranded one is left in the store, for whichever daemon resumes it."""
         await until(lambda: not batch.is_stranded or batch.over or not self.launcher.may_have_processes(batch))
         course = course_for(batch, self._tools)
         if not batch.is_stranded and not batch.over:
             self._loop.in_background(self._watch_writer(batch))
             self._loop.in_background(self._watch_parent_elsewhere(batch))
-            await course.follow()
+            await course.run()
         self.launcher.remove(batch)
         if batch.over:
             batch.is_closing = True

@@ -18,7 +18,7 @@ from ..services import Services
 LONGEST_ENDING = 10.0  # seconds; a job that ignores TERM is killed sooner
 
 
-async def clean(daemon: Services, request: messages.CleanRequest, caller: Endpoint) -> str:
+async def clean(daemon: Services, request: messages.CleanRequest, endpoint: Endpoint) -> str:
     named = [batch_number(name) for name in dict.fromkeys(request.batches)]
 
     def none_is_ending() -> bool:

@@ -19,7 +19,7 @@ from . import cleaning, steering, submitting, watching
 DECODE_IN_THREAD_PAST = 1 << 16  # bytes
 
 
-async def serve(daemon: Services, frame: bytes, caller: Endpoint) -> str:
+async def serve(daemon: Services, frame: bytes, endpoint: Endpoint) -> str:
     """Carry out the request in this frame, and return its result in JSON."""
     is_large = len(frame) > DECODE_IN_THREAD_PAST
     request = await daemon.loop.in_thread(partial(decode_request, frame)) if is_large else decode_request(frame)
@@ -31,16 +31,16 @@ async def serve(daemon: Services, frame: bytes, caller: Endpoint) -> str:
     await until(lambda: not _needs_unread_jobs(daemon, request))
     if number not in daemon.active:
         daemon.ownership.take_over_deserted()
-    if not isinstance(request, messages.EventsRequest):  # that waits for the store, so that following costs no writes
-        daemon.recorder.update_store()
+    if not isinstance(request, messages.EventsRequest):  # that one waits for the next regular write, and forces none
+        daemon.recorder.write_before_reading()
     if number is not None and number not in daemon.active:
         header = daemon.header(number)
         is_wanted_running = header.finished is None or isinstance(request, messages.RetryRequest)
         if is_wanted_running and (owner := daemon.ownership.other_running_daemon(header)) is not None:
             message = f"batch {number} runs in another context, such as a container or an allocation"
-            if not isinstance(request, _READING) or not caller.is_remote:
+            if not isinstance(request, _READING) or not endpoint.is_remote:
                 raise OtherDaemonError(message, owner)
-    return await _HANDLERS[type(request)](daemon, request, caller)
+    return await _HANDLERS[type(request)](daemon, request, endpoint)
 
 
 def _is_still_installed() -> bool:
@@ -60,11 +60,11 @@ def _needs_unread_jobs(daemon: Services, request: messages.Request) -> bool:
     return request.job is not None and request.job not in batch.table.stated.index
 
 
-async def _hello(daemon: Services, request: messages.HelloRequest, caller: Endpoint) -> str:
+async def _hello(daemon: Services, request: messages.HelloRequest, endpoint: Endpoint) -> str:
     return to_json(daemon.about())
 
 
-async def _stop(daemon: Services, request: messages.StopRequest, caller: Endpoint) -> str:
+async def _stop(daemon: Services, request: messages.StopRequest, endpoint: Endpoint) -> str:
     daemon.folder.settings.unlink(missing_ok=True)
     daemon.stop(by_user=True)
     return to_json(daemon.about())

@@ -19,7 +19,7 @@ from .answers import status_json
 TRY_AGAIN_AFTER = 0.05  # seconds
 
 
-async def cancel(daemon: Services, request: messages.CancelRequest, caller: Endpoint) -> str:
+async def cancel(daemon: Services, request: messages.CancelRequest, endpoint: Endpoint) -> str:
     number = batch_number(request.batch)
     if daemon.header(number).finished is None:
         async with _own_batch(daemon, number) as batch:
@@ -32,32 +32,32 @@ async def cancel(daemon: Services, request: messages.CancelRequest, caller: Endp
                 batch.table.call_off([position], CallOff.CANCEL)
     # On a full disk the jobs are ended all the same, and the answer's `problem` says what is not stored yet.
     with suppress(SimschedError):
-        await daemon.recorder.stored()
+        await daemon.recorder.wait_until_on_disk()
     return await status_json(daemon, number)
 
 
-async def pause(daemon: Services, request: messages.PauseRequest, caller: Endpoint) -> str:
+async def pause(daemon: Services, request: messages.PauseRequest, endpoint: Endpoint) -> str:
     number = batch_number(request.batch)
     _check_pausable(daemon.header(number))
     async with _own_batch(daemon, number) as batch:
         batch.header.paused = True
         batch.save()
-    await daemon.recorder.stored()
+    await daemon.recorder.wait_until_on_disk()
     return await status_json(daemon, number)
 
 
-async def resume(daemon: Services, request: messages.ResumeRequest, caller: Endpoint) -> str:
+async def resume(daemon: Services, request: messages.ResumeRequest, endpoint: Endpoint) -> str:
     number = batch_number(request.batch)
     _check_pausable(daemon.header(number))
     async with _own_batch(daemon, number) as batch:
         daemon.ownership.continue_here(batch, request.context)
         batch.header.paused = False
         batch.save()
-    await daemon.recorder.stored()
+    await daemon.recorder.wait_until_on_disk()
     return await status_json(daemon, number)
 
 
-async def retry(daemon: Services, request: messages.RetryRequest, caller: Endpoint) -> str:
+async def retry(daemon: Services, request: messages.RetryRequest, endpoint: Endpoint) -> str:
     number = batch_number(request.batch)
 
     def context_for(header: Header) -> messages.Context | None:
@@ -72,10 +72,10 @@ async def retry(daemon: Services, request: messages.RetryRequest, caller: Endpoi
     while daemon.header(number).retry_token != request.token:
         async with _own_batch(daemon, number, context_for) as batch:
             if not batch.is_closing and batch.header.retry_token != request.token:
-                _requeue(daemon, batch, request, None if caller.is_remote else request.context)
+                _requeue(daemon, batch, request, None if endpoint.is_remote else request.context)
                 break
         await sleep(TRY_AGAIN_AFTER)
-    await daemon.recorder.stored()
+    await daemon.recorder.wait_until_on_disk()
     return await status_json(daemon, number)
 
 
@@ -128,4 +128,4 @@ async def _own_batch(
         yield batch
     finally:
         if number not in daemon.active and batch.header.finished is None:
-            daemon.registry.take_on(batch)
+            daemon.registry.activate(batch)

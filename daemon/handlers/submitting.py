@@ -22,12 +22,12 @@ from .answers import status_json, summary
 KEPT_TOKENS = 64
 
 
-async def submit(daemon: Services, request: messages.SubmitRequest, caller: Endpoint) -> str:
+async def submit(daemon: Services, request: messages.SubmitRequest, endpoint: Endpoint) -> str:
     if (number := daemon.store.batch_with(request.token)) is None:
-        admitted = await _admit(daemon, request, caller.is_remote)
+        admitted = await _admit(daemon, request, endpoint.is_remote)
         # A repeat of the request may have overtaken it.
         number = daemon.store.batch_with(request.token) or daemon.registry.add_batch(request.token, admitted).key
-    await _make_safe(daemon, number)
+    await _store_before_answering(daemon, number)
     is_brief = request.commands or request.later is not None
     return to_json(summary(daemon, number)) if is_brief else await status_json(daemon, number)
 
@@ -56,7 +56,7 @@ async def _admit(daemon: Services, request: messages.SubmitRequest, is_remote: b
     return admitted
 
 
-async def add(daemon: Services, request: messages.AddRequest, caller: Endpoint) -> str:
+async def add(daemon: Services, request: messages.AddRequest, endpoint: Endpoint) -> str:
     number = batch_number(request.batch)
     header = daemon.header(number)
     batch = daemon.active.get(number)
@@ -79,16 +79,16 @@ async def add(daemon: Services, request: messages.AddRequest, caller: Endpoint) 
             batch.add_jobs(jobs, descriptions, document, add_tokens=[*header.add_tokens, request.token][-KEPT_TOKENS:])
     if request.close and header.writer:
         batch.close()
-    await _make_safe(daemon, number)
+    await _store_before_answering(daemon, number)
     return to_json(summary(daemon, number))
 
 
-async def _make_safe(daemon: Services, number: int) -> None:
+async def _store_before_answering(daemon: Services, number: int) -> None:
     """Write the batch's changes, and wait for the disk if its conventions ask for that."""
     if daemon.header(number).conventions.waits_for_disk:
-        await daemon.recorder.stored()
+        await daemon.recorder.wait_until_on_disk()
     else:
-        daemon.recorder.update_store()
+        daemon.recorder.write_before_reading()
 
 
 def _check_may_grow(batch: ActiveBatch, jobs: Sequence[Job]) -> None:

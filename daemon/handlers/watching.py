@@ -20,52 +20,52 @@ from .answers import status_json, summary
 LONGEST_UNATTENDED_WAIT = 0.5
 
 
-async def list_batches(daemon: Services, request: messages.ListRequest, caller: Endpoint) -> str:
+async def list_batches(daemon: Services, request: messages.ListRequest, endpoint: Endpoint) -> str:
     headers = await daemon.loop.in_thread(partial(daemon.archive.latest, request.finished))
     return to_json([summary(daemon, header.id, header) for header in headers])
 
 
-async def status(daemon: Services, request: messages.StatusRequest, caller: Endpoint) -> str:
+async def status(daemon: Services, request: messages.StatusRequest, endpoint: Endpoint) -> str:
     number = batch_number(request.batch)
     daemon.launcher.loans.note_question(request.launch, number)
     return await status_json(daemon, number)
 
 
-async def scenario(daemon: Services, request: messages.ScenarioRequest, caller: Endpoint) -> str:
+async def scenario(daemon: Services, request: messages.ScenarioRequest, endpoint: Endpoint) -> str:
     return await daemon.loop.in_thread(partial(daemon.archive.public_scenario, batch_number(request.batch)))
 
 
-async def table(daemon: Services, request: messages.TableRequest, caller: Endpoint) -> str:
+async def table(daemon: Services, request: messages.TableRequest, endpoint: Endpoint) -> str:
     number = batch_number(request.batch)
     unwritten = daemon.store.unwritten_jobs(number)
     return await daemon.loop.in_thread(lambda: to_json(results(daemon.archive, number, unwritten)))
 
 
-async def logs(daemon: Services, request: messages.LogsRequest, caller: Endpoint) -> str:
+async def logs(daemon: Services, request: messages.LogsRequest, endpoint: Endpoint) -> str:
     daemon.launcher.loans.note_question(request.launch, batch_number(request.batch))
     return await daemon.loop.in_thread(partial(daemon.archive.log_chunk, request))
 
 
-async def wait(daemon: Services, request: messages.WaitRequest, caller: Endpoint) -> str:
+async def wait(daemon: Services, request: messages.WaitRequest, endpoint: Endpoint) -> str:
     number = batch_number(request.batch)
     waiter = daemon.launcher.launches.get(request.launch or 0)
     if waiter and waiter.batch.key == number:
         raise InputError(f"this job belongs to batch {number}, so it would wait for itself")
-    await _change(daemon, request, caller, math.inf)
+    await _wait_for_change(daemon, request, endpoint, math.inf)
     return to_json(summary(daemon, number))
 
 
-async def events(daemon: Services, request: messages.EventsRequest, caller: Endpoint) -> str:
+async def events(daemon: Services, request: messages.EventsRequest, endpoint: Endpoint) -> str:
     number = batch_number(request.batch)
-    await _change(daemon, request, caller, request.after)
+    await _wait_for_change(daemon, request, endpoint, request.after)
     batch_summary = summary(daemon, number)
     if batch_summary["finished"] and daemon.store.unwritten_header(number):  # its last events are not stored
         batch_summary |= {"state": BatchState.RUNNING, "finished": None}
     return await daemon.loop.in_thread(partial(daemon.archive.events, number, request.after, batch_summary))
 
 
-async def _change(
-    daemon: Services, request: messages.WaitRequest | messages.EventsRequest, caller: Endpoint, after: float
+async def _wait_for_change(
+    daemon: Services, request: messages.WaitRequest | messages.EventsRequest, endpoint: Endpoint, after: float
 ) -> None:
     """Wait until the batch finishes, is paused or resumed, or has stored a change of a job later than `after`."""
     number = batch_number(request.batch)
@@ -82,6 +82,6 @@ async def _change(
 
     is_lending = daemon.launcher.loans.note_wait(request.launch, number)
     seconds = min(request.timeout, LONGEST_UNATTENDED_WAIT) if is_lending or is_unattended else request.timeout
-    await until(lambda: is_due() or caller.is_crowded or daemon.is_stopped_by_user, seconds)
+    await until(lambda: is_due() or endpoint.is_crowded or daemon.is_stopped_by_user, seconds)
     if daemon.is_stopped_by_user and not is_due():
         raise StoppedError("the daemon was stopped; running jobs go on, and the next one adopts them")

@@ -14,7 +14,7 @@ from simsched.shell import invocation
 from simsched.store.records import JobRecord, SpanSetting
 
 from ..batch import ActiveBatch
-from ..supervisor.messages import JobCommand, StartOrder
+from ..supervisor.messages import LaunchCommand, StartOrder
 
 _WORD = re.compile(r"(?:[\w./+,:@%=-]|'[^']*')+", re.ASCII)
 _PLAIN_LINE = re.compile(rf"[\w./][\w./+-]*(?: +{_WORD.pattern})* *", re.ASCII)
@@ -49,20 +49,20 @@ def _may_define(word: str, variables: Mapping[str, str]) -> bool:
     return "BASH_ENV" in variables or f"BASH_FUNC_{word}%%" in variables or f"BASH_FUNC_{word}()" in variables
 
 
-def job_command(
+def launch_command(
     folder: Folder, batch: ActiveBatch, job: Job, position: int, launch: int, attempt: int, width: int, slot: int
-) -> JobCommand:
+) -> LaunchCommand:
     """The part of a start that differs from job to job, whether the job starts at once or is sent ahead."""
     conventions = batch.header.conventions
     words = invocation.arguments(job, width, slot)
     plain = without_shell(job, words, batch.context.env)
-    fallback = words if plain and (conventions.shell_words_errors or plain[0] in _ALSO_PROGRAMS) else None
+    fallback = words if plain and (conventions.shell_reports_start_errors or plain[0] in _ALSO_PROGRAMS) else None
     variables = invocation.own_variables(job, attempt)
-    if conventions.has_parallels_variables:
+    if conventions.sets_gnu_parallel_variables:
         variables["PARALLEL_SEQ"] = variables["SIMSCHED_JOB"]
     errors = folder.job_errors(batch.key, position) if conventions.keeps_errors_apart else None
     log = folder.job_log(batch.key, position)
-    return JobCommand(launch, (position, attempt), plain or words, fallback, variables, log, errors, job.timeout)
+    return LaunchCommand(launch, (position, attempt), plain or words, fallback, variables, log, errors, job.timeout)
 
 
 def start_order(folder: Folder, batch: ActiveBatch, record: JobRecord, width: int, setting: SpanSetting) -> StartOrder:
@@ -70,11 +70,11 @@ def start_order(folder: Folder, batch: ActiveBatch, record: JobRecord, width: in
     assert record.launch
     context = batch.context
     job = batch.table.stated[record.position]
-    command = job_command(folder, batch, job, record.position, record.launch, record.attempts, width, record.slot)
+    command = launch_command(folder, batch, job, record.position, record.launch, record.attempts, width, record.slot)
     changes = command.env | invocation.variables(job, width, context.cwd, context.env, batch.key, record.attempts)
     changes |= device_variables(job, batch.host, record.devices or {}, context.env)
     changes["SIMSCHED_SLOT"] = str(record.slot)
-    if batch.header.conventions.has_parallels_variables:
+    if batch.header.conventions.sets_gnu_parallel_variables:
         changes["PARALLEL_JOBSLOT"] = str(record.slot)
     command.env = {name: value for name, value in changes.items() if value is not None}
     return StartOrder(
@@ -92,7 +92,7 @@ def start_order(folder: Folder, batch: ActiveBatch, record: JobRecord, width: in
     )
 
 
-def ahead_command(folder: Folder, batch: ActiveBatch, position: int, launch: int, width: int) -> JobCommand:
+def ahead_command(folder: Folder, batch: ActiveBatch, position: int, launch: int, width: int) -> LaunchCommand:
     earlier = batch.table.records.get(position)
     attempt = earlier.attempts + 1 if earlier else 1
-    return job_command(folder, batch, batch.table.stated[position], position, launch, attempt, width, slot=0)
+    return launch_command(folder, batch, batch.table.stated[position], position, launch, attempt, width, slot=0)

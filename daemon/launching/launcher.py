@@ -25,9 +25,9 @@ from .cores import DaemonCpus
 from .link import PAUSE_AFTER_FAILED_START, Link
 from .loans import Loans
 from .monitor import Monitor
+from .pinned import PinnedCpus
 from .power import Throttle
 from .recovery import reconcile
-from .speeds import JobSpeeds
 
 KEEP_SUPERVISOR = 10.0  # seconds with no batch
 EARLIER_RELEASE = "jobs that an earlier release of simsched started are still running"
@@ -43,10 +43,10 @@ class Launcher:
         self.scheduler = Scheduler(self.cpus.machine(), sends_ahead=True)
         self.link = Link(loop, folder, [str(throttle.journal), str(throttle.root)], self._take_report, self._fail_all)
         self.loans = Loans(loop, self.launches, self.batches, self.pass_event)
-        self.speeds = JobSpeeds(throttle, self.link)
+        self.pinned = PinnedCpus(throttle, self.link)
         self._loop = loop
         self._folder = folder
-        self._monitor = Monitor(loop, self.link, self.speeds.claims, self.pass_event)
+        self._monitor = Monitor(loop, self.link, self.pinned.claims, self.pass_event)
         self._ahead: deque[tuple[int, int]] = deque()  # the launch and the position of each job that was sent ahead
         self._earlier_cpus: dict[int, set[frozenset[int]]] = {}  # of the launches that have been moved
         self._sent_environment: dict[str, str] | None = None  # the variables that the supervisor holds
@@ -93,7 +93,7 @@ class Launcher:
                 batch.learner.note_neighbour(batch, other, job.position, [so_far])
         if not self.batches:
             self.link.is_needed = False
-            self.speeds.restore()
+            self.pinned.restore()
             self._loop.after("idle", KEEP_SUPERVISOR, self.link.close)
 
     def decide(self, may_start: bool) -> None:
@@ -110,7 +110,7 @@ class Launcher:
         for action in self.scheduler.decide(now, may_start and self.link.takes_starts):
             self._carry_out(action, now)
         self._monitor.schedule_next(self.scheduler)
-        self.speeds.report_changes()
+        self.pinned.report_changes()
         self._loop.at("scheduler", self.scheduler.wake_at)
 
     def pass_event(self, event: Event) -> None:
@@ -125,7 +125,7 @@ class Launcher:
         batch.set_clock(messages.boot_id(), epoch)
         batch.table.on_event = self.pass_event
         for note in self.scheduler.add(batch, time.monotonic()):
-            if not batch.serial:  # it is news only before the first job
+            if not batch.serial:  # the notes help only while no job has started
                 batch.note(note)
         self.loans.announce()
 
@@ -151,11 +151,11 @@ class Launcher:
     def _start(self, batch: ActiveBatch, action: Start, now: float) -> None:
         launch = _new_launch()
         setting = SpanSetting(list(action.cpus), 1.0, action.mode, slot=batch.free_slot(), devices=action.devices)
-        setting = self.speeds.take(batch, launch, setting, action.speed)
+        setting = self.pinned.take(batch, launch, setting, action.speed)
         job = batch.begin_launch(action.position, launch, setting, now - batch.began)
         self.launches[launch] = Launch(batch, job)
         order = start_order(self._folder, batch, job, action.threads, setting)
-        order.base = self._new_environment(batch)
+        order.base = self._environment_if_unsent(batch)
         order.may_be_followed = action.may_be_followed
         self.link.order(order)
 
@@ -166,13 +166,13 @@ class Launcher:
             self._ahead.append((launch, position))
             jobs.append(ahead_command(self._folder, batch, position, launch, action.threads))
         batch.table.ahead.update(action.positions)
-        base = self._new_environment(batch)
+        base = self._environment_if_unsent(batch)
         self.link.order(AheadOrder(batch.began, jobs, action.places, batch.stops_at_failure, base))
 
     def _move(self, batch: ActiveBatch, job: JobRecord, action: Suspend | Resume | Repin) -> None:
         assert job.launch
         if isinstance(action, Suspend):
-            self.speeds.release(job.launch)
+            self.pinned.release(job.launch)
             self.link.order(StopOrder(job.launch))
             batch.table.move(job, JobState.SUSPENDED, job.reason)
             return
@@ -181,11 +181,11 @@ class Launcher:
         if isinstance(action, Repin):
             self.link.order(PinOrder(job.launch, job.cpus))
         else:
-            setting = self.speeds.take(batch, job.launch, SpanSetting(job.cpus, 1.0, slot=job.slot), action.speed)
+            setting = self.pinned.take(batch, job.launch, SpanSetting(job.cpus, 1.0, slot=job.slot), action.speed)
             self.link.order(ResumeOrder(job.launch, job.cpus, setting))
             batch.table.move(job, JobState.RUNNING, job.reason)
 
-    def _new_environment(self, batch: ActiveBatch) -> dict[str, str] | None:
+    def _environment_if_unsent(self, batch: ActiveBatch) -> dict[str, str] | None:
         """The variables to send with the next order. None if the supervisor has them already."""
         if self._sent_environment is batch.context.env:
             return None
@@ -220,11 +220,11 @@ class Launcher:
         batch.end_launch(job, launch)
         if was_followed:
             follower, position = self._ahead.popleft()
-            self.speeds.pass_on(launch.launch, follower)
+            self.pinned.pass_on(launch.launch, follower)
             self.launches[follower] = Launch(batch, batch.begin_launch(position, follower, setting, job.end or 0.0))
             self._end_if_called_off(self.launches[follower].job)
             return
-        self.speeds.release(launch.launch)
+        self.pinned.release(launch.launch)
         for other in self.batches.values():
             other.learner.note_neighbour(other, batch, job.position, job.spans)
         if launch.cause == messages.REFUSED and launch.reason:
@@ -242,7 +242,7 @@ class Launcher:
         self._sent_environment = None
         self._monitor.start_afresh()
         for launch in self.launches:
-            self.speeds.release(launch)
+            self.pinned.release(launch)
         self.launches.clear()
         self._earlier_cpus = {key: cpus for key, cpus in self._earlier_cpus.items() if greeting.is_running(key)}
         for batch in self.batches.values():
@@ -254,7 +254,7 @@ class Launcher:
                 assert job.launch
                 self.launches[job.launch] = Launch(batch, job)
                 if job.state is JobState.RUNNING:
-                    self.speeds.adopt(batch, job.launch, greeting.launches[job.launch].spans[-1].note)
+                    self.pinned.adopt(batch, job.launch, greeting.launches[job.launch].spans[-1].note)
                 self._end_if_called_off(job)
             self._schedule(batch, greeting.epoch)
         for report in greeting.launches.values():

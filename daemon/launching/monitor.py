@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Collection
 
 from simsched.dispatching.events import CpusContested, Event, MachineMeasured
+from simsched.dispatching.parameters import TUNING
 from simsched.dispatching.scheduler import Scheduler
 from simsched.hardware.claims import CpuClaims
 from simsched.hardware.pressure import LoadMeter, TaskMeter
@@ -12,10 +13,6 @@ from ..batch import ActiveBatch
 from ..loop import Loop
 from ..supervisor.messages import WatchOrder
 from .link import Link
-
-MEASURE_EVERY = 0.25  # seconds
-SOONEST_MEASUREMENT = 0.08  # seconds; the kernel counts idle time in hundredths
-BUSY_FOR = 2.0  # seconds from a batch's start, for which it avoids a CPU on which another program was seen
 
 
 class Monitor:
@@ -40,9 +37,11 @@ class Monitor:
 
     def measure_if_due(self, scheduler: Scheduler, batches: Collection[ActiveBatch], now: float) -> None:
         pinning = [batch for batch in batches if not batch.control.shared]
-        if pinning and (pinning != self._pinning or now - self._claims_read_at >= MEASURE_EVERY):
+        if pinning and (pinning != self._pinning or now - self._claims_read_at >= TUNING.measure_every):
             self._claims_read_at = now
-            in_use = {cpu for batch in pinning if now < batch.began + BUSY_FOR for cpu in batch.cpus_in_use}
+            in_use = {
+                cpu for batch in pinning if now < batch.began + TUNING.avoids_busy_cpus for cpu in batch.cpus_in_use
+            }
             self._on_event(CpusContested(self._claims.taken_elsewhere(scheduler.machine.cpus) or in_use))
         self._pinning = pinning
         if scheduler.shared.cpus_in_use != self._cpus:
@@ -50,14 +49,18 @@ class Monitor:
             self._load = LoadMeter(self._cpus)
             self._tasks = TaskMeter()
             self._measured_at = -math.inf
-        if self._cpus and now - self._measured_at >= (SOONEST_MEASUREMENT if self._has_usage else MEASURE_EVERY):
+        if self._cpus and now - self._measured_at >= (
+            TUNING.soonest_measurement if self._has_usage else TUNING.measure_every
+        ):
             self._measured_at = now
             self._has_usage = False
             self._on_event(MachineMeasured(*self._load.read(), self._tasks.most_jobs(scheduler.shared.running_jobs)))
 
     def schedule_next(self, scheduler: Scheduler) -> None:
         """Set the time of the next measurement, and have the supervisor report usage while jobs share the CPUs."""
-        self._loop.at(self, self._measured_at + MEASURE_EVERY if scheduler.shared.totals.cores_held else math.inf)
+        self._loop.at(
+            self, self._measured_at + TUNING.measure_every if scheduler.shared.totals.cores_held else math.inf
+        )
         if bool(self._cpus) != self._is_watching:
             self._is_watching = not self._is_watching
             self._link.order(WatchOrder(self._is_watching))

@@ -6,14 +6,14 @@ from typing import Any
 
 from msgspec.structs import asdict, replace
 
-from .messages import AheadOrder, JobCommand, LaunchRecord, StartOrder
+from .messages import AheadOrder, LaunchCommand, LaunchRecord, StartOrder
 
 
-class AheadQueue:
+class Followers:
     """The jobs that were sent ahead and have not started. They all belong to one batch."""
 
     def __init__(self) -> None:
-        self._jobs: deque[JobCommand] = deque()
+        self._jobs: deque[LaunchCommand] = deque()
         self._terms: AheadOrder | None = None
         self._is_held = False  # a job has failed, and the daemon must see that before another starts
 

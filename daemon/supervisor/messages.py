@@ -33,7 +33,7 @@ UNSTARTABLE = "unstartable"
 OUTPUT_LOST = "output"  # its output would have filled the disk, or could not be written
 REFUSED = "refused"  # it was never started, through no fault of its own
 
-Note = TypeVar("Note")  # the daemon's, which the supervisor only keeps
+Note = TypeVar("Note")  # the daemon's `SpanSetting`, which the supervisor returns unchanged
 Seconds = Annotated[float, Meta(ge=-1e18, le=1e18)]
 
 
@@ -103,7 +103,7 @@ class StartOrder(Order):
     unset: list[str] | None = None  # variables of `base` that this job does not get
 
 
-class JobCommand(Struct, array_like=True):
+class LaunchCommand(Struct, array_like=True):
     """The part of a start that a job does not take over from a launch that it follows. In JSON it is a list."""
 
     launch: int
@@ -119,8 +119,8 @@ class JobCommand(Struct, array_like=True):
 class AheadOrder(Order):
     """Start these jobs in turn, each when a launch of their batch has ended that may be followed."""
 
-    origin: float  # names the batch
-    jobs: list[JobCommand]
+    origin: float  # the batch's start time, which also identifies it
+    jobs: list[LaunchCommand]
     slots: int  # the most launches that may run once a job has followed
     stops_at_failure: bool  # no job follows any launch after a failure, until a recall
     base: dict[str, str] | None = None

@@ -17,7 +17,7 @@ import msgspec
 from simsched.system_errors import explain
 
 from . import messages, processes
-from .ahead import AheadQueue
+from .ahead import Followers
 from .autogroups import SessionNiceness
 from .journal import LaunchJournal
 from .launch import SupervisedLaunch
@@ -50,7 +50,7 @@ class Supervisor:
         self._records = {record.launch: record for record in self._journal.read()}  # until the daemon has them
         self._live: dict[int, SupervisedLaunch] = {}
         self._deadlines: dict[int, float] = {}  # of the live launches that have one
-        self._ahead = AheadQueue()
+        self._ahead = Followers()
         self._gathered = bytearray()  # reports that wait for `_report_at`
         self._report_at = math.inf
         self._unwritten = False
@@ -166,9 +166,9 @@ class Supervisor:
         self._spawner.move_to(self._spawner.cpus)
 
     def _cpus_of_next_start(self) -> Collection[int]:
-        """Where to wait. The oldest short launch is likely to end next, and its follower is started from its CPUs.
+        """The CPUs that the supervisor itself should move to: those of the short launch that is likely to end next.
 
-        Moving there only after it has ended would leave them idle meanwhile.
+        Its follower is started from there, and moving only after it has ended would leave them idle meanwhile.
         """
         for launch in self._live.values() if self._gathered else ():
             if launch.followable and launch.age < GATHER_REPORTS:

@@ -41,6 +41,7 @@ class DispatchParameters(msgspec.Struct):
     prior_jobs: int = 3  # the estimates count as so many observed jobs, so that one odd job does not rescale all
     starving_after: float = 10.0  # a user who sees nothing start for longer takes the batch to be stuck
     starts_per_exception: int = 4  # for each core, so that priority still decides most starts
+    avoids_busy_cpus: float = 2.0  # from its start, for a batch; what it saw of other programs is then stale
 
     # Planning the rest again.
     overrun: float = 0.1  # of the unstarted work; a smaller one hardly changes the best plan
@@ -64,6 +65,8 @@ class DispatchParameters(msgspec.Struct):
     idle_below: float = 0.25  # cores; shared jobs that use less together do not disturb a pinned one
     filled_core: float = 0.98  # a busy thread is measured at a little under a whole core
     shortest_window: float = 0.15  # CPU time is counted in ticks, so a shorter measurement is mostly rounding
+    measure_every: float = 0.25  # the machine, so that several measurements fall within `load_smoothing`
+    soonest_measurement: float = 0.08  # of the machine after the last, since the kernel counts idle time in hundredths
 
     # Sharing the CPUs: the last jobs.
     wider_from: float = 1.25  # cores' worth of the remaining work; a smaller job would only crowd the others
@@ -93,6 +96,12 @@ class DispatchParameters(msgspec.Struct):
     same_length: float = 0.8  # jobs that keep this much of their length at a lower level were not slowed by each other
     most_failing: float = 0.5  # if more of the jobs fail at one job a core, harm could not be told from the usual
     timeout_share: float = 0.5  # of a timeout, that a job may take if all running ones turn out to queue for one thing
+
+    # Forecasting a batch that has no plan.
+    forecast_after: float = 1.0  # by then other programs' load is known, and a short batch is over
+    job_overhead: float = 0.005  # from the end of one job to the start of the next in its slot
+    always_simulated: int = 100  # jobs; simulating one takes about 0.2 ms
+    worth_simulating: float = 0.05  # the mean length of a job, since shorter ones would feel those 0.2 ms
 
 
 TUNING = DispatchParameters()

@@ -19,7 +19,6 @@ from simsched.dispatching.states import (
     FAILURES,
     TRANSITIONS,
     UNFINISHED,
-    BatchState,
     CallOff,
     JobState,
     TrackedJob,
@@ -61,14 +60,6 @@ class JobTable(Generic[Tracked]):
     @property
     def over(self) -> bool:
         return not any(map(self.counts.get, UNFINISHED))
-
-    def final_state(self, *, cancelled: bool = False, failed: bool = False) -> BatchState:
-        """The state in which the batch ends. `cancelled` and `failed` say what happened to it as a whole."""
-        if cancelled:
-            return BatchState.CANCELLED
-        if failed or any(self.counts[state] for state in FAILURES):
-            return BatchState.FAILED
-        return BatchState.DONE if self.counts[JobState.DONE] == len(self) else BatchState.CANCELLED
 
     def record(self, position: int) -> Tracked:
         if position not in self.records:

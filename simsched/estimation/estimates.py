@@ -40,7 +40,6 @@ from simsched.profiling.profile_file import (
     stored_profile,
 )
 
-POOR_SCALING = 1.25  # times as long as planned
 OTHER_PROCESSOR = "the host's profile is of %s, and this machine has %s"
 NO_CURVE = "no profile has the kernel %s, so its time is not known; `simsched profile` measures it"
 OTHER_WIDTH = (
@@ -187,7 +186,7 @@ class ThisMachine:
         estimate = _from_runs(scaling, narrowest, narrowest.measured.bus)
         widest = max(times)
         planned = (estimate.time or 0.0) / scaling.shape(width=widest).gain
-        if job.guessed and times[widest] > POOR_SCALING * planned:
+        if job.guessed and times[widest] > TUNING.poor_scaling * planned:
             self._warn_once(SCALES_POORLY, job.id, times[widest], widest, planned, narrowest.width, widest)
         return estimate._replace(serial=scaling.serial)
 

@@ -27,6 +27,7 @@ class EstimationParameters(msgspec.Struct):
     shape_runs_of_a_batch: int = 32  # fewer than a shape keeps, so that one batch does not displace all the others
     co_runs_of_a_shape: int = 120  # contention is a small effect, which takes five batches to stand out
     co_runs_of_a_batch: int = 24  # the runs of one batch share the machine's state, so more of them add little
+    co_runs_of_one_work: int = 4  # at least, since fewer cannot be compared
     neighbours_of_a_run: int = 8  # shapes; any others overlapped it too little to matter
 
     # Which runs an estimate rests on.
@@ -38,6 +39,7 @@ class EstimationParameters(msgspec.Struct):
     same_size: float = 0.03  # so small a change of an input is lost in the noise; stored digests depend on it
     small_file: int = 4096  # bytes that are added to each size, since opening a file is work too; likewise
     telling_size_range: float = 2.0  # sizes that differ by a smaller factor do not show whether size matters
+    near_size: float = 0.1  # a size so little beyond those seen changes the time by less than the usual scatter
     usually: float = 0.8  # the share of the runs that makes a rule, which allows one exception in five
     lasting_change: float = 0.1  # a smaller shift of the last batches may be the machine's drift
     most_models: int = 16  # of a group, since each pattern of missing files costs a fit
@@ -54,6 +56,7 @@ class EstimationParameters(msgspec.Struct):
     usual_scatter: float = 0.12  # twice that, for different commands about their curve; it counts as one run
     usual_drift: float = 0.06  # how a machine's speed differs between batches, until its batches show better
     usual_drift_weight: int = 3  # batches, so that one odd batch does not set the drift
+    shortest_telling_batch: float = 0.5  # seconds of work; less is mostly start-up, and says nothing of the drift
     drift_limits: tuple[float, float] = (0.01, 0.5)  # no machine is steadier, and a larger error has another cause
     unknown_input: float = 0.15  # the runs were stored without their sizes, but most inputs stay as they are
     rewritten_input: float = 0.2  # its size is the same, but its content may not be
@@ -71,14 +74,20 @@ class EstimationParameters(msgspec.Struct):
     unknown_spread: float = 1.5  # a factor of 7 either way; a time with so much doubt is called a guess
     skew: float = 0.3  # of its square, by which a spread lifts a range, since a curve misses costs that it has not seen
     widest_spread: float = 3.0  # a wider range tells a user nothing more
+    uneven_end: float = 0.3  # of a mean job, for which cores stand idle at the end; a whole job is the worst case
+    starting_seconds: float = 0.002  # that the start and the end of one job may add to its core's time
+    notable_slowdown: float = 1.1  # a smaller factor on a range's upper end is not worth a sentence
+    poor_scaling: float = 1.25  # times as long as planned on all its cores; noise explains less, so the user is told
 
     # Fitting curves. A cost is in units of twice the log-likelihood, so 2 is what Akaike's rule asks of a parameter.
     noise_floor: float = 0.04  # no fit is credited for errors below what one machine repeats to
     worst_error: float = 1.0  # in the logarithm; an outlier counts for no more
     steepest_power: float = 6.0  # a steeper power law is an accident of few points
     narrow_sizes: float = 1.2  # a curve through sizes within this factor would follow the noise
+    varying_cpu: float = 0.15  # cores; runs that differ less in their use of the CPU get one figure, and no curve
     most_candidates: int = 10  # features that a fit looks at, since each costs time and may fit by chance
     most_features: int = 3  # of one curve; a few dozen runs do not support more
+    pair_strides: int = 8  # for a slope, each point is paired with about so many others, which keeps the cost linear
     total_size_cost: float = 0.5  # the sum of the inputs is a little less likely to matter than one input
     number_cost: float = 2.0  # a plain number often matters
     output_size_cost: float = 6.0  # an output's size follows the work, but a new job has none
@@ -91,6 +100,7 @@ class EstimationParameters(msgspec.Struct):
     further_feature_cost: float = 5.0  # a product has many ways to fit by chance
     size_form_factor: float = 2.0  # time is most often a line in a size, so other forms need clearer evidence there
     largest_correction: float = 1.5  # in the logarithm; a cache or a phase does not explain more
+    few_points: int = 4  # among so few, an outlier cannot be told from a bend
 
     # Learning within a batch, whose cost must not grow with its length.
     eager_runs: int = 8  # each of a group's first runs changes its curve much, so it is fitted after each
@@ -98,18 +108,21 @@ class EstimationParameters(msgspec.Struct):
     small_kind: int = 200  # jobs; ordering so few again at each addition takes about a millisecond
     largest_kind: int = 5000  # jobs; the first so many show which arguments vary
     bytes_a_second: float = 1e6  # slow, so that a kind of which nothing is known is tried before the known ones
+    tie_break: float = 0.001  # how much numbers count beside sizes that differ widely, which say more
 
     # Contention.
     most_timed_runs: int = 2000  # of one batch, since looking for each run's neighbours takes time
     least_undelayed: float = 0.95  # a job that waited longer for a CPU had no core to itself
     spare_cores: float = 0.05  # jobs overlap by so much just when one takes over from another
     most_fitted_shapes: int = 16  # the fit takes time with the square of their number
+    most_sweeps: int = 40  # of that fit, for which a plan waits
     prior_groups: int = 3  # the usual drift counts as so many groups of runs, so that few groups cannot outweigh it
     least_variance: float = 0.4  # of the usual one, since a few groups may agree by chance
     least_contrast: float = 0.5  # copies of a neighbour; a run that is slow by chance overlaps a little more
     clear_pressure: float = 9.0  # variances that a pressure must explain, which is three standard errors
     slight_sensitivity: float = 0.05  # the deviation of the prior, since a larger sensitivity would have stood out
     shortest_telling_kernel: float = 1.0  # seconds; a shorter kernel job is mostly the start of Python and MKL
+    too_noisy: float = 0.25  # a test beside streams that would miss a slowdown of this size says little
 
 
 TUNING = EstimationParameters()

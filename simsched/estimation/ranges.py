@@ -12,9 +12,6 @@ from simsched.model.scaling import width_gain
 
 COVERAGE = 0.8
 DEVIATIONS = 1.2816  # on each side, for that coverage of a normal distribution
-UNEVEN_END = 0.3  # of a mean job
-STARTING_SECONDS = 0.002  # that the start and the end of one job may add to its core's time
-NOTABLE_SLOWDOWN = 1.1
 UNKNOWN_TRAFFIC = (
     "Not all the jobs' memory traffic is known, so the upper end lets them fill the bus. `simsched profile -- COMMAND`"
     " measures it, best on a machine with enough cores to fill one; or give the jobs their `bandwidth`."
@@ -51,14 +48,14 @@ def makespan_range(scenario: Scenario, plan: Plan) -> MakespanRange | None:
         of_one_job = max(of_one_job, job.spread * min(seconds / plan.makespan, 1.0))
         longest = max(longest, min(seconds, plan.makespan) * _factor(job.spread, DEVIATIONS))
     slowdown = bus_slowdown(scenario, plan)
-    if not shared and not squares and (slowdown < NOTABLE_SLOWDOWN or not has_unknown_traffic(scenario)):
+    if not shared and not squares and (slowdown < TUNING.notable_slowdown or not has_unknown_traffic(scenario)):
         return None
     # A free core takes the next job, so the cores' errors even out, except for a job that fills most of the makespan.
     spread = max(math.sqrt(shared**2 + squares) / work, of_one_job)
     high = max(plan.makespan * _factor(spread, DEVIATIONS), longest) * slowdown * _scaling_slowdown(scenario, plan)
-    starting = STARTING_SECONDS * len(jobs) / min(cores, len(jobs))
+    starting = TUNING.starting_seconds * len(jobs) / min(cores, len(jobs))
     # A plan lets the cores end together. In a run some fall idle first, for up to a job's length (Graham).
-    uneven_end = UNEVEN_END * work / len(jobs) * (1 - 1 / cores) if len(jobs) > cores else 0.0
+    uneven_end = TUNING.uneven_end * work / len(jobs) * (1 - 1 / cores) if len(jobs) > cores else 0.0
     low = plan.makespan * _factor(spread, -DEVIATIONS) * bus_relief(scenario, plan)
     return MakespanRange(low, high + starting + uneven_end)
 
@@ -118,12 +115,12 @@ def range_sentence(scenario: Scenario, plan: Plan) -> str | None:
     for basis, count in Counter(job.basis for job in jobs if job.basis).most_common(1):
         which = "The times rest" if count == len(jobs) else f"Of the {len(jobs):,} times, {count:,} rest"
         sentences.append(f"{which}{'s' if count == 1 and len(jobs) > 1 else ''} on {basis}.")
-    if _scaling_slowdown(scenario, plan) >= NOTABLE_SLOWDOWN:
+    if _scaling_slowdown(scenario, plan) >= TUNING.notable_slowdown:
         sentences.append(UNKNOWN_SCALING)
     return " ".join([*sentences, *traffic_notes(scenario, bus_slowdown(scenario, plan))])
 
 
 def traffic_notes(scenario: Scenario, slowdown: float) -> list[str]:
     is_unknown = any(job.most_bus > job.bus and not job.unsteady_bus for job in scenario.jobs)
-    notes = [UNKNOWN_TRAFFIC] if slowdown >= NOTABLE_SLOWDOWN and is_unknown else []
+    notes = [UNKNOWN_TRAFFIC] if slowdown >= TUNING.notable_slowdown and is_unknown else []
     return [*notes, UNSTEADY_BUS] if sum(job.unsteady_bus for job in scenario.jobs) > 1 else notes

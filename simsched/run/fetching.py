@@ -41,7 +41,7 @@ class News(NamedTuple):
 
 
 class NewsFetcher:
-    """It has a thread of its own, which never writes to the console and so never waits for a reader."""
+    """Fetches a batch's changes on its own thread, which never writes to the console, so no reader can hold it up."""
 
     def __init__(
         self,

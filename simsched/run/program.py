@@ -19,7 +19,7 @@ OTHER_ERROR = 255  # GNU parallel's status for anything but failed jobs
 
 
 class HelpRequested(Exception):
-    """The command line's layer prints it."""
+    """The user asked for `--help`, which `cli` prints."""
 
 
 def run_command_line(arguments: Sequence[str]) -> int:
@@ -49,7 +49,7 @@ def run_command_line(arguments: Sequence[str]) -> int:
 
 
 def _fill_closed_streams() -> None:
-    """Otherwise the next file to be opened would be taken for a standard stream."""
+    """Open /dev/null on each closed standard stream, or the next file to be opened would be taken for it."""
     while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
         os.set_inheritable(descriptor, True)
     os.close(descriptor)

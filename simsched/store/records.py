@@ -10,6 +10,7 @@ from msgspec import Struct, field
 from simsched.client.messages import CleanRequest, Context, Planning
 from simsched.dispatching.control import EXCLUSIVE, Control, RampState
 from simsched.dispatching.states import (
+    FAILURES,
     SHOWN_FIELDS,
     BatchState,
     Devices,
@@ -17,6 +18,7 @@ from simsched.dispatching.states import (
     TrackedJob,
     call_off_in_version_1,
 )
+from simsched.dispatching.table import JobTable
 from simsched.quick_json import from_json
 
 
@@ -31,10 +33,10 @@ class Conventions(NamedTuple):
     """The ways in which a batch of `simsched run` behaves as under GNU parallel, and one of `submit` does not."""
 
     keeps_errors_apart: bool  # a job's standard error has a file of its own
-    has_parallels_variables: bool
-    shell_words_errors: bool  # the shell gets a line whose program cannot be started, and says why
+    sets_gnu_parallel_variables: bool
+    shell_reports_start_errors: bool  # the shell gets a line whose program cannot be started, and says why
     output_expires: bool
-    waits_for_disk: bool  # a sync can take a second just after the batch's input files were written
+    waits_for_disk: bool  # its submitter is answered only after a sync, which can take a second on a busy disk
     needs_its_client: bool  # it is abandoned if its client, daemon and supervisor all die
 
 
@@ -115,6 +117,19 @@ class Header(Struct, kw_only=True):
     def may_grow(self) -> bool:
         return self.writer is not None or self.awaits_reading
 
+    def state_by(self, table: JobTable[Any], is_held: bool = False, awaits_plan: bool = False) -> BatchState:
+        """The batch's state, with these jobs. `is_held` says that it waits to be resumed, though nobody paused it."""
+        if self.finished is None:
+            if self.paused or is_held:
+                return BatchState.PAUSED
+            if awaits_plan:
+                return BatchState.PLANNING
+            return BatchState.RUNNING if table.counts[JobState.QUEUED] < len(table) else BatchState.QUEUED
+        if not self.cancelled and (self.error or any(table.counts[state] for state in FAILURES)):
+            return BatchState.FAILED
+        is_whole = not self.cancelled and not self.unread and table.counts[JobState.DONE] == len(table)
+        return BatchState.DONE if is_whole else BatchState.CANCELLED
+
     def is_chosen_by(self, request: CleanRequest) -> bool:
         """Whether a `clean` that names no batch deletes this one."""
         is_old = self.finished is not None and self.finished <= time.time() - request.older_than
@@ -190,7 +205,7 @@ class JobRecord(TrackedJob):
     cpu_seconds: float = 0.0
     peak: float = 0.0  # megabytes
     earlier_attempts: list[Attempt] = field(default_factory=list)
-    learnt: bool = False  # the history has it, or enough of its kind
+    learnt: bool = False  # the history needs nothing more of it
     slot: int = 0  # from 1; no two begun jobs of a batch have the same
     signal: int | None = None  # that ended its first process
     timed_out: bool = False

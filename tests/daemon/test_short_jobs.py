@@ -9,7 +9,7 @@ import pytest
 
 from simsched.dispatching.control import Halt
 from simsched_daemon.supervisor import messages
-from simsched_daemon.supervisor.messages import AheadOrder, JobCommand, RecallOrder
+from simsched_daemon.supervisor.messages import AheadOrder, LaunchCommand, RecallOrder
 from support.daemon import Daemon, needs_two_cpus, until
 from support.supervisor import supervisor  # noqa: F401
 
@@ -48,7 +48,7 @@ def send_ahead(supervisor, lines, stops_at_failure=False):  # noqa: F811
     first = supervisor.start(HELD, origin=origin, may_be_followed=True)
     launches = range(first + 100, first + 100 + len(lines))
     jobs = [
-        JobCommand(launch, [0, 1], ["/bin/sh", "-c", line], None, {}, f"{supervisor.logs}/{launch}.log", None, None)
+        LaunchCommand(launch, [0, 1], ["/bin/sh", "-c", line], None, {}, f"{supervisor.logs}/{launch}.log", None, None)
         for launch, line in zip(launches, lines, strict=True)
     ]
     supervisor.send(AheadOrder(origin, jobs, 1, stops_at_failure))

@@ -13,7 +13,7 @@ from simsched.cluster.batches.layout import ClusterLayout
 from simsched.cluster.batches.records import ClusterBatch, ClusterJob, Part, UserOrder
 from simsched.cluster.batches.splitting import split
 from simsched.dispatching.control import FAIL_FAST
-from simsched.dispatching.states import FAILURES, UNFINISHED, BatchState, CallOff, JobState
+from simsched.dispatching.states import FAILURES, UNFINISHED, CallOff, JobState
 from simsched.dispatching.table import JobTable
 from simsched.formats.plans.plan_json import plan_from_document
 from simsched.model.load import seconds_at, watts
@@ -45,14 +45,6 @@ class Ledger:
     @property
     def over(self) -> bool:
         return self.table.over and all(part.closed or part.abandoned for part in self.parts)
-
-    @property
-    def batch_state(self) -> BatchState:
-        if self.header.finished:
-            return self.table.final_state(cancelled=self.header.cancelled)
-        if self.header.paused:
-            return BatchState.PAUSED
-        return BatchState.QUEUED if self.table.counts[JobState.QUEUED] == len(self.jobs) else BatchState.RUNNING
 
     def take_report(self, report: PartReport, now: float) -> None:
         """Record what a host reports of a part."""

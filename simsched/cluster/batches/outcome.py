@@ -19,7 +19,7 @@ def update_status(ledger: Ledger, scenario: dict[str, Any], problem: str | None 
     """
     header, layout = ledger.header, ledger.layout
     run = _observed_run(from_document(scenario), ledger) if header.finished else None
-    header.state = ledger.batch_state
+    header.state = header.state_by(ledger.table)
     header.counts = dict(ledger.table.counts)
     header.makespan = run.makespan if run else None
     for job in ledger.jobs:

@@ -15,8 +15,6 @@ from simsched.estimation.parameters import TUNING
 from simsched.estimation.prediction.lessons import JobRun
 from simsched.model.load import pressure_at, shape_of
 
-LEAST_OF_ONE_WORK = 4  # runs in a batch's sample, since fewer cannot be compared
-
 
 class _Stay(NamedTuple):
     """A stretch of time in which a job ran."""
@@ -127,6 +125,6 @@ def _sample(runs: Sequence[Observation]) -> list[Observation]:
     by_work: dict[int, list[Observation]] = defaultdict(list)
     for run in runs:
         by_work[run.work].append(run)
-    most_of_one = max(TUNING.co_runs_of_a_batch // len(by_work), LEAST_OF_ONE_WORK)
+    most_of_one = max(TUNING.co_runs_of_a_batch // len(by_work), TUNING.co_runs_of_one_work)
     kept = [run for _, alike in sorted(by_work.items()) for run in alike[:: math.ceil(len(alike) / most_of_one)]]
     return kept[: TUNING.co_runs_of_a_batch]

@@ -19,7 +19,6 @@ from simsched.estimation.parameters import TUNING
 from simsched.profiling.noise import LEAST_EFFECT, critical_ratio
 from simsched.profiling.pressure_fit import CoRun, PressureFit, fit_pressures
 
-MOST_SWEEPS = 40
 SLIGHT_CHOICES = [percent / 100 for percent in range(13)]
 
 _NO_EFFECT = PressureFit({}, {}, {})
@@ -138,7 +137,7 @@ def shape_effects(records: Mapping[bytes, Record]) -> dict[bytes, Effects]:
 def _believed(shapes: Mapping[bytes, _ComparableRuns]) -> PressureFit:
     """A fit to the shapes that show an effect. The others are left out, so that their noise presses on nobody."""
     while shapes:
-        fit = fit_pressures([run for shape in shapes.values() for run in shape.runs], MOST_SWEEPS)
+        fit = fit_pressures([run for shape in shapes.values() for run in shape.runs], TUNING.most_sweeps)
         beliefs = {key: shape.belief(fit) for key, shape in shapes.items()}
         if all(beliefs.values()):
             pressures = {key: value for key, value in fit.pressures.items() if _presses(key, fit, [*shapes.values()])}

@@ -15,8 +15,6 @@ from simsched.profiling.noise import spread
 from simsched.profiling.probe_fit import Contention
 from simsched.profiling.programs.verdict import Verdict
 
-TOO_NOISY = 0.25  # a test that would miss a slowdown of this size says little
-
 
 @dataclass(frozen=True)
 class Measurement:
@@ -40,7 +38,7 @@ class Measurement:
     @property
     def _probed_bus(self) -> float | None:
         found = self.contention
-        if found is None or (not found.demand and not found.sensitivity and found.noise > TOO_NOISY):
+        if found is None or (not found.demand and not found.sensitivity and found.noise > TUNING.too_noisy):
             return None
         return found.demand
 

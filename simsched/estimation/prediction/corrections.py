@@ -8,8 +8,6 @@ from statistics import median
 
 from simsched.estimation.parameters import TUNING
 
-FEW_POINTS = 4  # among so few, an outlier cannot be told from a bend
-
 
 class Correction:
     """A factor on the curve: its errors, interpolated along the logarithm of one feature, and level past the ends."""
@@ -20,7 +18,7 @@ class Correction:
         by_value = groupby(sorted(zip(values, errors, strict=True)), key=lambda point: point[0])
         self._places = sorted(map(math.log, set(values)))
         errors = [median([error for _, error in runs]) for _, runs in by_value]
-        if len(errors) > FEW_POINTS:  # a bend counts where a neighbour shares it
+        if len(errors) > TUNING.few_points:  # a bend counts where a neighbour shares it
             errors = list(map(median, zip([0.0, *errors], errors, [*errors[1:], 0.0], strict=False)))
         self._errors = [max(-TUNING.largest_correction, min(error, TUNING.largest_correction)) for error in errors]
 

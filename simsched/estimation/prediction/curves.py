@@ -13,7 +13,6 @@ from typing import NamedTuple
 from simsched.estimation.parameters import TUNING
 
 LARGEST_LOGARITHM = 40.0
-PAIR_STRIDES = 8  # each point is paired with about so many others, which keeps the cost linear
 
 
 class Regressor(NamedTuple):
@@ -152,7 +151,7 @@ def _median_line(xs: Sequence[float], ys: Sequence[float]) -> tuple[float, float
     """The slope and the intercept. A pair of points weighs as much as they are apart."""
     points = sorted(zip(xs, ys, strict=True))
     slopes = []
-    for stride in range(1, len(points), 1 + len(points) // PAIR_STRIDES):
+    for stride in range(1, len(points), 1 + len(points) // TUNING.pair_strides):
         for (x0, y0), (x1, y1) in zip(points, points[stride:], strict=False):
             if x1 > x0:
                 slopes.append(((y1 - y0) / (x1 - x0), x1 - x0))

@@ -8,8 +8,6 @@ from simsched.estimation.parameters import TUNING
 from simsched.estimation.prediction.shape_model import Evidence
 from simsched.estimation.ranges import COVERAGE, DEVIATIONS
 
-SHORTEST_TELLING_BATCH = 0.5  # seconds of work
-
 
 def drift_of(batches: Iterable[Observation]) -> float:
     """The drift with which the ranges of these batches would have had their coverage."""
@@ -40,7 +38,7 @@ class BatchTotal:
 
     def observation(self) -> Observation | None:
         """The total, unless the batch was too short or too little known to say anything about the machine."""
-        if self._predicted < SHORTEST_TELLING_BATCH:
+        if self._predicted < TUNING.shortest_telling_batch:
             return None
         spread = math.sqrt(self._shared**2 + self._independent_squares) / self._predicted
         total = Observation(self._seconds, predicted_seconds=self._predicted, predicted_spread=spread)

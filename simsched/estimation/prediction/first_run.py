@@ -7,7 +7,6 @@ from simsched.estimation.commands.shape import Command, Role
 from simsched.estimation.parameters import TUNING
 from simsched.model.tolerances import NEGLIGIBLE, TINY
 
-TIE_BREAK = 0.001  # how much numbers count beside sizes that differ widely
 JUST_BELOW = 1 - NEGLIGIBLE
 
 
@@ -28,7 +27,7 @@ class FirstRunOrder:
         sizes = [self._size(command) for command in commands]
         self._sizes_vary = min(sizes) < max(sizes)
         self._weight = (
-            TIE_BREAK
+            TUNING.tie_break
             if max(sizes) + TUNING.small_file >= TUNING.telling_size_range * (min(sizes) + TUNING.small_file)
             else 1.0
         )

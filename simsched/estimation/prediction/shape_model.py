@@ -188,7 +188,7 @@ class ShapeModel:
         self._least_cpu = min(shares, default=0.0)
         self._most_cpu = max(shares, default=0.0)
         self._cpu_seconds: FittedCurve | None = None
-        if self._time.terms and self._most_cpu - self._least_cpu > 0.15:
+        if self._time.terms and self._most_cpu - self._least_cpu > TUNING.varying_cpu:
             self._cpu_seconds, _ = self._fit([row[0] for row in measured], [max(row[1], 0.001) for row in measured])
 
     def _fit_memory(self, points: Sequence[Features], runs: Sequence[Observation]) -> None:
@@ -226,7 +226,7 @@ def _allow_for_size(found: Evidence, seen: _Range, size: float) -> None:
     beyond = size / min(max(size, seen.low), seen.high)
     if seen.high >= TUNING.telling_size_range * seen.low:
         found.doubt = math.hypot(found.doubt, TUNING.extrapolation * math.log(beyond))
-    elif not 0.9 < beyond < 1.1:
+    elif abs(beyond - 1) >= TUNING.near_size:
         found.seconds *= beyond
         found.doubt = math.hypot(found.doubt, TUNING.untried_size * math.log(beyond))
         found.subject = ", taken as proportional to input size"

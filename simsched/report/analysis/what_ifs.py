@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from simsched.estimation.ranges import NOTABLE_SLOWDOWN
+from simsched.estimation.parameters import TUNING
 from simsched.model import NoPlanError, Plan, Scenario
 from simsched.model.contention import bus_slowdown
 from simsched.planning.planner import plan as make_plan
@@ -26,7 +26,7 @@ class WhatIf(NamedTuple):
 
     @property
     def is_best_case(self) -> bool:
-        return self.bus_slowdown >= NOTABLE_SLOWDOWN
+        return self.bus_slowdown >= TUNING.notable_slowdown
 
     def figure(self, objective: str, shown: Callable[[float], str]) -> str:
         """The value, which becomes a range where the bus may spoil it."""

@@ -11,7 +11,7 @@ from .link import Link
 from .power import Throttle
 
 
-class JobSpeeds:
+class PinnedCpus:
     def __init__(self, throttle: Throttle, link: Link) -> None:
         self.throttle = throttle
         self.claims = CpuClaims()
