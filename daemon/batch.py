@@ -49,7 +49,6 @@ class ActiveBatch(Batch):
         self.planned_jobs = 0  # how many of its jobs the stored plan covers
         self.replan_request: Replan | None = None  # from its policy, until a new plan has been made
         self.is_stranded = False  # no job may start until a user resumes it
-        self.is_closing = False
         self.is_parent_suspended = False  # the job that submitted it, where that is another daemon's
         self.problem: str | None = None  # why it has no CPUs
         self.cpus_in_use: set[int] = set()  # by other programs, when it was submitted
@@ -69,7 +68,7 @@ class ActiveBatch(Batch):
 
     @property
     def is_ending(self) -> bool:
-        return self.is_closing or self.header.cancelled
+        return self.over or self.header.cancelled
 
     @property
     def is_due_to_plan(self) -> bool:

@@ -251,11 +251,12 @@ class UnplannedCourse(Course):
 
     async def _take_step(self) -> None:
         batch = self._batch
+        jobs = len(batch.table)
         if batch.is_due_to_read:
             await self._read_next_part()
         elif not await until(lambda: batch.over or batch.is_due_to_read, TUNING.forecast_after):
             self._foreign_load = self._tools.launcher.scheduler.shared.foreign_load_on(batch.allowed)
-            if not batch.header.may_grow and not self._is_too_large:
+            if not batch.header.may_grow and len(batch.table) == jobs:  # otherwise it would soon be stale
                 await self._forecast()
 
     @property

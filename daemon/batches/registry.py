@@ -98,7 +98,6 @@ class Registry:
             await course.run()
         self.launcher.remove(batch)
         if batch.over:
-            batch.is_closing = True
             if batch.is_stranded:  # nothing is left to resume
                 self._folder.withdraw_notice(batch.key)
             try:
@@ -120,7 +119,7 @@ class Registry:
 
     async def _watch_parent_elsewhere(self, batch: ActiveBatch) -> None:
         """Pause the batch while the job that submitted it is suspended. If another daemon has that, the store tells."""
-        while batch.header.parent and batch.header.parent[0] not in self.active and not batch.is_closing:
+        while batch.header.parent and batch.header.parent[0] not in self.active and not batch.over:
             number, position = batch.header.parent
             states = {job.state for job in self._archive.jobs(number, position, position + 1)}
             batch.is_parent_suspended = JobState.SUSPENDED in states

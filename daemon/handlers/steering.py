@@ -71,7 +71,8 @@ async def retry(daemon: Services, request: messages.RetryRequest, endpoint: Endp
     daemon.check_disk()
     while daemon.header(number).retry_token != request.token:
         async with _own_batch(daemon, number, context_for) as batch:
-            if not batch.is_closing and batch.header.retry_token != request.token:
+            is_finishing = batch.over and number in daemon.active
+            if not is_finishing and batch.header.retry_token != request.token:
                 _requeue(daemon, batch, request, None if endpoint.is_remote else request.context)
                 break
         await sleep(TRY_AGAIN_AFTER)

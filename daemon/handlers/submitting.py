@@ -61,7 +61,7 @@ async def add(daemon: Services, request: messages.AddRequest, endpoint: Endpoint
     header = daemon.header(number)
     batch = daemon.active.get(number)
     is_new = request.token not in header.add_tokens
-    if batch is None or batch.is_closing:
+    if batch is None or batch.over:
         if request.jobs and is_new:
             if header.finished is None and batch is None:
                 raise InputError(f"no job can be added to batch {number} before `simsched resume {number}`")

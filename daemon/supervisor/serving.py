@@ -322,9 +322,9 @@ class Supervisor:
 
     def _sample(self, now: float) -> None:
         samples: list[messages.UsageSample] = []
-        for key in self._sampling.round(now):
-            launch = self._live.get(key)
-            if launch is None or launch.over:
+        for key in self._sampling.round(now, self._live):
+            launch = self._live[key]
+            if launch.over:
                 continue
             if not samples:
                 self._children.refresh()

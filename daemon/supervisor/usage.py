@@ -5,7 +5,7 @@ import math
 import os
 import resource
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 from simsched.hardware.process_status import ProcessStatus
 
@@ -127,8 +127,9 @@ class SamplingSchedule:
         due = time.monotonic() + interval
         heapq.heappush(self._queue, (round(due) if interval >= 1 else due, launch))  # whole seconds share a wake-up
 
-    def round(self, now: float) -> Iterator[int]:
-        """The launches to sample now, some of which may have ended. The caller's work is charged to the budget."""
+    def round(self, now: float, live: Collection[int]) -> Iterator[int]:
+        """Those of the live launches to sample now. The caller's work is charged to the budget."""
+        self._queue = sorted(entry for entry in self._queue if entry[1] in live)  # a sorted list is a heap
         self._budget = min(self._budget + (now - self._last_round) * CPU_BUDGET, MOST_SAVED_BUDGET)
         self._last_round = now
         began = time.thread_time()

@@ -20,7 +20,7 @@ from simsched.store.records import Header, JobRecord
 from simsched.store.reserve import DiskReserve
 from simsched.system_errors import cause_of
 
-VERSION = 3
+VERSION = 4
 DELETED_AT_ONCE = 200  # jobs, on a full disk
 
 _VERSION_1 = """
@@ -147,6 +147,8 @@ class Store:
         run("PRAGMA synchronous = NORMAL")
         if version < 3:
             self._move_contexts_to_files(has_batches=version > 0)
+        if version < 4:  # a document may now be a blob, which version 3 would misread
+            run("PRAGMA user_version = 4")
 
     def _move_contexts_to_files(self, has_batches: bool) -> None:
         """Migrate from version 2, whose write-ahead log still held environments after they were erased."""

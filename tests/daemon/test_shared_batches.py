@@ -3,7 +3,9 @@
 import os
 import subprocess
 import sys
+import time
 from contextlib import chdir
+from itertools import pairwise
 
 import psutil
 import pytest
@@ -215,3 +217,43 @@ def test_old_output_is_deleted_past_its_limit_but_not_that_of_submit(daemon, mon
     assert [len(daemon.output(batch)) for batch in (submitted, newest, awaited)] == [100_000] * 3
     with pytest.raises(SimschedError, match="was deleted"):
         daemon.output(older)
+
+
+# Each forecast of this daemon notes its number of jobs, and then lasts until the test lets it go.
+HELD_FORECASTS = """
+import os, time, simsched_daemon.batches.courses as courses
+forecast = courses.forecast_shared
+def held(scenario, *others):
+    print(len(scenario.jobs), file=open({work!r} + "/forecasts", "a"), flush=True)
+    while not os.path.exists({work!r} + "/forecast"):
+        time.sleep(0.02)
+    return forecast(scenario, *others)
+courses.forecast_shared = held
+"""
+
+
+def test_a_batch_that_ends_during_its_forecast_takes_no_job_and_can_be_cleaned(daemon):
+    daemon.start(prelude=HELD_FORECASTS.format(work=str(daemon.work)))
+    batch = daemon.share(HELD.format("a"))
+    until(lambda: daemon.lines("forecasts"))
+    (daemon.work / "a").touch()
+    until(lambda: daemon.states(batch) == ["done"])
+    with pytest.raises(InputError, match="has finished"):
+        daemon.client.add(batch, ["true"])
+    with subprocess.Popen(["sh", "-c", "sleep 1; touch forecast"], cwd=daemon.work):
+        assert daemon.client.clean() == [batch.id]
+
+
+def test_a_batch_is_not_forecast_again_while_jobs_keep_coming(daemon):
+    (daemon.work / "forecast").touch()
+    daemon.start(prelude=HELD_FORECASTS.format(work=str(daemon.work)))
+    batch = daemon.share(HELD.format("a"))
+    times = [time.monotonic()]
+    while times[-1] < times[0] + 3:
+        daemon.client.add(batch, ["true"])
+        time.sleep(0.05)
+        times.append(time.monotonic())
+    pauses = sum(later - earlier > 0.5 for earlier, later in pairwise(times))  # on a very busy machine
+    assert len(daemon.lines("forecasts")) <= pauses
+    (daemon.work / "a").touch()
+    assert len(daemon.wait(batch).plan.pieces) == len(times)
