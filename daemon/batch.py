@@ -88,7 +88,7 @@ class ActiveBatch(Batch):
     def scenario(self, jobs: int) -> Scenario:
         """The scenario as it was with so many jobs. Any thread may call this."""
         first = self._scenario
-        return first if jobs == len(first.jobs) else replace(first, jobs=tuple(self._first_jobs(jobs)))
+        return first if jobs == len(first.jobs) else self._scenario_with(tuple(self._first_jobs(jobs)))
 
     def predicted_scenario(self, predictor: Predictor, jobs: int) -> Scenario:
         """The same, with what the predictor says of the times that are not stated. Any thread may call this."""
@@ -96,7 +96,14 @@ class ActiveBatch(Batch):
             predictor.predict(position).time_estimate() if self.table.stated.terms[position].guessed else Estimate()
             for position in range(jobs)
         )
-        return replace(self._scenario, jobs=with_estimates(self.host, self._first_jobs(jobs), estimates))
+        return self._scenario_with(with_estimates(self.host, self._first_jobs(jobs), estimates))
+
+    def _scenario_with(self, jobs: tuple[Job, ...]) -> Scenario:
+        scenario = replace(self._scenario, jobs=jobs)
+        if not self.header.needs_plan:
+            # Only a planner minds that the table's index may grow. A second one would take 90 bytes a job.
+            vars(scenario)["index"] = self.table.stated.index
+        return scenario
 
     def _first_jobs(self, count: int) -> Iterator[Job]:
         """Only those that were added later have to be built from the table."""
