@@ -14,7 +14,7 @@ from simsched.dispatching.parameters import TUNING
 from simsched.dispatching.states import CallOff, JobState
 from simsched.estimation.learning.recording import remember
 from simsched.hardware.load import CpuTimes, cpu_times
-from simsched.model import InputError, Plan, Scenario, SimschedError
+from simsched.model import InputError, Plan, Scenario
 from simsched.simulation.shared import UNDISTURBED, Conditions
 from simsched.store.archive import Archive
 from simsched.store.writer import Store, StoreError, added_kind
@@ -193,8 +193,10 @@ class PlannedCourse(Course):
         call = partial(computations.replan, request, batch.header.planning.seed)
         try:
             plan = await self._tools.planners.run(call, lambda: batch.over or batch.is_due_to_plan, low_priority=True)
-        except (SimschedError, OSError) as error:
-            log.info("batch %s keeps its plan: %s", batch.key, error)
+        except Abandoned:
+            return
+        except Exception as error:  # the batch can go on as it was planned
+            log.info("batch %s keeps its plan: %s", batch.key, as_message(error))
             return
         self._tools.launcher.pass_event(Replanned(batch.key, plan, request.scenario))
         batch.note("The times drifted from the plan, so the rest of the batch was planned again as it ran.")
