@@ -55,7 +55,7 @@ class Recorder:
     def write_if_due(self) -> None:
         """Write the turn's changes, unless the supervisor's journal has them too and a write was only just made."""
         if self._is_awaited:
-            self.write_and_send_orders()
+            self.write_and_send_orders(ends_waits=True)
         elif self.store_problem:
             if not self._loop.is_set("failed write"):
                 self.write_and_send_orders()
@@ -69,10 +69,14 @@ class Recorder:
         if self._store.changed and not self.store_problem:
             self.write_and_send_orders()
 
-    def write_and_send_orders(self) -> None:
-        """Write what has changed, and let the orders and tasks go on that waited for that."""
+    def write_and_send_orders(self, ends_waits: bool = False) -> None:
+        """Write what has changed, and send the orders that waited for that.
+
+        With `ends_waits`, waiting tasks go on too. In the middle of a turn it is too early for that, since the
+        scheduler has not seen their changes, and may yet recall jobs.
+        """
         # During a recall it is not known which jobs have started, so no answer may rest on this write.
-        is_awaited = self._is_awaited and not self._launcher.scheduler.is_recalling
+        is_awaited = ends_waits and self._is_awaited and not self._launcher.scheduler.is_recalling
         if is_awaited:
             self._is_awaited = False
             self._awaited_writes += 1

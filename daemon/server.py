@@ -44,7 +44,7 @@ class Server:
                 self._set_idle_timer()
                 daemon.loop.turn()
             daemon.launcher.pinned.restore()
-            daemon.recorder.write_and_send_orders()
+            daemon.recorder.write_and_send_orders(ends_waits=True)
             daemon.loop.continue_tasks()  # which answers those who wait
             daemon.store.sync()
             daemon.store.consolidate()
