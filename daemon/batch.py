@@ -73,8 +73,8 @@ class ActiveBatch(Batch):
     @property
     def is_due_to_plan(self) -> bool:
         """Whether jobs wait for a plan that covers them."""
-        is_planned = self.header.needs_plan or self.header.simulate
-        return is_planned and self.planned_jobs < len(self.table) and self.table.counts[JobState.QUEUED] > 0
+        has_unplanned_jobs = self.planned_jobs < len(self.table)
+        return self.header.follows_plan and has_unplanned_jobs and self.table.counts[JobState.QUEUED] > 0
 
     @property
     def is_due_to_read(self) -> bool:
@@ -285,7 +285,7 @@ class ActiveBatch(Batch):
     def update_header(self) -> None:
         header = self.header
         header.ramp = self.ramp
-        awaits_plan = self.plan is None and (header.needs_plan or header.simulate)
+        awaits_plan = self.plan is None and header.follows_plan
         header.state = header.state_by(self.table, self.is_stranded and not self.over, awaits_plan)
 
     def save(self) -> None:

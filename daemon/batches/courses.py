@@ -183,8 +183,6 @@ class PlannedCourse(Course):
         batch = self._batch
         if batch.plan:
             return computations.extend_plan(scenario, batch.plan.plan, batch.planned_jobs)
-        if batch.control.shared:  # which has a plan only when it is simulated
-            return planned(scenario, forecast_shared(scenario, None, batch.control, UNDISTURBED))
         return computations.plan_quickly(scenario, batch.header.planning, not batch.header.simulate)
 
     async def _replan(self, request: Replan) -> None:
@@ -225,6 +223,13 @@ class SimulatedCourse(PlannedCourse):
             batch.table.mirror(job, JobState.DONE)
         batch.header.makespan = run.makespan
         self._tools.store.put_document(batch.key, "run", run.document)
+
+    def _quick_plan(self, scenario: Scenario) -> Planned | None:
+        """Take the forecast as the plan, where the jobs would share the CPUs."""
+        batch = self._batch
+        if batch.control.shared:
+            return planned(scenario, forecast_shared(scenario, None, batch.control, UNDISTURBED))
+        return super()._quick_plan(scenario)
 
 
 class UnplannedCourse(Course):

@@ -68,8 +68,8 @@ class Circumstances(NamedTuple):
 class WrittenUp(NamedTuple):
     makespan: float
     document: bytearray  # the run in JSON
-    auto_saving: float | None = None
-    first_start: float | None = None
+    auto_saving: float | None
+    first_start: float | None
 
 
 def _pieces(name: str, spans: Sequence[RunSpan], cpu_seconds: float, is_shared: bool) -> Iterator[tuple[Piece, float]]:

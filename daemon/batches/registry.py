@@ -79,7 +79,7 @@ class Registry:
         if document := archive.document(header.id, "plan"):
             plan = plan_from_document(json.loads(document))
             batch.planned_jobs = len({piece.job for piece in plan.pieces})
-            if header.needs_plan or header.simulate:
+            if header.follows_plan:
                 batch.plan = FollowedPlan(batch.scenario(batch.planned_jobs), plan, header.planning.algorithm == "auto")
         return batch
 

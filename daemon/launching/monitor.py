@@ -49,18 +49,16 @@ class Monitor:
             self._load = LoadMeter(self._cpus)
             self._tasks = TaskMeter()
             self._measured_at = -math.inf
-        if self._cpus and now - self._measured_at >= (
-            TUNING.soonest_measurement if self._has_usage else TUNING.measure_every
-        ):
+        interval = TUNING.soonest_measurement if self._has_usage else TUNING.measure_every
+        if self._cpus and now - self._measured_at >= interval:
             self._measured_at = now
             self._has_usage = False
             self._on_event(MachineMeasured(*self._load.read(), self._tasks.most_jobs(scheduler.shared.running_jobs)))
 
     def schedule_next(self, scheduler: Scheduler) -> None:
         """Set the time of the next measurement, and have the supervisor report usage while jobs share the CPUs."""
-        self._loop.at(
-            self, self._measured_at + TUNING.measure_every if scheduler.shared.totals.cores_held else math.inf
-        )
+        due = self._measured_at + TUNING.measure_every if scheduler.shared.totals.cores_held else math.inf
+        self._loop.at(self, due)
         if bool(self._cpus) != self._is_watching:
             self._is_watching = not self._is_watching
             self._link.order(WatchOrder(self._is_watching))

@@ -158,7 +158,9 @@ class Endpoint:
             answer = encode_result(await self._serve(frames.pop().bytes, self))
         except Exception as error:
             answer = encode_error(as_message(error))
-        self._pending -= Counter([peer])
+        self._pending[peer] -= 1
+        if not self._pending[peer]:
+            del self._pending[peer]
         if self.is_crowded:
             answer = answer[:-1] + b',"crowded":true}'
         with suppress(zmq.ZMQError):

@@ -97,6 +97,11 @@ class Header(Struct, kw_only=True):
         return not (self.control.shared or self.long_list)
 
     @property
+    def follows_plan(self) -> bool:
+        """Whether its jobs follow a plan, on real cores or in simulation."""
+        return self.needs_plan or self.simulate
+
+    @property
     def lasting_error(self) -> dict[str, str] | None:
         """The error that no retry can mend."""
         if self.cut_short_at is None:

@@ -28,7 +28,7 @@ from simsched.profiling.profile import Curve, Point
 from simsched.profiling.profile_file import own_path, read_profile, write_profile
 from simsched.profiling.streams import Thoroughness
 from support import sysfs
-from support.daemon import is_alive
+from support.daemon import is_alive, until
 from support.profiles import round_profile
 
 BRIEF = Thoroughness(rounds=2, seconds=0.002, least_working_set=8 << 20, longest_pass=0.02, power_seconds=0.05)
@@ -61,13 +61,6 @@ def cli(monkeypatch, capsys):
 
     yield run
     logging.getLogger("simsched").setLevel(logging.NOTSET)
-
-
-def wait_until(condition):
-    end = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < end
-        time.sleep(0.02)
 
 
 def fake_watts(monkeypatch, watts):
@@ -309,11 +302,11 @@ def test_an_interrupt_while_a_command_starts_ends_that_command(monkeypatch):
 def test_ending_the_measurer_ends_the_command_and_the_streams(tmp_path):
     line = "if [ -e warm ]; then echo $$ > pid; sleep 200; fi; touch warm"
     with subprocess.Popen([sys.executable, "-m", "simsched", "profile", "--", "sh", "-c", line]) as measurer:
-        wait_until(lambda: (tmp_path / "pid").exists())
+        until(lambda: (tmp_path / "pid").exists(), seconds=120)
         family = [child.pid for child in psutil.Process(measurer.pid).children(recursive=True)]
         measurer.terminate()
     assert measurer.returncode == 128 + signal.SIGTERM
-    wait_until(lambda: not any(map(is_alive, family)))
+    until(lambda: not any(map(is_alive, family)), seconds=120)
 
 
 @pytest.mark.parametrize(

@@ -226,7 +226,7 @@ def _allow_for_size(found: Evidence, seen: _Range, size: float) -> None:
     beyond = size / min(max(size, seen.low), seen.high)
     if seen.high >= TUNING.telling_size_range * seen.low:
         found.doubt = math.hypot(found.doubt, TUNING.extrapolation * math.log(beyond))
-    elif abs(beyond - 1) >= TUNING.near_size:
+    elif not 1 - TUNING.near_size < beyond < 1 + TUNING.near_size:
         found.seconds *= beyond
         found.doubt = math.hypot(found.doubt, TUNING.untried_size * math.log(beyond))
         found.subject = ", taken as proportional to input size"
