@@ -17,7 +17,7 @@ from simsched.cluster.batches.submitting import submit
 from simsched.cluster.batches.survey import read_for_cluster
 from simsched.cluster.calls import call_on
 from simsched.model import InputError, SimschedError
-from support.daemon import PATIENCE, children, is_alive, scenario_of, until
+from support.daemon import PATIENCE, children, is_alive, is_stopped, scenario_of, until
 
 MARK = 'echo "$SIMSCHED_JOB $SIMSCHED_HOST" >> started'
 AWAIT_GO = "until [ -e go ]; do sleep 0.1; done"
@@ -141,7 +141,7 @@ def test_a_restarted_worker_and_a_killed_coordinator_repeat_nothing(cluster, des
     client, batch = hand_in(cluster, desk, job("a", GATED), job("b", GATED), job("c", after=["a", "b"]), lost_after=600)
     held = psutil.Process(pid_of(desk, "b", "west"))
     cluster.kill("west")
-    until(lambda: held.status() == psutil.STATUS_STOPPED)
+    until(lambda: is_stopped(held))
     until(lambda: client.status(batch).document["problem"] == "host west has no worker")
     lines = children(os.getpid(), psutil.Process.cmdline)
     [coordinator] = [pid for pid, line in lines.items() if str(desk.home) in " ".join(line)]

@@ -7,7 +7,7 @@ import pytest
 
 from simsched.model import InputError
 from simsched.model.validation import order_faults
-from support.daemon import children, is_alive, needs_two_cpus, until
+from support.daemon import children, is_alive, is_stopped, needs_two_cpus, until
 
 
 def held(name):
@@ -73,10 +73,10 @@ def test_a_paused_batch_stands_still_and_lends_its_core(shared):
     batch = shared.submit({"run": "echo $$ > paused.pid; exec sleep 300", "cores": cpus}, cores=cpus)
     job = psutil.Process(int(until(lambda: shared.lines("paused.pid"))[0]))
     assert shared.client.pause(batch).state == "paused"
-    until(lambda: job.status() == psutil.STATUS_STOPPED)
+    until(lambda: is_stopped(job))
     assert shared.run("true").state == "done"
     shared.client.resume(batch)
-    until(lambda: job.status() != psutil.STATUS_STOPPED)
+    until(lambda: not is_stopped(job))
     shared.client.pause(batch)
     shared.client.cancel(batch)
     ended = shared.wait(batch)

@@ -15,7 +15,7 @@ import pytest
 from simsched.client.messages import StoppedError
 from simsched.model import SimschedError
 from simsched_daemon.supervisor import messages
-from support.daemon import is_alive, needs_two_cpus, until
+from support.daemon import is_alive, is_stopped, needs_two_cpus, until
 
 HELD = "echo $$ >> started; until [ -e go ]; do sleep 0.02; done; exit ${CODE-0}"
 
@@ -61,9 +61,9 @@ def test_a_pause_outlives_the_daemon(daemon):
     daemon.client.pause(batch)
     daemon.kill()
     assert daemon.client.status(batch).state == "paused"
-    until(lambda: job.status() == psutil.STATUS_STOPPED)
+    until(lambda: is_stopped(job))
     daemon.client.resume(batch)
-    until(lambda: job.status() != psutil.STATUS_STOPPED)
+    until(lambda: not is_stopped(job))
 
 
 def test_kills_at_random_moments_run_every_job_once(daemon):

@@ -15,7 +15,7 @@ from simsched.dispatching.control import Halt
 from simsched.model import InputError, SimschedError
 from simsched.store.archive import Archive
 from simsched_daemon.batches import retention
-from support.daemon import Daemon, entries_of, needs_two_cpus, until
+from support.daemon import Daemon, entries_of, is_stopped, needs_two_cpus, until
 
 HELD = "touch {0}.started; until [ -e {0} ]; do sleep 0.02; done"
 CPUS = sorted(os.sched_getaffinity(0))
@@ -152,7 +152,7 @@ def test_a_shared_batch_can_be_paused_across_a_crash_cancelled_and_retried(daemo
     batch = daemon.share("echo $$ > pid; " + HELD.format("go"), {"run": "true", "after": ["0"]})
     job = psutil.Process(int(until(lambda: daemon.lines("pid"))[0]))
     daemon.client.pause(batch)
-    until(lambda: job.status() == psutil.STATUS_STOPPED)
+    until(lambda: is_stopped(job))
     daemon.kill()
     assert [job["state"] for job in daemon.client.resume(batch).jobs] == ["running", "queued"]
     assert [job["state"] for job in daemon.wait(daemon.client.cancel(batch)).jobs] == ["cancelled"] * 2

@@ -7,7 +7,7 @@ from itertools import combinations
 import psutil
 
 from simsched.model.validation import order_faults
-from support.daemon import needs_two_cpus, until
+from support.daemon import is_stopped, needs_two_cpus, until
 
 HELD = "until [ -e {0} ]; do sleep 0.02; done"
 
@@ -62,13 +62,13 @@ def test_every_thread_moves_with_a_resumed_job(shared):
     job = psutil.Process(int(until(lambda: shared.output(batch))))
     before = job.cpu_affinity()
     shared.client.pause(batch)
-    until(lambda: job.status() == psutil.STATUS_STOPPED)
+    until(lambda: is_stopped(job))
     squatter = shared.submit(
         {"run": HELD.format("moved"), "pin": [shared.client.daemon()["cpus"].index(before[0])]}, cores=cpus
     )
     until(lambda: shared.states(squatter) == ["running"])
     after = shared.client.resume(batch).jobs[0]["cpus"]
-    until(lambda: job.status() != psutil.STATUS_STOPPED)
+    until(lambda: not is_stopped(job))
     assert after != before
     assert [sorted(os.sched_getaffinity(thread.id)) for thread in job.threads()] == [after, after]
     shared.client.cancel(batch)

@@ -13,7 +13,7 @@ from simsched.run.commands.inputs import InputRows
 from simsched.run.commands.job_commands import JobCommands, style_of
 from simsched.run.parsing.command_line import parse_command_line
 from simsched_daemon.supervisor.messages import JOURNAL
-from support.daemon import PATIENCE, until
+from support.daemon import PATIENCE, is_stopped, until
 
 WAIT_FOR_GATE = "until [ -e gate ]; do sleep 0.02; done"
 NUMBERS = [str(number) for number in range(1, 9)]
@@ -202,8 +202,8 @@ def test_pause_and_resume_reach_a_nested_run(run):
     outer = run.client.batches(0)[-1]
     for _ in range(5):
         run.client.pause(outer)
-        until(lambda: inner.status() == psutil.STATUS_STOPPED)
+        until(lambda: is_stopped(inner))
         run.client.resume(outer)
-        until(lambda: inner.status() != psutil.STATUS_STOPPED)
+        until(lambda: not is_stopped(inner))
     (run.work / "gate").touch()
     assert process.wait(PATIENCE) == 0

@@ -17,7 +17,7 @@ import pytest
 from simsched.run.commands.job_commands import JobCommand
 from simsched.run.feeding import HEAD_OF_LIST, MOST_UNFINISHED, WHOLE_LIST, CommandQueue
 from simsched.run.printing import KEPT_BYTES
-from support.daemon import PATIENCE, is_alive, until
+from support.daemon import PATIENCE, is_alive, is_stopped, until
 
 WAIT_FOR_GATE = "until [ -e gate ]; do sleep 0.02; done"
 
@@ -138,7 +138,7 @@ def test_ctrl_z_pauses_the_jobs(run):
     process = run.start(f"echo $$ >> pids; {WAIT_FOR_GATE}; echo", ":::", "a", process_group=0)
     pids_of_jobs(run, 1)
     process.send_signal(signal.SIGTSTP)
-    until(lambda: psutil.Process(process.pid).status() == psutil.STATUS_STOPPED)
+    until(lambda: is_stopped(psutil.Process(process.pid)))
     assert run.latest_batch().state == "paused"
     (run.work / "gate").touch()
     process.send_signal(signal.SIGCONT)

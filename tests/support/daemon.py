@@ -37,6 +37,18 @@ def is_alive(pid):
         return False
 
 
+def is_stopped(process):
+    """Whether a signal has stopped the process.
+
+    A shell whose child was stopped between vfork and exec never shows as stopped. It waits for that child, in what
+    Linux calls disk sleep.
+    """
+    status = process.status()
+    if status == psutil.STATUS_DISK_SLEEP:
+        return psutil.STATUS_STOPPED in children(process.pid, psutil.Process.status).values()
+    return status == psutil.STATUS_STOPPED
+
+
 def children(pid, ask, recursive=False):
     """Ask something of each child of a process, leaving out those that end between the listing and the question."""
     answers = {}
