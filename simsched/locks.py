@@ -25,6 +25,14 @@ def try_lock(path: Path) -> IO[bytes] | None:
 
 
 def is_locked(path: Path) -> bool:
-    if file := try_lock(path):
-        file.close()
-    return file is None
+    """Whether a process holds the lock. This creates no file, since its folder may be in the middle of its deletion."""
+    import fcntl
+
+    try:
+        with path.open("r+b") as file:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except FileNotFoundError:
+        return False
+    except BlockingIOError:
+        return True
+    return False

@@ -12,10 +12,18 @@ import pytest
 
 from simsched import Client
 from simsched.client.messages import Context, Planning
-from simsched.cluster.batches.host_sync import DesiredPart, SyncRequest, release_host, sync_host
+from simsched.cluster.batches.host_sync import (
+    HOSTED_BATCHES,
+    SYNC_LOCK,
+    DesiredPart,
+    SyncRequest,
+    release_host,
+    sync_host,
+)
 from simsched.cluster.batches.submitting import submit
 from simsched.cluster.batches.survey import read_for_cluster
 from simsched.cluster.calls import call_on
+from simsched.locks import take_lock
 from simsched.model import InputError, SimschedError
 from support.daemon import PATIENCE, children, is_alive, is_stopped, scenario_of, until
 
@@ -150,6 +158,20 @@ def test_a_restarted_worker_and_a_killed_coordinator_repeat_nothing(cluster, des
     (desk.work / "go").touch()
     assert client.wait(batch, PATIENCE).state == "done"
     assert sorted(line.split()[0] for line in desk.lines("started")) == ["a", "b", "c"]
+
+
+def test_a_host_that_is_slow_to_answer_when_the_batch_ends_is_released(cluster, desk):
+    west = cluster.daemons["west"]
+    guests = west.home / "cluster" / HOSTED_BATCHES
+    earlier = set(guests.glob("*"))
+    client, batch = hand_in(cluster, desk, job("a", GATED))
+    pid_of(desk, "a", "east")
+    [folder] = until(lambda: set(guests.glob("*")) - earlier)
+    with take_lock(folder / SYNC_LOCK):
+        time.sleep(1)  # until a sync waits for the lock
+        (desk.work / "go").touch()
+        assert client.wait(batch, PATIENCE).state == "done"
+    until(lambda: not folder.exists(), 20)
 
 
 def test_a_hand_over_that_runs_twice_makes_one_batch(cluster, desk):

@@ -7,7 +7,7 @@ import logging
 import os
 import sys
 import time
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
@@ -37,6 +37,7 @@ PAUSE_GROWTH = 1.3
 PAUSE_PER_CPU_SECOND = 3  # so that a large batch takes no more than a quarter of a CPU
 SECONDS_BETWEEN_CONNECTIONS = 1.0
 SECONDS_BETWEEN_WRITES = 1.0  # while they fail
+LAST_SYNC_PATIENCE = 10.0  # seconds after the batch's end; a retry of the batch may have to wait as long
 
 log = logging.getLogger("simsched")
 
@@ -111,12 +112,18 @@ class Coordinator:
                 self._changed |= self._ledger.form_part(site)
             pause = SHORTEST_PAUSE if self._changed else min(PAUSE_GROWTH * pause, LONGEST_PAUSE)
             if self._save(self._describe_problems(), orders):
-                with suppress(Exception):  # a guard that is not told ends with its worker
-                    directory.client.run(release_host, self._submission.key, workers=[*due.values()], on_error="ignore")
+                self._release_hosts(directory, workers)
                 return
             for site, worker in due.items():
                 self._syncs[site] = self._threads.submit(self._sync, directory, worker, self._desired_parts(site))
             time.sleep(max(pause, PAUSE_PER_CPU_SECOND * (time.thread_time() - began)))
+
+    def _release_hosts(self, directory: WorkerDirectory, workers: dict[int, str | None]) -> None:
+        """End the hosts' guards. A sync that is under way must end first, or it would start its guard again."""
+        unfinished = wait(self._syncs.values(), LAST_SYNC_PATIENCE).not_done
+        idle = [worker for site, worker in workers.items() if worker and self._syncs.get(site) not in unfinished]
+        with suppress(Exception):  # a guard that is not told ends with its worker
+            directory.client.run(release_host, self._submission.key, workers=idle, on_error="ignore")
 
     def _describe_problems(self) -> str:
         silences = [f"host {self._layout.names[site]} {silence.cause}" for site, silence in self._silent.items()]

@@ -23,11 +23,13 @@ def guard(folder: Path, lost_after: float) -> None:
     client = DaemonClient()
     no_worker_since = None
     paused: set[str] = set()
-    with suppress(FileNotFoundError):  # the folder goes when the batch has finished
+    with suppress(FileNotFoundError):  # the folder may go at any moment
         while no_worker_since is None or time.monotonic() - no_worker_since < lost_after:
             if is_locked(folder / WORKER_LOCK):
                 no_worker_since = None
                 paused.clear()
+            elif not (folder / WORKER_LOCK).exists():  # the batch has finished
+                return
             else:  # it keeps looking, since a part may have been on its way to the daemon
                 no_worker_since = no_worker_since or time.monotonic()
                 found = [batch for batch in parts_here(folder.name).values() if batch not in paused]
