@@ -14,6 +14,7 @@ from simsched.client.messages import Planning
 from simsched.dispatching.actions import Replan
 from simsched.model import Job, Piece, Plan, Scenario
 from simsched.model.figures import figures
+from simsched.store.packing import PackedJson
 
 from .documents import plan_json
 from .forecasting import Planned, planned
@@ -22,7 +23,7 @@ from .forecasting import Planned, planned
 class Simulated(NamedTuple):
     times: dict[str, tuple[float, float]]  # each job's start and end
     makespan: float
-    document: bytearray  # the run in JSON
+    document: PackedJson  # the run
 
 
 def is_slight(scenario: Scenario) -> bool:

@@ -9,11 +9,12 @@ from simsched.formats.plans.plan_json import figures_to_document, piece_document
 from simsched.formats.scenarios.scenario_document import job_to_document, terms_to_document
 from simsched.model import Plan, Scenario
 from simsched.quick_json import quick_json
+from simsched.store.packing import PackedJson, pack
 
 ROWS_AT_A_TIME = 1000
 
 
-def plan_json(plan: Plan, further_keys: dict[str, Any]) -> bytearray:
+def plan_json(plan: Plan, further_keys: dict[str, Any]) -> PackedJson:
     return in_json(figures_to_document(plan) | further_keys | {"pieces": piece_documents(plan)})
 
 
@@ -23,17 +24,20 @@ def scenario_parts(scenario: Scenario) -> dict[str, Any]:
     return terms_to_document(scenario) | {"jobs": (job_to_document(jobs.popleft()) for _ in range(len(jobs)))}
 
 
-def in_json(document: dict[str, Any]) -> bytearray:
+def in_json(document: dict[str, Any]) -> PackedJson:
     """The document in JSON, with a list for each value that is an iterator."""
+    return pack(_json_parts(document))
+
+
+def _json_parts(document: dict[str, Any]) -> Iterator[bytes]:
     lists = {key: rows for key, rows in document.items() if isinstance(rows, Iterator)}
-    text = bytearray(quick_json({key: value for key, value in document.items() if key not in lists})[:-1])
+    yield quick_json({key: value for key, value in document.items() if key not in lists})[:-1]
     for key, rows in lists.items():
-        text += b',"%b":[' % key.encode()  # it grows in place, where joining would hold it twice
+        yield b',"%b":[' % key.encode()
         for number, part in enumerate(_parts(rows)):
-            text += (b"," if number else b"") + quick_json(part)[1:-1]
-        text += b"]"
-    text += b"}"
-    return text
+            yield (b"," if number else b"") + quick_json(part)[1:-1]
+        yield b"]"
+    yield b"}"
 
 
 def _parts(rows: Iterator[Any]) -> Iterator[list[Any]]:

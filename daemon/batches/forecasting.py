@@ -8,6 +8,7 @@ from simsched.estimation.prediction.predictor import Predictor
 from simsched.estimation.ranges import range_keys
 from simsched.model import Plan, Scenario
 from simsched.simulation.shared import Conditions, laid_out, simulate_shared
+from simsched.store.packing import PackedJson
 
 from .documents import plan_json
 
@@ -15,10 +16,10 @@ from .documents import plan_json
 class Planned(NamedTuple):
     plan: Plan | None  # None if it is only a forecast, which nothing follows
     jobs: int  # how many it covers
-    document: bytearray  # the plan in JSON
+    document: PackedJson  # the plan
     makespan: float | None  # None if no job's time is known
     likely_range: tuple[float, float] | None
-    scenario_document: bytearray | None = None  # in JSON, where the daemon has filled in estimates
+    scenario_document: PackedJson | None = None  # where the daemon has filled in estimates
 
 
 def planned(scenario: Scenario, plan: Plan) -> Planned:

@@ -20,6 +20,7 @@ from simsched.planning.retiming import end_after
 from simsched.profiling.profile import Profile
 from simsched.simulation.shared import shared_plan
 from simsched.simulation.shared_saving import JobTimes, auto_saving
+from simsched.store.packing import PackedJson
 from simsched.store.records import JobRecord, RunSpan
 
 from .documents import plan_json
@@ -67,7 +68,7 @@ class Circumstances(NamedTuple):
 
 class WrittenUp(NamedTuple):
     makespan: float
-    document: bytearray  # the run in JSON
+    document: PackedJson  # the run
     auto_saving: float | None
     first_start: float | None
 

@@ -19,6 +19,7 @@ from simsched.dispatching.states import UNFINISHED
 from simsched.formats.scenarios.job_entries import JOB_KEYS
 from simsched.formats.text.limits import MOST_JOBS
 from simsched.model import InputError, SimschedError
+from simsched.store.packing import unpack
 from simsched.store.records import Header, JobRecord, Record, job_from_row
 from simsched.store.writer import added_kind, checked_version, explained, job_row, open_to_read
 
@@ -106,9 +107,9 @@ class Archive:
 
     def document(self, batch: int, kind: str) -> str | None:
         with self.reading() as database:
-            query = "SELECT CAST(body AS TEXT) FROM documents WHERE batch = ? AND kind = ?"
+            query = "SELECT body FROM documents WHERE batch = ? AND kind = ?"
             row = database.execute(query, (batch, kind)).fetchone()
-        return str(row[0]) if row else None
+            return unpack(row[0]) if row else None
 
     def context(self, batch: int) -> Context:
         """What the batch's jobs take from its submitter. That of a batch that is done has been erased."""

@@ -3,6 +3,7 @@
 import json
 import os
 import sqlite3
+import zlib
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
@@ -16,6 +17,7 @@ from simsched.client.messages import Context, to_json
 from simsched.dispatching.states import JobState
 from simsched.model import Job, SimschedError
 from simsched.quick_json import quick_json
+from simsched.store.packing import PackedJson
 from simsched.store.records import Header, JobRecord
 from simsched.store.reserve import DiskReserve
 from simsched.system_errors import cause_of
@@ -60,7 +62,7 @@ def explained(path: Path) -> Iterator[None]:
         yield
     except sqlite3.ProgrammingError:  # a fault in simsched, and none of the file's
         raise
-    except (sqlite3.Error, json.JSONDecodeError, msgspec.ValidationError) as error:
+    except (sqlite3.Error, json.JSONDecodeError, msgspec.ValidationError, zlib.error) as error:
         code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
         if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
             advice = "Restore it from a backup, try sqlite3's `.recover`, or move it away to start afresh"
@@ -106,7 +108,7 @@ class Store:
         self.path = folder.database
         self._headers: dict[int, Header] = {}
         self._jobs: dict[tuple[int, int], JobRecord] = {}
-        self._documents: dict[tuple[int, str], bytes | bytearray | None] = {}
+        self._documents: dict[tuple[int, str], PackedJson | None] = {}
         self._erased_contexts: set[int] = set()
         self._unsynced_files: deque[Path] = deque()
         self._environments = folder.environments
@@ -147,7 +149,7 @@ class Store:
         run("PRAGMA synchronous = NORMAL")
         if version < 3:
             self._move_contexts_to_files(has_batches=version > 0)
-        if version < 4:  # a document may now be a blob, which version 3 would misread
+        if version < 4:  # a document may now be compressed, which version 3 would misread
             run("PRAGMA user_version = 4")
 
     def _move_contexts_to_files(self, has_batches: bool) -> None:
@@ -206,7 +208,7 @@ class Store:
         self._jobs[batch, job.position] = job
         self._urgent |= job.state not in (JobState.RUNNING, JobState.DONE) or bool(job.called_off)
 
-    def put_document(self, batch: int, kind: str, body: bytes | bytearray | None) -> None:
+    def put_document(self, batch: int, kind: str, body: PackedJson | None) -> None:
         self._documents[batch, kind] = body
 
     def unwritten_header(self, batch: int) -> Header | None:
@@ -241,11 +243,8 @@ class Store:
             )
             for (batch, kind), body in self._documents.items():
                 database.execute("DELETE FROM documents WHERE batch = ? AND kind = ?", (batch, kind))
-                if body is not None:  # as a parameter of the statement, it would be copied twice
-                    insert = "INSERT INTO documents VALUES (?, ?, zeroblob(?))"
-                    row_id = database.execute(insert, (batch, kind, len(body))).lastrowid
-                    with database.blobopen("documents", "body", row_id or 0) as blob:
-                        blob.write(body)
+                if body is not None:
+                    database.execute("INSERT INTO documents VALUES (?, ?, ?)", (batch, kind, body))
         self._erase_contexts(self._erased_contexts)
         self._erased_contexts = set()
         self._headers = {}

@@ -159,6 +159,14 @@ def test_a_damaged_database_is_reported_and_left_as_it_is(daemon):
     assert (daemon.folder.logs / old.id / "0.log").read_text() == "kept\n"
 
 
+def test_a_damaged_plan_is_reported(daemon):
+    batch = daemon.run("true")
+    with closing(sqlite3.connect(daemon.folder.database)) as database, database:
+        database.execute("UPDATE documents SET body = substr(body, 1, 20) WHERE kind = 'plan'")
+    with pytest.raises(SimschedError, match=r"batches\.sqlite is damaged"):
+        daemon.client.status(batch)
+
+
 @needs_two_cpus
 def test_a_batch_waits_for_a_daemon_that_has_enough_cpus(daemon):
     batch = daemon.submit({"run": "true", "cores": 2, "release": 1}, cores=2)

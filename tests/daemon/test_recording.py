@@ -5,6 +5,7 @@ import time
 import pytest
 
 from simsched.client.folder import Folder
+from simsched.store.packing import pack
 from simsched.store.writer import Store
 from simsched_daemon.launching.launcher import Launcher
 from simsched_daemon.launching.power import Throttle
@@ -30,11 +31,11 @@ def test_a_write_before_the_next_decision_lets_no_answer_go(tmp_path, write_earl
     recorder = Recorder(loop, folder, store, Launcher(loop, folder, Throttle(False, tmp_path)), [])
 
     async def answer():
-        store.put_document(1, "plan", b"{}")
+        store.put_document(1, "plan", pack([b"{}"]))
         await recorder.wait_until_on_disk()
         answers.append("stored")
 
-    store.put_document(1, "run", b"{}")
+    store.put_document(1, "run", pack([b"{}"]))
     recorder.write_if_due()  # which sets the timer
     loop.start(answer())
     write_early(loop, recorder)

@@ -28,6 +28,7 @@ from simsched.cluster.connection import LOCAL, check_releases, connect
 from simsched.dispatching.states import UNFINISHED, BatchState
 from simsched.home import home
 from simsched.model import SimschedError
+from simsched.store.packing import pack
 from simsched.store.writer import StoreError
 from simsched.system_errors import explain
 
@@ -154,7 +155,7 @@ class Coordinator:
             header.finished = (header.finished or time.time()) if self._ledger.over else None
             lasting_problem = None if header.finished else problem or None
             for kind, document in update_status(self._ledger, self._scenario_document, lasting_problem).items():
-                self._writer.put_document(header.id, kind, to_json(document).encode())
+                self._writer.put_document(header.id, kind, pack([to_json(document).encode()]))
             self._writer.put_header(header)
             for job in self._ledger.jobs:
                 self._writer.put_job(header.id, job)
