@@ -1,3 +1,4 @@
+import gc
 import os
 import shlex
 import threading
@@ -149,3 +150,14 @@ def test_a_mount_that_hangs_costs_only_the_sizes(monkeypatch):
     assert [command.numbers[1] for command in commands] == [1, 2, 3]
     assert [command.sizes[0] for command in commands] == [5, None, None]
     assert len({command.shape.kind for command in commands}) == 1
+
+
+def test_reading_a_list_leaves_no_garbage_for_each_job(tmp_path):
+    jobs = [Job(str(number), run=f"true {number}") for number in range(2000)]
+    gc.collect()
+    gc.disable()
+    try:
+        read_commands(jobs, str(tmp_path))
+        assert gc.collect() < len(jobs) / 10
+    finally:
+        gc.enable()

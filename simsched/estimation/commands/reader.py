@@ -6,6 +6,7 @@ The history stores digests of the shapes, so a change in how a line is read make
 import os
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
 from typing import NamedTuple
@@ -58,7 +59,8 @@ def read_commands(
     `env` is the submitter's environment, by default this process's. It finds the programs and expands variables.
     """
     probe = FileProbe(len(jobs), seconds, env)
-    return probe.map(_CommandReader(directory, probe).read, jobs)
+    with closing(_CommandReader(directory, probe)) as reader:
+        return probe.map(reader.read, jobs)
 
 
 class _CommandReader:
@@ -68,6 +70,10 @@ class _CommandReader:
         # The lines of a list have most of their words in common.
         self._word = lru_cache(maxsize=4096)(self._read_word)
         self._program_version = cache(probe.program_version)
+
+    def close(self) -> None:
+        """Free the cached words. They are in a cycle with the reader, and collecting them would hold up the daemon."""
+        self._word.cache_clear()
 
     def read(self, job: Job) -> Command:
         parts = self._read_line(job, common_variables(job))
