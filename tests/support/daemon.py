@@ -5,7 +5,7 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import chdir, suppress
+from contextlib import chdir, closing, suppress
 from pathlib import Path
 
 import psutil
@@ -16,6 +16,8 @@ from simsched.client.folder import Folder
 from simsched.dispatching.control import Control
 from simsched.formats.scenarios.scenario_document import from_document
 from simsched.hardware.affinity import usable_cpus
+from simsched.store.packing import unpack
+from simsched.store.writer import open_to_read
 
 PATIENCE = 90  # seconds, for a machine that is very busy
 needs_two_cpus = pytest.mark.skipif(len(usable_cpus()) < 2, reason="needs two CPUs")
@@ -64,8 +66,15 @@ def contents(folder):
     for path in (Path(parent, name) for parent, _, names in os.walk(folder) for name in names):
         with suppress(FileNotFoundError):
             if path.is_file():
-                found[path] = path.read_bytes()
+                found[path] = path.read_bytes() + (_documents(path) if path.name == "batches.sqlite" else b"")
     return found
+
+
+def _documents(database):
+    """The documents that are stored compressed, where a search of the file's bytes would miss what they say."""
+    with closing(open_to_read(database)) as opened:
+        rows = opened.execute("SELECT body FROM documents WHERE typeof(body) = 'blob'")
+        return "".join(unpack(body) for (body,) in rows).encode()
 
 
 def lock_holder(path):
