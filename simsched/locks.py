@@ -4,11 +4,11 @@ from pathlib import Path
 from typing import IO
 
 
-def take_lock(path: Path, *, shared: bool = False, wait: bool = True) -> IO[bytes]:
+def take_lock(path: Path, *, shared: bool = False, wait: bool = True, create: bool = True) -> IO[bytes]:
     """Lock the file until the result is closed or this process ends."""
     import fcntl
 
-    file = path.open("ab")
+    file = path.open("ab" if create else "r+b")
     try:
         fcntl.flock(file, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | (0 if wait else fcntl.LOCK_NB))
     except OSError:
@@ -26,11 +26,8 @@ def try_lock(path: Path) -> IO[bytes] | None:
 
 def is_locked(path: Path) -> bool:
     """Whether a process holds the lock. This creates no file, since its folder may be in the middle of its deletion."""
-    import fcntl
-
     try:
-        with path.open("r+b") as file:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        take_lock(path, wait=False, create=False).close()
     except FileNotFoundError:
         return False
     except BlockingIOError:
