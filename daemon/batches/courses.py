@@ -14,7 +14,7 @@ from simsched.dispatching.parameters import TUNING
 from simsched.dispatching.states import CallOff, JobState
 from simsched.estimation.learning.recording import remember
 from simsched.hardware.load import CpuTimes, cpu_times
-from simsched.model import InputError, Plan, Scenario
+from simsched.model import InputError, Scenario
 from simsched.simulation.shared import UNDISTURBED, Conditions
 from simsched.store.archive import Archive
 from simsched.store.writer import Store, StoreError, added_kind
@@ -26,7 +26,7 @@ from ..loop import Abandoned, Loop, Task, as_message, sleep, until
 from ..workers import Workers
 from . import computations
 from .admission import Addition, admit_addition
-from .documents import in_json, scenario_parts
+from .documents import scenario_json
 from .forecasting import Planned, forecast_shared, planned
 from .outcome import Attempts, Circumstances, write_up
 
@@ -175,7 +175,6 @@ class PlannedCourse(Course):
             free = self._tools.launcher.free_cores
             call = partial(computations.plan, scenario, planning, not batch.header.simulate, max(free, 1))
             made = await self._tools.planners.run(call, unless=self._is_over, low_priority=not free)
-        assert made.plan
         batch.plan = FollowedPlan(scenario, made.plan, may_reorder=planning.algorithm == "auto")
         self._keep_plan(made)
 
@@ -293,17 +292,14 @@ class UnplannedCourse(Course):
         conditions = Conditions(self._foreign_load, self._tools.launcher.cpus.quota, batch.ramp)
         jobs = len(batch.table)
 
-        def plan_of(scenario: Scenario) -> Plan:
-            if batch.control.shared:
-                return forecast_shared(scenario, predictor, batch.control, conditions)
-            return computations.forecast_long_list(scenario, batch.header.planning.algorithm)
-
         def compute() -> Planned:
             scenario = batch.predicted_scenario(predictor, jobs)
-            made = planned(scenario, plan_of(scenario))._replace(plan=None)
-            estimated = scenario_parts(scenario) if any(job.basis for job in scenario.jobs) else None
-            del scenario  # the plan's pieces and the jobs make room for the document
-            return made._replace(scenario_document=in_json(estimated) if estimated else None)
+            if batch.control.shared:
+                plan = forecast_shared(scenario, predictor, batch.control, conditions)
+            else:
+                plan = computations.forecast_long_list(scenario, batch.header.planning.algorithm)
+            document = scenario_json(scenario) if any(job.basis for job in scenario.jobs) else None
+            return planned(scenario, plan)._replace(scenario_document=document)
 
         try:
             self._keep_plan(await self._tools.loop.in_thread(compute))

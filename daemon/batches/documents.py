@@ -1,6 +1,5 @@
 """Plans and scenarios in JSON. They are written in parts, since a large batch's rows would fill the memory."""
 
-from collections import deque
 from collections.abc import Iterator
 from itertools import islice
 from typing import Any
@@ -15,21 +14,15 @@ ROWS_AT_A_TIME = 1000
 
 
 def plan_json(plan: Plan, further_keys: dict[str, Any]) -> PackedJson:
-    return in_json(figures_to_document(plan) | further_keys | {"pieces": piece_documents(plan)})
+    return pack(_json_parts(figures_to_document(plan) | further_keys | {"pieces": piece_documents(plan)}))
 
 
-def scenario_parts(scenario: Scenario) -> dict[str, Any]:
-    """The document for `in_json`, which lets go of each job once it is written, if nothing else holds the scenario."""
-    jobs = deque(scenario.jobs)
-    return terms_to_document(scenario) | {"jobs": (job_to_document(jobs.popleft()) for _ in range(len(jobs)))}
-
-
-def in_json(document: dict[str, Any]) -> PackedJson:
-    """The document in JSON, with a list for each value that is an iterator."""
-    return pack(_json_parts(document))
+def scenario_json(scenario: Scenario) -> PackedJson:
+    return pack(_json_parts(terms_to_document(scenario) | {"jobs": map(job_to_document, scenario.jobs)}))
 
 
 def _json_parts(document: dict[str, Any]) -> Iterator[bytes]:
+    """The document in JSON, with a list for each value that is an iterator."""
     lists = {key: rows for key, rows in document.items() if isinstance(rows, Iterator)}
     yield quick_json({key: value for key, value in document.items() if key not in lists})[:-1]
     for key, rows in lists.items():

@@ -14,7 +14,7 @@ from .documents import plan_json
 
 
 class Planned(NamedTuple):
-    plan: Plan | None  # None if it is only a forecast, which nothing follows
+    plan: Plan
     jobs: int  # how many it covers
     document: PackedJson  # the plan
     makespan: float | None  # None if no job's time is known

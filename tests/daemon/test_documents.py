@@ -7,7 +7,7 @@ from simsched.formats.plans.plan_json import plan_to_document
 from simsched.formats.scenarios.scenario_document import to_document
 from simsched.model import Host, Job, Piece, Plan, Scenario
 from simsched.store.packing import unpack
-from simsched_daemon.batches.documents import ROWS_AT_A_TIME, in_json, plan_json, scenario_parts
+from simsched_daemon.batches.documents import ROWS_AT_A_TIME, plan_json, scenario_json
 
 
 def read(document):
@@ -23,7 +23,7 @@ def test_a_plan_written_in_parts_is_its_whole_document(count):
 
 def test_a_scenario_written_in_parts_is_its_whole_document():
     scenario = Scenario(Host(2), [Job(str(n), 1 + n) for n in range(ROWS_AT_A_TIME + 1)], deadline=1e9)
-    assert read(in_json(scenario_parts(scenario))) == to_document(scenario)
+    assert read(scenario_json(scenario)) == to_document(scenario)
 
 
 def test_a_plan_may_hold_numbers_of_numpy():
